@@ -1,0 +1,1 @@
+"""The `mot-ros` command, a file for each subcommand."""

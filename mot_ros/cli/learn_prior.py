@@ -1,0 +1,56 @@
+"""`mot-ros learn-prior`."""
+
+from __future__ import annotations
+
+import argparse
+
+import cv2
+import numpy as np
+
+from mot_ros.cli import shared
+from mot_ros.core.errors import InputError
+from mot_ros.core.types import NANOSECONDS, Array, Camera
+from mot_ros.io.video_writer import write_image
+from mot_ros.pipeline import offline
+from mot_ros.pipeline.cameras import FramePreparer
+from mot_ros.pipeline.pipeline import load_images
+from mot_ros.render.tracks import backdrop
+from mot_ros.trackers.motion_prior.learner import PriorLearner
+from mot_ros.trackers.motion_prior.prior import MotionPrior
+
+
+def run(options: argparse.Namespace) -> None:
+    shared.guard_inputs(options, options.output, options.plot)
+    settings, notices = shared.settings_from(options, {}), shared.terminal_notices()
+    recording = shared.recording_from(options, notices)
+    preparer, learner, scene = FramePreparer(notices), None, None
+    for pair in shared.progress(offline.decoded(offline.pairs(recording, settings.pairing, notices)), recording):
+        visible, thermal = load_images(pair, notices)
+        thermal = thermal if recording.lead is Camera.THERMAL else None
+        if visible is None and thermal is None:
+            continue
+        frame = preparer.prepare(pair.time_ns / NANOSECONDS, visible, thermal)
+        if learner is None:
+            learner, scene = PriorLearner(settings.tracker_settings("motion_prior"), frame.size), backdrop(frame, visible)
+        if frame.size != learner.size:
+            raise InputError(f"the image size changes at frame {pair.number}: learn from footage of one size")
+        learner.add(frame)
+    prior = learner.prior() if learner else None
+    if prior is None or scene is None or not prior.known.any():
+        raise InputError(f"nothing moves in {options.input}: learn from footage with people in it")
+    if options.plot:
+        write_image(options.plot, _plot(prior, scene))
+    prior.save(options.output)
+    print(f"motion is known in {prior.known.mean():.0%} of the view: {options.output}")
+
+
+def _plot(prior: MotionPrior, scene: Array) -> Array:
+    """Arrows of equal length, coloured by direction, on the dimmed scene."""
+    image, length = cv2.convertScaleAbs(scene, alpha=0.6), scene.shape[1] / 50
+    for x, y, across, down in prior.arrows():
+        angle = np.arctan2(down, across)
+        hue = np.array([[[np.degrees(angle) % 360 / 2, 200, 255]]], np.uint8)
+        tip = round(x + length * np.cos(angle)), round(y + length * np.sin(angle))
+        colour = cv2.cvtColor(hue, cv2.COLOR_HSV2BGR)[0, 0].tolist()
+        cv2.arrowedLine(image, (round(x), round(y)), tip, colour, max(round(length / 15), 1), cv2.LINE_AA, tipLength=0.35)
+    return image

@@ -1,0 +1,124 @@
+"""Parsing the command line, and turning every failure into one line."""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from mot_ros import __version__
+from mot_ros.core.errors import InputError
+from mot_ros.core.threads import limit_thread_pools
+
+_INPUT = "a video, a folder of images, a MOTChallenge sequence or a bag"
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see '{self.prog} --help'")
+
+
+def _add_shared(parser: argparse.ArgumentParser, output: str) -> None:
+    parser.add_argument("-o", "--output", required=True, help=output)
+    parser.add_argument("--fps", type=float, metavar="N", help="frame rate of a folder, or in place of a video's own")
+    parser.add_argument("--visible-topic", default="", metavar="T", help="in a bag with several candidates")
+    parser.add_argument("--thermal-topic", default="", metavar="T", help="in a bag with several candidates")
+    parser.add_argument("--params", metavar="FILE", help="settings: plain YAML or a ROS 2 parameter file")
+    parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="one setting; repeatable")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="mot-ros", description="Track people and objects in visible and thermal footage.")
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    track = commands.add_parser("track", help="follow people and objects")
+    track.add_argument("input", metavar="INPUT", help=_INPUT)
+    _add_shared(track, "the tracks, as MOTChallenge text")
+    track.add_argument("--tracker", metavar="NAME", help="sparse (default), cooperative, sift or motion_prior")
+    track.add_argument("--thermal", metavar="INPUT", help="the thermal camera")
+    track.add_argument("--registration", metavar="FILE|identity", help="estimated first if not given")
+    source = track.add_mutually_exclusive_group()
+    source.add_argument("--detections", metavar="FILE", help="MOTChallenge text")
+    source.add_argument("--detector", metavar="NAME", help="background (default), hog, onnx, or a path that ends in .onnx")
+    track.add_argument("--box", action="append", metavar="X,Y,W,H", help="follow only this target; repeatable")
+    track.add_argument("--calibration", metavar="FILE", help="ROS calibration YAML or Tsai XML")
+    track.add_argument("--prior", metavar="FILE", help="a motion prior from learn-prior")
+    track.add_argument("--seed", metavar="N")
+    track.add_argument("--video", metavar="OUT.mp4", help="also write an annotated video")
+    track.add_argument("--bag", metavar="OUT", help="also write a ROS 2 bag of the tracks")
+
+    register = commands.add_parser("register", help="align a thermal camera with a visible one")
+    register.add_argument("input", metavar="VISIBLE", help=f"a still image, {_INPUT}")
+    register.add_argument("thermal", metavar="THERMAL", nargs="?", help="likewise; not needed for a bag that has both")
+    _add_shared(register, "the registration, as YAML")
+    register.add_argument("--points", metavar="FILE", help="rows of visible_x,visible_y,thermal_x,thermal_y")
+    register.add_argument("--model", metavar="NAME", help="auto (default), similarity, affine or homography")
+    register.add_argument("--preview", metavar="OUT.png", help="also draw the overlay")
+
+    prior = commands.add_parser("learn-prior", help="learn how people move through a fixed camera's view")
+    prior.add_argument("input", metavar="INPUT", help=_INPUT)
+    _add_shared(prior, "the prior, as .npz")
+    prior.add_argument("--plot", metavar="OUT.png", help="also draw the field on the scene")
+
+    faces = commands.add_parser("faces", help="make an album of everyone who passed")
+    faces.add_argument("input", metavar="INPUT", help=_INPUT)
+    _add_shared(faces, "the album's folder")
+    source = faces.add_mutually_exclusive_group()
+    source.add_argument("--detections", metavar="FILE", help="MOTChallenge text")
+    source.add_argument("--detector", metavar="NAME", help="cascade (default), or the path of a YuNet .onnx")
+
+    evaluate = commands.add_parser("eval", help="score a result against the truth")
+    evaluate.add_argument("truth", metavar="TRUTH", help="MOTChallenge text, or a sequence folder")
+    evaluate.add_argument("result", metavar="RESULT", help="tracks, an album, or its clusters.txt")
+    evaluate.add_argument("--clusters", action="store_true", help="score as clusters whatever the file's name")
+    evaluate.add_argument("--plot", metavar="OUT.png", help="draw the clusters' EP-GTP plot")
+    evaluate.add_argument("--json", action="store_true", help="print the scores as JSON")
+
+    demo = commands.add_parser("demo", help="track a generated scene, with no ROS")
+    demo.add_argument("-o", "--output", default="demo_output", help="folder for the results")
+    demo.add_argument("--tracker", default="sparse", metavar="NAME")
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    limit_thread_pools()
+    # Raising on SIGTERM too lets unfinished outputs be taken away.
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        options = build_parser().parse_args(_join_negative_boxes(sys.argv[1:] if arguments is None else arguments))
+        module = {"eval": "evaluate"}.get(options.command, options.command.replace("-", "_"))
+        importlib.import_module(f"mot_ros.cli.{module}").run(options)
+    except InputError as error:
+        return _fail(str(error), 2)
+    except OSError as error:
+        return _fail(f"{error.filename or 'input or output failed'}: {error.strerror or error}", 1)
+    except KeyboardInterrupt:
+        return _fail("interrupted; unfinished outputs were discarded", 130)
+    except Exception as error:
+        if os.environ.get("MOT_ROS_TRACEBACK"):
+            raise
+        return _fail(f"internal error ({error!r}): please report it, from a run with MOT_ROS_TRACEBACK=1", 1)
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+    return 0
+
+
+def _join_negative_boxes(arguments: Sequence[str]) -> list[str]:
+    """argparse would take the "-3,..." of a box that overhangs the image for an option."""
+    joined: list[str] = []
+    for argument in arguments:
+        if joined[-1:] == ["--box"]:
+            joined[-1] += "=" + argument
+        else:
+            joined.append(argument)
+    return joined
+
+
+def _fail(message: str, status: int) -> int:
+    print("mot-ros: " + "".join(each if each.isprintable() else " " for each in message), file=sys.stderr)
+    return status

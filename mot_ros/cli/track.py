@@ -1,0 +1,96 @@
+"""`mot-ros track`."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+from collections.abc import Iterable
+from pathlib import Path
+
+from mot_ros.cli import shared
+from mot_ros.core.errors import InputError
+from mot_ros.core.types import TrackState
+from mot_ros.io import messages, mot
+from mot_ros.io.atomic import whole_file
+from mot_ros.io.recording import Recording
+from mot_ros.io.video_writer import write_video
+from mot_ros.pipeline import offline
+from mot_ros.pipeline.pipeline import Pipeline, Result
+from mot_ros.pipeline.settings import Settings
+from mot_ros.render.tracks import TrackPainter, backdrop
+
+
+def run(options: argparse.Namespace) -> None:
+    shared.guard_inputs(options, options.output, options.video, options.bag)
+    settings, notices = _settings(options), shared.terminal_notices()
+    recording = shared.recording_from(options, notices)
+    pipeline = Pipeline(settings, notices)
+    frames, tracks = track(pipeline, recording, options.output, options.video, options.bag)
+    print(f"{tracks} tracks in {frames} frames: {options.output}")
+
+
+def _settings(options: argparse.Namespace) -> Settings:
+    for box in options.box or ():
+        if len(box.split(",")) != 4:
+            raise InputError(f"--box {box}: write it as X,Y,W,H")
+    model = options.detector if (options.detector or "").lower().endswith(".onnx") else None
+    flags = {
+        "tracker": options.tracker,
+        "registration": options.registration,
+        "detections": "" if options.detector else options.detections,
+        "detector": "onnx" if model else options.detector,
+        "onnx.model": model,
+        "boxes": ",".join(options.box) if options.box else None,
+        "geometry.calibration": options.calibration,
+        "motion_prior.prior": options.prior,
+        "seed": options.seed,
+    }
+    settings = shared.settings_from(options, flags)
+    if options.prior and settings.tracker != "motion_prior":
+        raise InputError(f"tracker {settings.tracker} has no use for --prior: add --tracker motion_prior")
+    if settings.detector == "topic" and not settings.detections:
+        raise InputError("detector 'topic' is for the live node: give --detections or another --detector")
+    return settings
+
+
+def track(
+    pipeline: Pipeline, recording: Recording, output: str | Path, video: str | Path | None, bag: str | Path | None
+) -> tuple[int, int]:
+    """Write every output, or none. Returns how many frames and tracks there were."""
+    frames, number, identities, painter = 0, 0, set(), TrackPainter()
+    with contextlib.ExitStack() as outputs:
+        text = outputs.enter_context(outputs.enter_context(whole_file(output)).open("w"))
+        add_image = outputs.enter_context(write_video(video, recording.rate)) if video else None
+        add_message = None
+        if bag:
+            from mot_ros.io.bag_writer import bag_class, write_bag
+
+            add_message = outputs.enter_context(write_bag(bag))
+        results: Iterable[Result] = outputs.enter_context(contextlib.closing(offline.run(pipeline, recording)))
+        for result in shared.progress(results, recording):
+            if frames == 0:
+                _insist_on_given_files(pipeline)
+            # A pair's number starts again when a bag's time does; the file's must not.
+            frames, number = frames + 1, max(result.pair.number, number + 1)
+            for each in result.tracks:
+                if each.state is not TrackState.TENTATIVE:
+                    text.write(mot.format_track(number, each))
+                    identities.add(each.id)
+            if add_image:
+                add_image(painter.paint(backdrop(result.frame, result.visible), result.tracks, result.frame.stamp))
+            if add_message:
+                lead, ground_frame = result.pair.lead, pipeline.settings.geometry.ground_frame
+                header = messages.header_message(bag_class, lead.stamp_ns, lead.frame_id)
+                message = messages.tracks_message(
+                    bag_class, header, result.tracks, result.frame.size, pipeline.camera, ground_frame
+                )
+                add_message("/tracks", message, max(lead.arrival_ns, 0))
+    return frames, len(identities)
+
+
+def _insist_on_given_files(pipeline: Pipeline) -> None:
+    """A live node carries on without a file that does not fit its images. Offline, the user can mend it first."""
+    settings = pipeline.settings
+    for key, given in (("registration", settings.registration), ("calibration", settings.geometry.calibration), ("prior", settings.tracker_settings("motion_prior").prior)):
+        if given and key in pipeline.notices.active:
+            raise InputError(f"{given}: {pipeline.notices.active[key].partition('; ')[2]}")

@@ -1,0 +1,32 @@
+"""How problems reach the user: an error that stops the work, or a notice that does not."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable
+
+
+class InputError(ValueError):
+    """Something the user gave cannot be used. The message is one line, with the cause and the cure."""
+
+
+class Notices:
+    """Standing conditions, each said once when it begins and kept for diagnostics until it ends."""
+
+    def __init__(self, sink: Callable[[str], object] | None = None) -> None:
+        self._sink = sink or logging.getLogger("mot_ros").warning
+        self.active: dict[str, str] = {}
+
+    def say(self, key: str, message: str) -> None:
+        if key not in self.active:
+            self._sink(message)
+        self.active[key] = message
+
+    def clear(self, key: str) -> None:
+        self.active.pop(key, None)
+
+    def set(self, key: str, holds: bool, message: str) -> None:
+        if holds:
+            self.say(key, message)
+        else:
+            self.clear(key)

@@ -1,0 +1,36 @@
+"""The one way that inner loops are compiled."""
+
+from __future__ import annotations
+
+import os
+import tempfile
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Reordering lets loops vectorise. The flags that assume away NaN and infinity stay off, since kernels test for both.
+_OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"reassoc", "contract", "arcp", "nsz"}, "error_model": "numpy"}
+
+
+def kernel(function: Function) -> Function:
+    """Compile with numba, cached on disk where any folder can be written.
+
+    numba's cache watches only a kernel's own file, so a kernel never calls one from another file.
+    """
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:
+        pass
+    # Neither the install space nor the home folder can be written. The cache holds code, so only a private folder will do.
+    folder = os.path.join(tempfile.gettempdir(), f"mot_ros-numba-{os.getuid()}")
+    try:
+        os.makedirs(folder, mode=0o700, exist_ok=True)
+        status = os.lstat(folder)
+        if status.st_uid == os.getuid() and not status.st_mode & 0o077:
+            cast(Any, numba.config).CACHE_DIR = folder
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except (OSError, RuntimeError):
+        return cast(Function, numba.njit(**_OPTIONS)(function))

@@ -1,0 +1,125 @@
+"""What flows through the pipeline. Boxes are (left, top, width, height) in 0-based pixels; time is in seconds."""
+
+from __future__ import annotations
+
+import enum
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Size: TypeAlias = tuple[int, int]
+"""(width, height)"""
+
+NANOSECONDS = 1_000_000_000
+
+
+def size_of(image: Array) -> Size:
+    return image.shape[1], image.shape[0]
+
+
+class Camera(enum.IntFlag):
+    NONE = 0
+    VISIBLE = 1
+    THERMAL = 2
+
+
+CAMERAS = (Camera.VISIBLE, Camera.THERMAL)
+
+
+class TrackState(enum.IntEnum):
+    TENTATIVE = 0
+    CONFIRMED = 1
+    OCCLUDED = 2
+
+
+@dataclass
+class Frame:
+    """One instant as detectors and trackers see it: 8-bit, aligned, and without a camera that is blind."""
+
+    stamp: float
+    size: Size
+    visible: Array | None = None
+    """BGR."""
+    thermal: Array | None = None
+    """Grey, in the visible camera's pixels."""
+    coverage: Array | None = None
+    """Non-zero where the thermal camera sees. None: everywhere."""
+
+    @property
+    def images(self) -> dict[Camera, Array]:
+        both = ((Camera.VISIBLE, self.visible), (Camera.THERMAL, self.thermal))
+        return {camera: image for camera, image in both if image is not None}
+
+    def sees(self, camera: Camera, box: Array) -> bool:
+        """Whether `camera` has any evidence to give about the middle of `box`."""
+        if camera is Camera.VISIBLE:
+            return self.visible is not None
+        if self.thermal is None or self.coverage is None:
+            return self.thermal is not None
+        x = min(max(int(box[0] + box[2] / 2), 0), self.size[0] - 1)
+        y = min(max(int(box[1] + box[3] / 2), 0), self.size[1] - 1)
+        return bool(self.coverage[y, x])
+
+
+@dataclass
+class Foreground:
+    """What moves, at a working resolution."""
+
+    mask: Array
+    """For each pixel, the `Camera` bits of the cameras that see it move."""
+    scale: float
+    """Mask pixels for each image pixel."""
+
+
+@dataclass
+class Detections:
+    boxes: Array = field(default_factory=lambda: np.zeros((0, 4)))
+    scores: Array = field(default_factory=lambda: np.zeros(0))
+    labels: list[str] = field(default_factory=list)
+    """One for each box, or none at all."""
+    foreground: Foreground | None = None
+
+    def __post_init__(self) -> None:
+        self.boxes = np.ascontiguousarray(self.boxes, float).reshape(-1, 4)
+        self.scores = np.asarray(self.scores, float).ravel() if len(self.scores) else np.ones(len(self.boxes))
+        self.labels = self.labels or [""] * len(self.boxes)
+        if not len(self.boxes) == len(self.scores) == len(self.labels):
+            raise ValueError("detections need as many scores and labels as boxes")
+
+    def __len__(self) -> int:
+        return len(self.boxes)
+
+    def select(self, keep: Array) -> Detections:
+        """Those picked by a boolean mask or by indices."""
+        indices = np.arange(len(self))[keep]
+        return Detections(self.boxes[indices], self.scores[indices], [self.labels[i] for i in indices], self.foreground)
+
+
+@dataclass
+class Location:
+    """Where a track's feet are, in metres."""
+
+    position: Array
+    velocity: Array
+    covariance: Array
+    on_ground: bool
+    """True: in the ground frame, z up. False: in the camera's optical frame, from an assumed height."""
+
+
+@dataclass
+class Track:
+    id: int
+    state: TrackState
+    box: Array
+    velocity: Array
+    """Of the box's centre, in pixels a second."""
+    covariance: Array
+    """4x4, of centre x, centre y, width and height."""
+    confidence: float
+    age: float
+    label: str = ""
+    cameras: Camera = Camera.NONE
+    location: Location | None = None

@@ -1,0 +1,79 @@
+"""The default detector: what moves before a fixed camera, in either image."""
+
+from __future__ import annotations
+
+import cv2
+import numpy as np
+
+from mot_ros.core import boxes
+from mot_ros.core.imaging import shrink, working_size
+from mot_ros.core.types import Array, Camera, Detections, Foreground, Frame
+from mot_ros.detection.background_model import BackgroundModel
+from mot_ros.detection.base import BackgroundSettings, Detector
+from mot_ros.detection.people import people_in
+from mot_ros.geometry.person_size import PersonSize
+
+_SPECK, _GAP = np.ones((2, 2), np.uint8), np.ones((5, 3), np.uint8)
+_MAX_BLOBS = 200
+_VEIL_RATIO = 0.1
+
+
+class BackgroundDetector(Detector):
+    def __init__(self, settings: BackgroundSettings, person_size: PersonSize) -> None:
+        self._settings, self._person_size = settings, person_size
+        self.reset()
+
+    def reset(self) -> None:
+        self._models: dict[Camera, BackgroundModel] = {}
+        self._expected: Array = np.zeros((0, 4))
+
+    def expect(self, tracked: Array) -> None:
+        self._expected = tracked
+
+    def foreground(self, frame: Frame) -> Foreground:
+        size = working_size(frame.size, self._settings.pixels)
+        scale = size[0] / frame.size[0]
+        held, bits = np.zeros((2, size[1], size[0]), np.uint8)
+        for box in self._expected * scale:
+            held[boxes.window(box, size)] = 1
+        for camera, full in frame.images.items():
+            image = shrink(full, size)
+            if camera not in self._models:
+                self._models[camera] = BackgroundModel(self._settings, image, frame.stamp)
+            mask = self._models[camera].update(image, frame.stamp, held)
+            if camera is Camera.THERMAL and frame.coverage is not None:
+                mask[cv2.resize(frame.coverage, size, interpolation=cv2.INTER_NEAREST) == 0] = 0
+            # An even kernel shifts the image, so the two halves of the opening use opposite anchors.
+            mask = cv2.dilate(cv2.erode(mask, _SPECK, anchor=(0, 0)), _SPECK, anchor=(1, 1))
+            bits |= cv2.morphologyEx(mask, cv2.MORPH_CLOSE, _GAP) * np.uint8(camera)
+        if len(frame.images) == 2:
+            _lift_veils(bits)
+        return Foreground(bits, scale)
+
+    def detect(self, frame: Frame) -> Detections:
+        foreground = self.foreground(frame)
+        least = max(self._settings.min_area * foreground.mask.size, 4)
+        outlines = cv2.findContours(foreground.mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]
+        blobs = boxes.stack(np.array(cv2.boundingRect(outline)) for outline in outlines)
+        blobs = blobs[np.argsort(-boxes.areas(blobs), kind="stable")[:_MAX_BLOBS]]
+        blobs = blobs[boxes.areas(blobs) >= least / 2] / foreground.scale
+        large = boxes.areas(blobs) * foreground.scale**2 >= 1.5 * least
+        if self._settings.people:
+            self._person_size.learn(blobs[large], frame.size)
+            if self._person_size.known:
+                return people_in(blobs, foreground, self._person_size, self._expected)
+        return Detections(blobs[large], foreground=foreground)
+
+
+def _lift_veils(bits: Array) -> None:
+    """Drop large visible regions in which the thermal camera sees next to nothing move: smoke, fog, a lamp."""
+    visible = bits & np.uint8(Camera.VISIBLE)
+    if cv2.countNonZero(visible) < 0.04 * bits.size:
+        return
+    count, labels, stats, _ = cv2.connectedComponentsWithStats(visible)
+    areas = stats[:, cv2.CC_STAT_AREA]
+    agreed = np.bincount(labels[bits == Camera.VISIBLE | Camera.THERMAL], minlength=count)
+    upright = stats[:, cv2.CC_STAT_HEIGHT] > 1.5 * stats[:, cv2.CC_STAT_WIDTH]
+    veils = (areas > 0.04 * bits.size) & (agreed < 2 * _VEIL_RATIO * areas) & ~upright
+    if veils[1:].any():
+        bits[veils[labels]] &= np.uint8(Camera.THERMAL)

@@ -1,0 +1,139 @@
+"""From blobs to people: fragments are joined, and groups are split at the peaks of their head profile."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mot_ros.core import boxes
+from mot_ros.core.jit import kernel
+from mot_ros.core.types import Array, Detections, Foreground
+from mot_ros.geometry.person_size import PersonSize
+
+P = dict(joinh=1.2, joinw=1.4, grouph=1.3, groupw=1.6, minh=0.35, fill=0.25, upright=0.35, within=0.5, crowd=1.3, reach=0.12, seen=0.12, pull=0.1, gscore=0.8)
+_MAX_GROUP = 20
+_GROUP_SCORE = 0.8
+
+
+def people_in(blobs: Array, foreground: Foreground, size: PersonSize, tracked: Array) -> Detections:
+    """The score says how nearly a box is one whole person. A blob with no head in it, a car say, stays whole."""
+    scale = foreground.scale
+    plane = size.plane * (1, 1, scale)
+    joined = _join_fragments(blobs * scale, plane, size.aspect, P["joinh"], P["joinw"])
+    expected = size.heights(boxes.feet(joined) / scale) * scale
+    found: list[Array] = []
+    scores: list[float] = []
+    # Nearest first, since they hide the others. A track that is not shaped like a person cannot guide a split.
+    upright = np.abs(np.log(tracked[:, 3] / size.heights(boxes.feet(tracked)))) < P["upright"]
+    tracked = tracked[upright][np.argsort(-boxes.feet(tracked[upright])[:, 1], kind="stable")] * scale
+    within = boxes.covered(tracked, joined) > P["within"]
+    for blob, height, inside in zip(joined, expected.tolist(), within.T):
+        crowded = inside.sum() > 1 and boxes.areas(blob) > P["crowd"] * boxes.areas(tracked[inside]).max()
+        if crowded or blob[3] > P["grouph"] * height or (blob[2] > P["groupw"] * size.aspect * height and blob[3] > 0.7 * height):
+            members = _split(foreground.mask, blob, tracked[inside], plane, size.aspect)
+            if len(members) > 1:
+                found.extend(members)
+                scores.extend([P["gscore"]] * len(members))
+                continue
+        if blob[3] > P["minh"] * height or blob[2] > height:
+            found.append(blob)
+            scores.append(min(max(blob[3], blob[2] / 2) / height / 0.85, 1.0) ** 2)
+    return Detections(boxes.stack(found) / scale, np.array(scores), foreground=foreground)
+
+
+def _split(mask: Array, blob: Array, tracked: Array, plane: Array, aspect: float) -> Array:
+    """The people in a blob: first those who are expected there, then whoever the rest of it shows."""
+    left, top, width, height = blob.astype(int).tolist()
+    rest, corner = mask[top : top + height, left : left + width] != 0, np.array([left, top, 0, 0])
+    # The top of a person is a narrow head. That of a car or a door is flat.
+    tall = max(plane @ (left + width / 2, top + height, 1), 6.0)
+    if len(tracked) < 2 and rest[int(0.05 * tall) : int(0.1 * tall) + 1].mean() > 0.6:
+        return tracked[:0]
+    placed = _place(rest, tracked - corner, P["reach"], P["seen"], P["pull"])
+    found = _split_at_heads(rest, plane + (0, 0, plane[:2] @ corner[:2]), aspect, P["fill"])
+    return np.concatenate([placed, found]) + corner
+
+
+@kernel
+def _place(rest: Array, expected: Array, reach: float, least: float, pull: float) -> Array:
+    """Move each box to where it covers most of `rest`, and take those pixels away. Hidden ones are left out."""
+    height, width = rest.shape
+    placed, shown = expected.copy(), np.zeros(len(expected), np.bool_)
+    sums = np.zeros((height + 1, width + 1), np.int32)
+    for index in range(len(expected)):
+        for y in range(height):
+            for x in range(width):
+                sums[y + 1, x + 1] = rest[y, x] + sums[y, x + 1] + sums[y + 1, x] - sums[y, x]
+        left, top, wide, tall = expected[index, 0], expected[index, 1], expected[index, 2], expected[index, 3]
+        steps, best = int(reach * tall) + 1, -np.inf
+        for down in range(-steps, steps + 1):
+            y0, y1 = min(max(int(top + down + 0.5), 0), height), min(max(int(top + down + tall + 0.5), 0), height)
+            for across in range(-steps, steps + 1):
+                fill = 0.0
+                # The middle of a box counts twice, as a body fills it more surely than the sides.
+                for inset in (0.0, 0.25 * wide):
+                    x0 = min(max(int(left + across + inset + 0.5), 0), width)
+                    x1 = min(max(int(left + across + wide - inset + 0.5), 0), width)
+                    fill += (sums[y1, x1] - sums[y0, x1] - sums[y1, x0] + sums[y0, x0]) / (1.5 * wide * tall)
+                # What sticks out of the blob is known to be empty; inside it, a box may just be hidden.
+                outside = 1 - (y1 - y0) / tall * (min(left + across + wide, width) - max(left + across, 0)) / wide
+                score = fill - 0.5 * outside - pull * (down * down + across * across) / steps**2
+                if score > best:
+                    best, shown[index] = score, fill >= least
+                    placed[index, 0], placed[index, 1] = left + across, top + down
+        x, y = placed[index, 0], placed[index, 1]
+        rest[max(int(y), 0) : max(int(y + tall) + 2, 0), max(int(x), 0) : max(int(x + wide) + 2, 0)] = False
+    return placed[shown]
+
+
+@kernel
+def _join_fragments(blobs: Array, plane: Array, aspect: float, tallest: float, widest: float) -> Array:
+    """Largest first, each blob takes in those that it could share one body with."""
+    blobs, alive = blobs.copy(), np.ones(len(blobs), np.bool_)
+    for i in range(len(blobs)):
+        for j in range(i + 1, len(blobs)):
+            if not (alive[i] and alive[j]):
+                continue
+            left, top = min(blobs[i, 0], blobs[j, 0]), min(blobs[i, 1], blobs[j, 1])
+            right = max(blobs[i, 0] + blobs[i, 2], blobs[j, 0] + blobs[j, 2])
+            bottom = max(blobs[i, 1] + blobs[i, 3], blobs[j, 1] + blobs[j, 3])
+            height = plane[0] * (left + right) / 2 + plane[1] * bottom + plane[2]
+            if bottom - top <= max(tallest * height, blobs[i, 3]) and right - left <= max(
+                widest * aspect * height, blobs[i, 2]
+            ):
+                blobs[i, 0], blobs[i, 1], blobs[i, 2], blobs[i, 3] = left, top, right - left, bottom - top
+                alive[j] = False
+    return blobs[alive]
+
+
+@kernel
+def _split_at_heads(rest: Array, plane: Array, aspect: float, least_fill: float) -> Array:
+    """Hang a person from the highest point of the outline, take those pixels away, and repeat."""
+    height, width = rest.shape
+    members, count = np.empty((_MAX_GROUP, 4)), 0
+    for row in range(height):
+        for column in range(width):
+            if not rest[row, column] or count == _MAX_GROUP:
+                continue
+            tall = (plane[0] * column + plane[1] * row + plane[2]) / max(1 - plane[1], 0.2)
+            tall = max(tall, 6.0)
+            half = aspect * tall / 2
+            # Nobody's feet are below the blob.
+            crown = int(max(min(row, height - 0.92 * tall), 0))
+            bottom, middle, filled = min(int(crown + tall), height), float(column), 0
+            for _ in range(3):
+                moment, filled = 0.0, 0
+                for y in range(crown, bottom):
+                    for x in range(max(int(middle - half), 0), min(int(middle + half) + 1, width)):
+                        if rest[y, x]:
+                            moment += x + 0.5
+                            filled += 1
+                middle = min(max(moment / filled, column - 0.6 * half), column + 0.6 * half) if filled else middle
+            first, last = max(int(middle - 1.1 * half), 0), min(int(middle + 1.1 * half) + 1, width)
+            if filled < least_fill * 2 * half * tall:
+                rest[row : row + int(0.06 * tall) + 1, max(column - 2, 0) : column + int(half / 2) + 1] = False
+                continue
+            members[count, 0], members[count, 1] = middle - half, crown
+            members[count, 2], members[count, 3] = 2 * half, tall
+            count += 1
+            rest[crown : bottom + int(0.05 * tall), first:last] = False
+    return members[:count]

@@ -1,0 +1,30 @@
+"""How well a demo went, in a few lines."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+
+from mot_ros.core.errors import InputError
+from mot_ros.core.types import Array
+from mot_ros.evaluation.tracking import score_tracks
+from mot_ros.io import mot
+from mot_ros.registration.transform import Registration, disagreement
+from mot_ros.scene.world import Scene
+
+
+def describe_demo(scene: Scene, truth: Array, rows: Array, registration: Registration | None, folder: Path) -> str:
+    lines = []
+    if registration:
+        error = disagreement(registration.thermal_to_visible, scene.registration.thermal_to_visible, registration.thermal_size)
+        lines.append(f"The rig registered itself to within {error:.1f} px.")
+    people, tracks = len(np.unique(truth[:, mot.ID])), len(np.unique(rows[:, mot.ID]))
+    lines.append(f"{people} people, {tracks} tracks: past a pillar, behind glass and with the lights off.")
+    try:
+        scores = score_tracks(truth, rows)
+        shares = ", ".join(f"{name} {scores[name]:.1f}" for name in ("HOTA", "MOTA", "IDF1"))
+        lines.append(f"{shares}, {scores['IDSW']:.0f} id switches.")
+    except InputError as error:
+        lines.append(f"No scores; {error}.")
+    return "\n".join([*lines, f"Video: {folder / 'tracks.mp4'}", f"Bag: {folder / 'bag'}"])

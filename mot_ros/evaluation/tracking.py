@@ -1,0 +1,104 @@
+"""HOTA, CLEAR, Identity and VACE through TrackEval, and the ETISEO measures."""
+
+from __future__ import annotations
+
+import collections
+import contextlib
+import io
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mot_ros.core import assignment, boxes
+from mot_ros.core.errors import InputError
+from mot_ros.core.types import Array
+from mot_ros.io import mot
+
+MATCH_IOU = 0.5
+_CLASS, _PEDESTRIAN = 7, 1
+_DISTRACTORS = (2, 7, 8, 12)
+
+
+def read_labelled(path: str | Path) -> Array:
+    """Truth or a result: MOT rows with whole boxes, in which no id stands twice in a frame."""
+    if Path(path).is_dir():
+        path = Path(path, "gt", "gt.txt")
+    rows = mot.read_rows(path)
+    broken = ~np.isfinite(rows[:, :6]).all(axis=1)
+    if broken.any():
+        raise InputError(f"{path}: a row of frame {rows[broken.argmax(), mot.FRAME]:.0f} holds NaN; remove it")
+    pairs, counts = np.unique(rows[:, :2], axis=0, return_counts=True) if len(rows) else (rows, np.zeros(0))
+    if (counts > 1).any():
+        frame, identity = pairs[counts.argmax()]
+        raise InputError(f"{path}: id {identity:g} stands twice in frame {frame:.0f}; give tracks, not detections")
+    return rows
+
+
+def score_tracks(truth: Array, result: Array) -> dict[str, float]:
+    """Scores of MOT rows: percentages, but for the counts (IDSW, FP, FN) and ETISEO's, which run from 0 to 1."""
+    try:
+        with contextlib.redirect_stdout(io.StringIO()):
+            from trackeval import metrics
+    except ImportError as error:
+        raise InputError(f"scoring needs {error.name}: install mot_ros with its 'eval' extra") from None
+    data = _sequence(truth, result)
+    if not data["num_gt_dets"]:
+        raise InputError("the truth has no box to score against: rows whose seventh column is 0 are skipped")
+    quiet = {"PRINT_CONFIG": False}
+    hota = metrics.HOTA().eval_sequence(data)
+    clear = metrics.CLEAR(dict(quiet)).eval_sequence(data)
+    identity = metrics.Identity(dict(quiet)).eval_sequence(data)
+    vace = metrics.VACE().eval_sequence(data)
+    shares = {name: hota[name].mean() for name in ("HOTA", "DetA", "AssA")}
+    shares |= {"MOTA": clear["MOTA"], "MOTP": clear["MOTP"], "IDF1": identity["IDF1"]}
+    shares |= {"SFDA": vace["SFDA"], "ATA": vace["ATA"]}
+    counts = {"IDSW": clear["IDSW"], "FP": clear["CLR_FP"], "FN": clear["CLR_FN"]}
+    scores = {name: 100 * value for name, value in shares.items()} | counts | _etiseo(data)
+    return {name: float(value) for name, value in scores.items()}
+
+
+def _sequence(truth: Array, result: Array) -> dict[str, Any]:
+    """TrackEval's form of a sequence, after MOTChallenge's rules on ignored rows and distractors."""
+    # MOT16 and later have nine columns, the eighth a class. MOT15 has ten, the last three a position.
+    classes = truth[:, _CLASS]
+    has_classes = np.isnan(truth[:, 9]).all() and np.isin(classes, np.arange(1, 14)).all()
+    truths, results = dict(mot.by_frame(truth)), dict(mot.by_frame(result))
+    true_ids, found_ids, overlaps = [], [], []
+    for frame in sorted(truths.keys() | results.keys()):
+        true, found = truths.get(frame, truth[:0]), results.get(frame, result[:0])
+        overlap = boxes.iou(true[:, mot.BOX], found[:, mot.BOX])
+        scored, kept = true[:, mot.SCORE] != 0, np.ones(len(found), bool)
+        if has_classes:
+            scored &= true[:, _CLASS] == _PEDESTRIAN
+            for row, column in _matches(overlap):
+                kept[column] = true[row, _CLASS] not in _DISTRACTORS
+        true_ids.append(true[scored, mot.ID])
+        found_ids.append(found[kept, mot.ID])
+        overlaps.append(overlap[scored][:, kept])
+    data: dict[str, Any] = {"similarity_scores": overlaps, "num_timesteps": len(overlaps)}
+    for side, ids in (("gt", true_ids), ("tracker", found_ids)):
+        distinct = np.unique(np.concatenate([np.zeros(0), *ids]))
+        data[f"{side}_ids"] = [np.searchsorted(distinct, each) for each in ids]
+        data[f"num_{side}_ids"], data[f"num_{side}_dets"] = len(distinct), sum(map(len, ids))
+    return data
+
+
+def _matches(overlap: Array) -> list[tuple[int, int]]:
+    return assignment.hungarian(np.where(overlap >= MATCH_IOU, -overlap, np.inf), 0.0)
+
+
+def _etiseo(data: dict[str, Any]) -> dict[str, float]:
+    """M1: the share of an object's time that it is tracked. M2: 1 / its ids. M3: 1 / the objects of an id."""
+    present, tracked = np.zeros(data["num_gt_ids"]), np.zeros(data["num_gt_ids"])
+    links = set()
+    for true, found, overlap in zip(data["gt_ids"], data["tracker_ids"], data["similarity_scores"]):
+        present[true] += 1
+        for row, column in _matches(overlap):
+            tracked[true[row]] += 1
+            links.add((true[row], found[column]))
+    scores = {"M1": float((tracked / present).mean())}
+    for name, side in (("M2", 0), ("M3", 1)):
+        partners = collections.Counter(link[side] for link in links)
+        scores[name] = sum(1 / count for count in partners.values()) / max(len(partners), 1)
+    return scores | {"ETISEO": sum(scores.values()) / 3}

@@ -1,0 +1,1 @@
+"""Grouping face detections by person."""

@@ -1,0 +1,1 @@
+"""From pixels to metres: cameras, the ground, and how large a person looks."""

@@ -1,0 +1,102 @@
+"""A calibrated camera: pixels to rays, and, when its pose is known, to the ground."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from typing import Any
+
+import cv2
+import numpy as np
+
+from mot_ros.core.errors import InputError
+from mot_ros.core.types import Array, Size
+
+_FARTHEST = 500.0
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class CameraModel:
+    size: Size
+    matrix: Array
+    distortion: Array
+    lens: str = "plumb_bob"
+    """OpenCV's polynomial model, "equidistant", or "tsai", whose one coefficient undistorts."""
+    rotation: Array | None = None
+    """From the ground frame (z up, metres) to the optical frame."""
+    position: Array | None = None
+    """Of the camera, in the ground frame."""
+
+    @property
+    def knows_ground(self) -> bool:
+        return self.rotation is not None
+
+    def mounted(self, height: float, tilt_degrees: float) -> CameraModel:
+        """The camera `height` above the ground frame's origin, facing along x and tilted down."""
+        sine, cosine = math.sin(math.radians(tilt_degrees)), math.cos(math.radians(tilt_degrees))
+        rotation = np.array([[0.0, -1.0, 0.0], [-sine, 0.0, -cosine], [cosine, 0.0, -sine]])
+        return dataclasses.replace(self, rotation=rotation, position=np.array([0.0, 0.0, height]))
+
+    def resized(self, size: Size) -> CameraModel:
+        across, down = size[0] / self.size[0], size[1] / self.size[1]
+        if abs(across / down - 1) > 0.02:
+            raise InputError(
+                f"the calibration is for {self.size[0]}x{self.size[1]} images, and these are {size[0]}x{size[1]}: "
+                "give the calibration of this camera mode"
+            )
+        return dataclasses.replace(self, size=size, matrix=np.diag([across, down, 1.0]) @ self.matrix)
+
+    def to_rays(self, pixels: Array) -> Array:
+        """Directions in the optical frame, with z = 1."""
+        if self.lens == "tsai" or not self.distortion.any():
+            flat = (pixels - self.matrix[:2, 2]) / self.matrix.diagonal()[:2]
+            flat *= 1 + self.distortion[0] * (flat**2).sum(axis=1, keepdims=True)
+        else:
+            undistort: Any = cv2.fisheye.undistortPoints if self.lens == "equidistant" else cv2.undistortPoints
+            flat = undistort(np.ascontiguousarray(pixels, float)[:, None], self.matrix, self.distortion)[:, 0]
+        return np.column_stack([flat, np.ones(len(flat))])
+
+    def to_ground(self, pixels: Array) -> Array:
+        """Where each pixel's ray meets z = 0. NaN at and above the horizon."""
+        assert self.rotation is not None and self.position is not None
+        rays = self.to_rays(pixels) @ self.rotation
+        with np.errstate(divide="ignore", invalid="ignore"):
+            depth = -self.position[2] / rays[:, 2:]
+        return self.position + rays * np.where((depth > 0) & (depth < _FARTHEST), depth, np.nan)
+
+    def to_pixels(self, points: Array) -> Array:
+        """Project points of the ground frame."""
+        assert self.rotation is not None and self.position is not None
+        optical = (points - self.position) @ self.rotation.T
+        if not len(points):
+            return np.zeros((0, 2))
+        if self.lens == "tsai":
+            flat = distorted = optical[:, :2] / optical[:, 2:]
+            for _ in range(20):
+                distorted = flat / (1 + self.distortion[0] * (distorted**2).sum(axis=1, keepdims=True))
+            return distorted * self.matrix.diagonal()[:2] + self.matrix[:2, 2]
+        project: Any = cv2.fisheye.projectPoints if self.lens == "equidistant" else cv2.projectPoints
+        return project(optical[:, None], np.zeros(3), np.zeros(3), self.matrix, self.distortion)[0][:, 0]
+
+
+def pinhole(size: Size, matrix: Any, distortion: Any = (), lens: str = "") -> CameraModel:
+    """A camera from the fields that CameraInfo and a ROS calibration file share."""
+    matrix, distortion = np.array(matrix, float).reshape(3, 3), np.array(distortion, float).ravel()
+    finite = np.isfinite(matrix).all() and np.isfinite(distortion).all()
+    if not (finite and matrix[0, 0] > 0 and matrix[1, 1] > 0 and min(size) > 0):
+        raise InputError("the camera is not calibrated (no focal length or no image size): calibrate it")
+    if lens in ("equidistant", "fisheye"):
+        return CameraModel(size, matrix, np.append(distortion, np.zeros(4))[:4], "equidistant")
+    if lens not in ("", "plumb_bob", "rational_polynomial") and distortion.any():
+        raise InputError(f"unknown distortion model {lens!r}: use plumb_bob, rational_polynomial or equidistant")
+    return CameraModel(size, matrix, np.append(distortion, np.zeros(14))[:14])
+
+
+def from_camera_info(info: Any) -> CameraModel:
+    """From sensor_msgs/CameraInfo, as ROS 2 or ROS 1 spells it, with its binning and region of interest."""
+    matrix, distortion = (info.k, info.d) if hasattr(info, "k") else (info.K, info.D)
+    matrix = np.array(matrix, float).reshape(3, 3)
+    matrix[:2, 2] -= info.roi.x_offset, info.roi.y_offset
+    across, down = max(info.binning_x, 1), max(info.binning_y, 1)
+    size = (info.roi.width or info.width) // across, (info.roi.height or info.height) // down
+    return pinhole(size, np.diag([1 / across, 1 / down, 1]) @ matrix, distortion, info.distortion_model)

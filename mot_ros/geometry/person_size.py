@@ -1,0 +1,92 @@
+"""How large a standing person looks at each place in the image."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mot_ros.core import boxes
+from mot_ros.core.types import Array, Size
+from mot_ros.geometry.camera import CameraModel
+
+_HISTORY = 3000
+_MIN_SAMPLES = 8
+_TYPICAL_ASPECT = 0.37
+_TOLERANCE = 0.12
+
+
+class PersonSize:
+    """Height as a plane over the position of the feet, which is exact for level ground and a distant camera.
+
+    The plane comes from the calibration if there is one, and is otherwise fitted to lone, upright boxes.
+    """
+
+    def __init__(self, person_height: float = 1.7) -> None:
+        self.person_height = person_height
+        self._calibrated = False
+        self.plane = np.zeros(3)
+        self.reset()
+
+    def reset(self) -> None:
+        self.known = self._calibrated
+        self.aspect = _TYPICAL_ASPECT
+        self._samples = np.zeros((0, 4))
+        self._unfitted = 0
+
+    def heights(self, feet: Array) -> Array:
+        return np.maximum(feet @ self.plane[:2] + self.plane[2], 4.0)
+
+    def boxes_at(self, feet: Array, stature: Array | float = 1.0) -> Array:
+        heights = self.heights(feet) * stature
+        widths = heights * self.aspect
+        return np.stack([feet[..., 0] - widths / 2, feet[..., 1] - heights, widths, heights], axis=-1)
+
+    def calibrate(self, camera: CameraModel | None) -> None:
+        self._calibrated = False
+        if camera is not None and camera.knows_ground:
+            columns, rows = np.meshgrid(*(np.linspace(0, side, 17) for side in camera.size))
+            feet = np.column_stack([columns.ravel(), rows.ravel()])
+            ground = camera.to_ground(feet)
+            feet, ground = feet[np.isfinite(ground[:, 0])], ground[np.isfinite(ground[:, 0])]
+            heights = feet[:, 1] - camera.to_pixels(ground + (0, 0, self.person_height))[:, 1]
+            upright = heights > 4
+            if upright.sum() >= _MIN_SAMPLES:
+                design = np.column_stack([feet, np.ones(len(feet))])[upright] / heights[upright, None]
+                self.plane = np.linalg.lstsq(design, np.ones(len(design)), rcond=None)[0]
+                self._calibrated = True
+        self.reset()
+
+    def learn(self, seen: Array, size: Size) -> None:
+        """Take from `seen` the boxes that look like one whole person."""
+        aspects = seen[:, 2] / seen[:, 3]
+        clear = (seen[:, :2] > 1).all(axis=1) & (seen[:, :2] + seen[:, 2:] < np.array(size) - 1).all(axis=1)
+        people = seen[clear & (aspects > 0.22) & (aspects < 0.6) & (seen[:, 3] > 0.03 * size[1])]
+        if self._calibrated or not len(people):
+            return
+        self._samples = np.concatenate([self._samples, people])
+        if len(self._samples) > _HISTORY:
+            # Thinning, rather than dropping the oldest, keeps places that people seldom visit.
+            self._samples = self._samples[::2]
+        self._unfitted += len(people)
+        if len(self._samples) >= _MIN_SAMPLES and self._unfitted >= len(self._samples) / 10:
+            self._fit(size)
+
+    def _fit(self, size: Size) -> None:
+        """Reweighted least squares from the height that most of the seen area has: fragments are many but small."""
+        feet, heights = boxes.feet(self._samples), self._samples[:, 3]
+        order = np.argsort(heights)
+        cumulative = np.cumsum(heights[order] ** 2)
+        typical = heights[order][np.searchsorted(cumulative, cumulative[-1] / 2)]
+        middle = np.average(feet, axis=0, weights=heights**2)
+        design = np.column_stack([(feet - middle) / size[1], np.ones(len(feet))])
+        # Cameras are seldom rolled, so a slope along x needs more evidence than one along y.
+        stiffness = np.diag([0.5, 0.002, 0.0])
+        solution = np.array([0.0, 0.0, typical])
+        for tolerance in np.geomspace(0.6, _TOLERANCE, 8):
+            misfit = heights / np.maximum(design @ solution, 4.0) - 1
+            weights = np.minimum(heights / typical, 1.0) / (1 + (misfit / tolerance) ** 2) ** 2
+            weighted = design.T * weights
+            solution = np.linalg.solve(weighted @ design + stiffness, weighted @ heights)
+        slope = solution[:2] / size[1]
+        self.plane = np.array([*slope, solution[2] - slope @ middle])
+        self.aspect = float(np.average(self._samples[:, 2] / heights, weights=weights))
+        self.known, self._unfitted = True, 0

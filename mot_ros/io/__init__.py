@@ -1,0 +1,1 @@
+"""Files, images, bags and messages, read and written without ROS."""

@@ -1,0 +1,47 @@
+"""Writing ROS 2 bags without ROS. They carry their message definitions, so any tool can read them."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from rosbags.rosbag2 import StoragePlugin, Writer
+
+from mot_ros.io.atomic import whole_folder
+from mot_ros.io.messages import typestore_with_ours
+
+_MARK = "written_by"
+
+
+def bag_class(name: str) -> Any:
+    return typestore_with_ours().types[name]
+
+
+def _is_our_bag(folder: Path) -> bool:
+    """A recording is never replaced: only an earlier result is."""
+    metadata = folder / "metadata.yaml"
+    only_bag = all(each == metadata or each.suffix == ".mcap" for each in folder.iterdir())
+    return only_bag and metadata.is_file() and f"{_MARK}: mot_ros".encode() in metadata.read_bytes()
+
+
+@contextlib.contextmanager
+def write_bag(path: str | Path) -> Iterator[Callable[[str, Any, int], None]]:
+    """Gives a function that takes a topic, a message made with `bag_class`, and a time in nanoseconds."""
+    store = typestore_with_ours()
+    connections: dict[str, Any] = {}
+
+    def write(topic: str, message: Any, time_ns: int) -> None:
+        kind = message.__msgtype__
+        if topic not in connections:
+            connections[topic] = writer.add_connection(topic, kind, typestore=store)
+        writer.write(connections[topic], time_ns, store.serialize_cdr(message, kind))
+
+    # Version 8 keeps QoS profiles as a string, which Humble needs and later distributions still read.
+    with (
+        whole_folder(path, "a bag of earlier results", _is_our_bag) as draft,
+        Writer(draft, version=8, storage_plugin=StoragePlugin.MCAP) as writer,
+    ):
+        writer.set_custom_data(_MARK, "mot_ros")
+        yield write

@@ -1,0 +1,128 @@
+"""The one decoder of incoming images. It keeps every bit, and gives grey or BGR.
+
+cv_bridge is not used here: it shears padded rows, cuts 16-bit PNG to 8 bits, and is absent without ROS.
+"""
+
+from __future__ import annotations
+
+import re
+import struct
+from pathlib import Path
+from typing import Any
+
+import cv2
+import numpy as np
+
+from mot_ros.core.errors import InputError
+from mot_ros.core.limits import check_image_size
+from mot_ros.core.types import Array, size_of
+
+_DEPTHS = {"8U": "u1", "8S": "i1", "16U": "u2", "16S": "i2", "32S": "i4", "32F": "f4", "64F": "f8"}
+_COLOURS = {
+    "mono": (1, None),
+    "bgr": (3, None),
+    "rgb": (3, cv2.COLOR_RGB2BGR),
+    "bgra": (4, cv2.COLOR_BGRA2BGR),
+    "rgba": (4, cv2.COLOR_RGBA2BGR),
+    # OpenCV names a Bayer pattern by its second row, ROS by its first.
+    "bayer_rggb": (1, cv2.COLOR_BayerBG2BGR),
+    "bayer_bggr": (1, cv2.COLOR_BayerRG2BGR),
+    "bayer_gbrg": (1, cv2.COLOR_BayerGR2BGR),
+    "bayer_grbg": (1, cv2.COLOR_BayerGB2BGR),
+}
+_PACKED_YUV = {
+    "yuv422": cv2.COLOR_YUV2BGR_UYVY,
+    "uyvy": cv2.COLOR_YUV2BGR_UYVY,
+    "yuv422_yuy2": cv2.COLOR_YUV2BGR_YUY2,
+    "yuyv": cv2.COLOR_YUV2BGR_YUY2,
+}
+_PLANAR_YUV = {"nv12": cv2.COLOR_YUV2BGR_NV12, "nv21": cv2.COLOR_YUV2BGR_NV21}
+_PNG = b"\x89PNG"
+
+
+def decode_message(message: Any) -> Array:
+    """A sensor_msgs Image or CompressedImage, from rclpy or from a bag."""
+    if hasattr(message, "encoding"):
+        return decode_raw(
+            message.data, message.width, message.height, message.step, message.encoding, bool(message.is_bigendian)
+        )
+    if "compressedDepth" in message.format:
+        raise InputError(f"format '{message.format}' is a depth image: use a camera's image topic")
+    image = decode_compressed(message.data)
+    # image_transport compresses a Bayer mosaic as grey, and names the pattern first.
+    mosaic = re.match(r"(bayer_[a-z]{4})\d", message.format)
+    conversion = _COLOURS.get(mosaic[1], (1, None))[1] if mosaic and image.ndim == 2 else None
+    return image if conversion is None else cv2.cvtColor(image, conversion)
+
+
+def decode_raw(data: Any, width: int, height: int, step: int, encoding: str, big_endian: bool = False) -> Array:
+    check_image_size(width, height)
+    name = encoding.strip().lower()
+    if name in _PACKED_YUV or name in _PLANAR_YUV or name == "nv24":
+        return _decode_yuv(data, width, height, step, name)
+    if named := re.fullmatch(f"({'|'.join(_COLOURS)})(8|16)", name):
+        (channels, conversion), depth = _COLOURS[named[1]], _DEPTHS[named[2] + "U"]
+    elif generic := re.fullmatch(f"({'|'.join(_DEPTHS)})C([134]?)", name.upper()):
+        channels, conversion, depth = int(generic[2] or 1), None, _DEPTHS[generic[1]]
+    else:
+        raise InputError(f"unknown image encoding {encoding[:40]!r}: publish a colour, mono, Bayer or YUV encoding")
+    stored = np.dtype((">" if big_endian else "<") + depth)
+    pixels = _rows(data, height, step, width * channels * stored.itemsize).view(stored)
+    image = pixels.astype(depth, copy=False).reshape((height, width, channels) if channels > 1 else (height, width))
+    if conversion is not None:
+        return cv2.cvtColor(image, conversion)
+    return image[..., :3] if channels == 4 else image
+
+
+def _rows(data: Any, count: int, step: int, used: int) -> Array:
+    buffer = np.frombuffer(data, np.uint8)
+    step = step or used
+    if step < used or len(buffer) < count * step:
+        raise InputError(
+            f"the image buffer is too short: {len(buffer)} bytes at step {step} for {count} rows of {used} bytes; "
+            "check the camera driver"
+        )
+    return np.ascontiguousarray(buffer[: count * step].reshape(count, step)[:, :used])
+
+
+def _decode_yuv(data: Any, width: int, height: int, step: int, name: str) -> Array:
+    if name == "nv24":
+        # Drivers disagree on whether `step` is the luma plane's or the sum of both planes'.
+        step = step if 0 < 3 * step * height <= len(data) else width
+        planes = _rows(data, 3 * height, step, step)
+        chroma = planes[height:].reshape(height, step, 2)[:, :width]
+        # OpenCV has video-range YUV only for packed pairs, so each pixel is given as a pair of its own.
+        luma = planes[:height, :width]
+        pairs = np.dstack([luma, chroma[..., 0], luma, chroma[..., 1]]).reshape(height, 2 * width, 2)
+        return np.ascontiguousarray(cv2.cvtColor(pairs, cv2.COLOR_YUV2BGR_YUY2)[:, ::2])
+    if width % 2 or (name in _PLANAR_YUV and height % 2):
+        raise InputError(f"a {name} image cannot be {width}x{height}: its sides must be even")
+    if name in _PACKED_YUV:
+        return cv2.cvtColor(_rows(data, height, step, 2 * width).reshape(height, width, 2), _PACKED_YUV[name])
+    rows = height * 3 // 2
+    return cv2.cvtColor(_rows(data, rows, step if step * rows <= len(data) else width, width), _PLANAR_YUV[name])
+
+
+def decode_compressed(data: Any) -> Array:
+    """A JPEG, PNG or TIFF in memory. The bytes say which, so the spelling of a message's format does not matter."""
+    buffer = np.frombuffer(data, np.uint8)
+    if len(buffer) >= 24 and buffer[:4].tobytes() == _PNG:
+        # A few kilobytes of PNG can unpack to gigabytes, so its header is checked first.
+        check_image_size(*struct.unpack(">II", buffer[16:24].tobytes()))
+    try:
+        image = cv2.imdecode(buffer, cv2.IMREAD_ANYDEPTH | cv2.IMREAD_ANYCOLOR)
+    except cv2.error:
+        image = None
+    if image is None:
+        raise InputError("the data is not a whole JPEG, PNG or TIFF image: check its source")
+    check_image_size(*size_of(image))
+    return image
+
+
+def read_image(path: str | Path) -> Array:
+    try:
+        return decode_compressed(Path(path).read_bytes())
+    except OSError as error:
+        raise InputError(f"cannot read {path} ({error.strerror}): check the path") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None

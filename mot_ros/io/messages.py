@@ -1,0 +1,107 @@
+"""Our results as ROS messages. The same code fills rclpy's classes in a node and rosbags' classes in a bag."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from mot_ros.core.types import NANOSECONDS, Array, Size, Track
+from mot_ros.geometry.camera import CameraModel
+
+IMAGE, COMPRESSED_IMAGE = "sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"
+IMAGE_TYPES = (IMAGE, COMPRESSED_IMAGE)
+CAMERA_INFO = "sensor_msgs/msg/CameraInfo"
+TRACK_ARRAY = "mot_ros/msg/TrackArray"
+FALLBACK_FRAME = "camera"
+
+Classes: TypeAlias = Callable[[str], Any]
+"""Gives the class of a message type's name."""
+
+
+@functools.cache
+def typestore(ros1: bool = False) -> Any:
+    from rosbags.typesys import Stores, get_typestore
+
+    return get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_JAZZY)
+
+
+@functools.cache
+def typestore_with_ours() -> Any:
+    from rosbags.typesys import get_types_from_msg
+
+    # Installs carry a copy of msg/ inside the package. A checkout has it at its root.
+    package = Path(__file__).parent.parent
+    folder = package / "definitions" if (package / "definitions").is_dir() else package.parent / "msg"
+    for path in folder.glob("*.msg"):
+        typestore().register(get_types_from_msg(path.read_text(), f"mot_ros/msg/{path.stem}"))
+    return typestore()
+
+
+def nanoseconds(stamp: Any) -> int:
+    return int(stamp.sec) * NANOSECONDS + int(stamp.nanosec)
+
+
+def time_message(classes: Classes, stamp_ns: int) -> Any:
+    return classes("builtin_interfaces/msg/Time")(sec=stamp_ns // NANOSECONDS, nanosec=stamp_ns % NANOSECONDS)
+
+
+def header_message(classes: Classes, stamp_ns: int, frame_id: str) -> Any:
+    return classes("std_msgs/msg/Header")(stamp=time_message(classes, stamp_ns), frame_id=frame_id)
+
+
+def vector_message(classes: Classes, kind: str, values: Any) -> Any:
+    """A geometry_msgs Point, Vector3 or Quaternion."""
+    return classes(f"geometry_msgs/msg/{kind}")(**dict(zip("xyzw", map(float, values))))
+
+
+def tracks_message(
+    classes: Classes, header: Any, tracks: list[Track], size: Size, camera: CameraModel | None, ground_frame: str
+) -> Any:
+    position, orientation = np.zeros(3), np.array([0.0, 0.0, 0.0, 1.0])
+    has_ground = camera is not None and camera.knows_ground
+    if camera is not None and camera.rotation is not None and camera.position is not None:
+        position, orientation = camera.position, _quaternion(camera.rotation.T)
+    pose = classes("geometry_msgs/msg/Pose")(
+        position=vector_message(classes, "Point", position),
+        orientation=vector_message(classes, "Quaternion", orientation),
+    )
+    position_frame = ground_frame if has_ground else header.frame_id or FALLBACK_FRAME
+    return classes(TRACK_ARRAY)(
+        header=header,
+        image_width=size[0],
+        image_height=size[1],
+        has_ground=has_ground,
+        ground_frame_id=ground_frame if has_ground else "",
+        camera_pose=pose,
+        tracks=[_track_message(classes, track, position_frame) for track in tracks],
+    )
+
+
+def _quaternion(rotation: Array) -> Array:
+    from scipy.spatial.transform import Rotation
+
+    return Rotation.from_matrix(rotation).as_quat()
+
+
+def _track_message(classes: Classes, track: Track, position_frame: str) -> Any:
+    location = track.location
+    return classes("mot_ros/msg/Track")(
+        id=track.id,
+        state=int(track.state),
+        class_id=track.label,
+        confidence=float(track.confidence),
+        age=float(track.age),
+        box=track.box,
+        image_velocity=track.velocity,
+        box_covariance=track.covariance.ravel(),
+        cameras=int(track.cameras),
+        has_position=location is not None,
+        position_frame_id=position_frame if location else "",
+        position=vector_message(classes, "Point", location.position if location else (0, 0, 0)),
+        velocity=vector_message(classes, "Vector3", location.velocity if location else (0, 0, 0)),
+        position_covariance=location.covariance.ravel() if location else np.zeros(9),
+    )

@@ -1,0 +1,58 @@
+"""MOTChallenge text. In the file frames and pixels count from 1; in memory pixels count from 0."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from mot_ros.core import limits
+from mot_ros.core.errors import InputError
+from mot_ros.core.types import Array, Detections, Track
+from mot_ros.io.text import read_table
+
+FRAME, ID, SCORE = 0, 1, 6
+BOX = slice(2, 6)
+
+
+def read_rows(path: str | Path) -> Array:
+    """Rows of ten columns, NaN where the file has none, in an order that does not depend on the file's."""
+    rows, lines = read_table(path, "frame,id,left,top,width,height,score,x,y,z", least=6)
+    frames = rows[:, FRAME]
+    bad = ~((frames >= 1) & (frames <= limits.MAX_FRAME_NUMBER) & (frames == np.round(frames)))
+    if bad.any():
+        first = int(bad.argmax())
+        raise InputError(
+            f"{path} line {lines[first]}: frame {frames[first]:g} is not a whole number "
+            f"from 1 to {limits.MAX_FRAME_NUMBER}; frames count from 1"
+        )
+    rows[:, 2:4] -= 1
+    rows[np.isnan(rows[:, SCORE]), SCORE] = 1.0
+    return rows[np.lexsort((*rows[:, 5:0:-1].T, -rows[:, SCORE], frames))]
+
+
+def by_frame(rows: Array) -> Iterator[tuple[int, Array]]:
+    """Split rows that are sorted by frame."""
+    frames, starts = np.unique(rows[:, FRAME], return_index=True)
+    return zip(frames.astype(int).tolist(), np.split(rows, starts[1:]))
+
+
+def read_detections(path: str | Path) -> dict[int, Detections]:
+    """Detections by frame number. A frame with none has no entry."""
+    detections = {}
+    for frame, rows in by_frame(read_rows(path)):
+        limits.check_detection_count(len(rows), f"frame {frame} of {path}")
+        detections[frame] = Detections(rows[:, BOX], rows[:, SCORE])
+    return detections
+
+
+def format_row(frame: int, identity: int, box: Array, score: float, position: Array | None = None) -> str:
+    left, top, width, height = box.tolist()
+    place = "-1,-1,-1" if position is None else ",".join(f"{value + 0.0:.3f}" for value in position.round(3))
+    return f"{frame},{identity},{left + 1:.2f},{top + 1:.2f},{width:.2f},{height:.2f},{score:.3f},{place}\n"
+
+
+def format_track(frame: int, track: Track) -> str:
+    position = track.location.position if track.location else None
+    return format_row(frame, track.id, track.box, track.confidence, position)

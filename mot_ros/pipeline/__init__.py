@@ -1,0 +1,1 @@
+"""The path from images to tracks, shared by the nodes and the command line."""

@@ -1,0 +1,114 @@
+"""From decoded images to a frame: 8-bit, aligned, and without a camera that is blind or frozen."""
+
+from __future__ import annotations
+
+import cv2
+import numpy as np
+
+from mot_ros.core import limits
+from mot_ros.core.errors import InputError, Notices
+from mot_ros.core.imaging import grey, sample, shrink, visible_bgr8
+from mot_ros.core.thermal import ThermalRange
+from mot_ros.core.types import Array, Frame, Size, size_of
+from mot_ros.registration.transform import Registration, Warp
+
+_FLAT_RANGE = 8
+_DARK_SHARE = 0.25
+_THERMAL_PRESENCE = 0.5
+
+
+class FramePreparer:
+    def __init__(self, notices: Notices) -> None:
+        self._notices = notices
+        self._registration: Registration | None = None
+        self._aligned = False
+        self._warp: Warp | None = None
+        self._visible_size: Size | None = None
+        self.reset()
+
+    def reset(self) -> None:
+        self._range = ThermalRange()
+        self._last_thermal: Array | None = None
+        self._repeats = 0
+        self._thermal_stamp = -np.inf
+        self._usual_contrast = 0.0
+
+    def register(self, registration: Registration | None, aligned: bool = False) -> None:
+        """`aligned` stands for the identity, whatever the two sizes turn out to be."""
+        self._registration, self._aligned, self._warp = registration, aligned, None
+
+    @property
+    def can_warp(self) -> bool:
+        return self._aligned or self._registration is not None
+
+    def prepare(self, stamp: float, visible: Array | None, thermal: Array | None) -> Frame:
+        for image in (visible, thermal):
+            if image is not None:
+                if image.ndim not in (2, 3):
+                    raise InputError(f"an image has rows, columns and perhaps channels, not the shape {image.shape}")
+                limits.check_image_size(*size_of(image), smallest=limits.MIN_IMAGE_SIDE)
+        if visible is not None:
+            self._visible_size = size_of(visible)
+            frame = Frame(stamp, self._visible_size)
+        elif thermal is None:
+            raise InputError("a frame needs a visible or a thermal image")
+        else:
+            frame = Frame(stamp, size_of(thermal))
+        if thermal is not None:
+            self._add_thermal(frame, thermal, alone=visible is None)
+        if visible is not None:
+            image = visible_bgr8(visible)
+            blind = self._is_blind(image, stamp)
+            self._notices.set("blind", blind, "the visible image is black or flat, and is left out until it returns")
+            frame.visible = None if blind else image
+        return frame
+
+    def _add_thermal(self, frame: Frame, thermal: Array, alone: bool) -> None:
+        warp = self._warp_for(size_of(thermal))
+        if warp is None and not alone:
+            return
+        # Real sensors have noise, so an identical image is an old one sent again.
+        repeated = not alone and self._last_thermal is not None and _same_bits(thermal, self._last_thermal)
+        self._last_thermal, self._repeats = thermal.copy(), self._repeats + 1 if repeated else 0
+        levelled = None if repeated else self._range(thermal, frame.stamp)
+        message = "the thermal image is flat or frozen, as behind a shutter, and is left out until it returns"
+        self._notices.set("shutter", levelled is None and (not repeated or self._repeats > 10), message)
+        if warp is not None:
+            frame.size, frame.coverage = warp.registration.visible_size, warp.coverage
+        if levelled is not None:
+            frame.thermal = levelled if warp is None else warp(levelled)
+            self._thermal_stamp = frame.stamp
+
+    def _warp_for(self, thermal_size: Size) -> Warp | None:
+        visible_size = self._visible_size or (self._registration.visible_size if self._registration else None)
+        if visible_size is None:
+            return None
+        known = self._warp.registration if self._warp else None
+        if known is None or (known.visible_size, known.thermal_size) != (visible_size, thermal_size):
+            self._warp = None
+            try:
+                if self._aligned:
+                    self._warp = Warp(Registration.identity(visible_size, thermal_size))
+                elif self._registration:
+                    self._warp = Warp(self._registration.resized(visible_size, thermal_size))
+                problem = "no registration yet: run registration_node, or set registration to a file or to identity"
+            except InputError as error:
+                problem = str(error)
+            self._notices.set("registration", self._warp is None, f"the thermal image is left out; {problem}")
+        return self._warp
+
+    def _is_blind(self, image: Array, stamp: float) -> bool:
+        """Flat; or, while the thermal camera can take over, far dimmer than it used to be."""
+        coarse = cv2.blur(grey(shrink(image, (96, 72)) if image.shape[1] > 96 else image), (2, 2))
+        contrast = float(cv2.meanStdDev(coarse)[1][0, 0])
+        relieved = stamp - self._thermal_stamp < _THERMAL_PRESENCE
+        if np.ptp(coarse) < _FLAT_RANGE or (relieved and contrast < _DARK_SHARE * self._usual_contrast):
+            return True
+        self._usual_contrast = max(contrast, 0.999 * self._usual_contrast)
+        return False
+
+
+def _same_bits(first: Array, second: Array) -> bool:
+    if first.shape != second.shape or sample(first, 100).tobytes() != sample(second, 100).tobytes():
+        return False
+    return first.tobytes() == second.tobytes()

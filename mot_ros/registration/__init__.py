@@ -1,0 +1,1 @@
+"""Aligning the thermal camera with the visible one, in space and in time."""

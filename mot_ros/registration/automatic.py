@@ -1,0 +1,96 @@
+"""Registration with no control points: search, refine, and refuse what is doubtful."""
+
+from __future__ import annotations
+
+import dataclasses
+
+import numpy as np
+
+from mot_ros.core.errors import InputError
+from mot_ros.core.imaging import grey, visible_bgr8
+from mot_ros.core.limits import check_image_size
+from mot_ros.core.thermal import ThermalRange
+from mot_ros.core.types import Array, size_of
+from mot_ros.registration import refine, search
+from mot_ros.registration.transform import Registration, disagreement
+
+MIN_QUALITY = 0.2
+_CANDIDATES = 6
+_COARSE_SIDE, _FINE_SIDE = 170, 300
+_REACH = 7
+_MIN_AGREEING = 14
+_MIN_SPREAD = 0.07
+_RIVAL_SHARE = 0.75
+
+
+class RegistrationRefused(InputError):
+    """No transform can be trusted. A wrong one would be worse than none."""
+
+
+def register_images(visible: Array, thermal: Array, model: str = "auto") -> Registration:
+    """Align two still images of any depth."""
+    levelled = ThermalRange()(thermal)
+    if levelled is None:
+        raise RegistrationRefused("registration refused: the thermal image is flat; wait for the shutter to open")
+    return register_frames([grey(visible_bgr8(visible))], [levelled], model)
+
+
+def register_frames(visibles: list[Array], thermals: list[Array], model: str = "auto") -> Registration:
+    """Align grey images that show the same instants, pooling the evidence of all of them."""
+    visible_size, thermal_size = size_of(visibles[0]), size_of(thermals[0])
+    check_image_size(*visible_size, smallest=32)
+    check_image_size(*thermal_size, smallest=32)
+    # The search costs most, and needs less evidence than the verdict does.
+    starts = search.candidates(visibles[:2], thermals[:2], _CANDIDATES)
+    ranked = sorted((_polish(visibles, thermals, start) for start in starts), key=lambda each: -each[0])
+    support, matrix = ranked[0]
+    rivals = [other for other, each in ranked if disagreement(each, matrix, thermal_size) > 0.04 * visible_size[0]]
+    for reach in (6, 4):
+        matches = refine.match_blocks(visibles, thermals, matrix, _FINE_SIDE, reach)
+        matrix = _fit_best_model(matches, matrix, model)
+    matches = refine.match_blocks(visibles, thermals, matrix, _COARSE_SIDE, _REACH)
+    agreeing = matches.agreeing(matrix)
+    quality = float(agreeing.sum() / max(len(agreeing), 1))
+    if quality < MIN_QUALITY or agreeing.sum() < _MIN_AGREEING:
+        reason = f"only {agreeing.sum()} of {len(agreeing)} blocks of the two images agree on one transform"
+    elif np.linalg.svd(np.cov((matches.thermal[agreeing] / thermal_size).T), compute_uv=False)[1] < _MIN_SPREAD**2:
+        reason = "the structure that both cameras see lies in one small part of the view"
+    elif rivals and rivals[0] > _RIVAL_SHARE * support:
+        reason = "two different transforms fit about as well, as happens with a repeating pattern"
+    else:
+        return Registration(matrix, visible_size, thermal_size, quality=quality)
+    raise RegistrationRefused(
+        f"registration refused: {reason}; show both cameras a scene with more shared edges, or give control points"
+    )
+
+
+def sharpen(visibles: list[Array], thermals: list[Array], registration: Registration, model: str) -> Registration:
+    """Refine an accepted registration with further evidence."""
+    matches = refine.match_blocks(visibles, thermals, registration.thermal_to_visible, _FINE_SIDE, 4)
+    matrix = _fit_best_model(matches, registration.thermal_to_visible, model)
+    return dataclasses.replace(registration, thermal_to_visible=matrix)
+
+
+def agreement(visibles: list[Array], thermals: list[Array], matrix: Array) -> float:
+    """The share of blocks that agree with `matrix`: the quality figure of a registration."""
+    agreeing = refine.match_blocks(visibles, thermals, matrix, _COARSE_SIDE, _REACH).agreeing(matrix)
+    return float(agreeing.sum() / max(len(agreeing), 1))
+
+
+def _polish(visibles: list[Array], thermals: list[Array], matrix: Array) -> tuple[int, Array]:
+    for _ in range(2):
+        matches = refine.match_blocks(visibles, thermals, matrix, _COARSE_SIDE, _REACH)
+        matrix = refine.fit_matches(matches, matrix, "similarity")
+    return int(matches.agreeing(matrix).sum()), matrix
+
+
+def _fit_best_model(matches: refine.Matches, matrix: Array, model: str) -> Array:
+    """With "auto", a freer model is taken only when clearly more blocks agree with it."""
+    if model != "auto":
+        return refine.fit_matches(matches, matrix, model)
+    best = refine.fit_matches(matches, matrix, "similarity")
+    for freer in ("affine", "homography"):
+        other = refine.fit_matches(matches, best, freer)
+        if matches.agreeing(other).sum() > 1.15 * matches.agreeing(best).sum() + 3:
+            best = other
+    return best

@@ -1,0 +1,112 @@
+"""Refining and judging a transform: blocks of the two images are matched on their own, and must agree with it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from mot_ros.core.types import Array, Size, size_of
+from mot_ros.registration import points
+from mot_ros.registration.structure import edge_field, resample
+from mot_ros.registration.transform import apply, resizing
+
+_BLOCK = 24
+_AGREEMENT_PIXELS = 1.5
+
+
+@dataclass
+class Matches:
+    """Block centres in full-size pixels of each camera."""
+
+    thermal: Array
+    visible: Array
+    pixel: float
+    """Visible pixels in one pixel of the resolution that they were matched at."""
+
+    def agreeing(self, matrix: Array, tolerance: float = _AGREEMENT_PIXELS) -> Array:
+        return np.linalg.norm(apply(matrix, self.thermal) - self.visible, axis=1) < tolerance * self.pixel
+
+
+def _common_view(matrix: Array, visible_size: Size, thermal_size: Size, side: int) -> tuple[Array, Size]:
+    """Visible pixels to those of a canvas, about `side` square, that holds what both cameras see."""
+    corners = apply(matrix, np.array([(0, 0), (1, 0), (0, 1), (1, 1)]) * np.array(thermal_size, float))
+    low, high = corners.min(axis=0).clip(0, visible_size), corners.max(axis=0).clip(0, visible_size)
+    extent = np.maximum(high - low, 8.0)
+    zoom = side / np.sqrt(extent.prod())
+    canvas = np.array([[zoom, 0, -zoom * low[0]], [0, zoom, -zoom * low[1]], [0, 0, 1]])
+    return canvas, (max(int(extent[0] * zoom), 1), max(int(extent[1] * zoom), 1))
+
+
+def _field_on_canvas(images: list[Array], matrix: Array, size: Size) -> Array:
+    own = size_of(images[0])
+    zoom = min(np.sqrt(abs(np.linalg.det(matrix[:2, :2] / matrix[2, 2]))), 1.0)
+    small = max(round(own[0] * zoom), 2), max(round(own[1] * zoom), 2)
+    matrix = matrix @ resizing(small, own)
+    warped = (cv2.warpPerspective(resample(each, small), matrix, size, borderMode=cv2.BORDER_REPLICATE) for each in images)
+    return np.array([edge_field(each) for each in warped])
+
+
+def match_blocks(visibles: list[Array], thermals: list[Array], matrix: Array, side: int, reach: int) -> Matches:
+    """Where each block of the thermal image fits best, within `reach` pixels of where `matrix` puts it."""
+    canvas, size = _common_view(matrix, size_of(visibles[0]), size_of(thermals[0]), side)
+    visible, thermal = _field_on_canvas(visibles, canvas, size), _field_on_canvas(thermals, canvas @ matrix, size)
+    whole = np.ones(thermals[0].shape[:2], np.uint8)
+    covered = cv2.warpPerspective(whole, canvas @ matrix, size, flags=cv2.INTER_NEAREST)
+    columns, rows = (np.arange(2 + (length - 4 - _BLOCK) % (_BLOCK // 2) // 2, length - _BLOCK - 1, _BLOCK // 2) for length in size)
+    if not len(rows) or not len(columns):
+        return Matches(np.zeros((0, 2)), np.zeros((0, 2)), 1.0)
+    scores = _block_scores(visible, thermal, rows, columns, reach)
+    starts, ends = [], []
+    for (i, j), _ in np.ndenumerate(scores[..., 0, 0]):
+        block = slice(rows[i], rows[i] + _BLOCK), slice(columns[j], columns[j] + _BLOCK)
+        if covered[block].all() and min(visible[:, block[0], block[1]].std(), thermal[:, block[0], block[1]].std()) > 0.03:
+            centre = np.array([columns[j], rows[i]]) + (_BLOCK - 1) / 2
+            starts.append(centre)
+            ends.append(centre + _peak(scores[i, j]) - reach)
+    starts_array, ends_array = np.array(starts).reshape(-1, 2), np.array(ends).reshape(-1, 2)
+    return Matches(apply(np.linalg.inv(canvas @ matrix), starts_array), apply(np.linalg.inv(canvas), ends_array), 1 / canvas[0, 0])
+
+
+def _block_scores(visible: Array, thermal: Array, rows: Array, columns: Array, reach: int) -> Array:
+    """The correlation of every block at every shift, from one integral image a shift."""
+    height, width = thermal.shape[1:3]
+    padded = np.pad(visible.transpose(0, 3, 1, 2).reshape(-1, height, width), ((0, 0), (reach, reach), (reach, reach)))
+    planes = np.ascontiguousarray(thermal.transpose(0, 3, 1, 2).reshape(-1, height, width))
+    top, left = rows[:, None], columns[None]
+    scores = np.empty((len(rows), len(columns), 2 * reach + 1, 2 * reach + 1))
+    for down, across in np.ndindex(scores.shape[2:]):
+        sums = cv2.integral(np.einsum("chw,chw->hw", padded[:, down : down + height, across : across + width], planes))
+        scores[..., down, across] = (
+            sums[top + _BLOCK, left + _BLOCK] - sums[top, left + _BLOCK] - sums[top + _BLOCK, left] + sums[top, left]
+        )
+    return scores
+
+
+def _peak(scores: Array) -> Array:
+    """The x and y of the maximum, to a fraction of a pixel."""
+    row, column = np.unravel_index(scores.argmax(), scores.shape)
+    place = np.array([column, row], float)
+    for axis, (line, at) in enumerate(((scores[row], column), (scores[:, column], row))):
+        if 0 < at < len(line) - 1:
+            place[axis] += (line[at + 1] - line[at - 1]) / (2 * (2 * line[at] - line[at - 1] - line[at + 1]) + 1e-9)
+    return place
+
+
+def fit_matches(matches: Matches, matrix: Array, model: str) -> Array:
+    """The transform that most blocks agree with, or `matrix` if too few agree on any."""
+    if len(matches.thermal) < 8:
+        return matrix
+    estimate = cv2.estimateAffinePartial2D if model == "similarity" else cv2.estimateAffine2D
+    found = estimate(matches.thermal, matches.visible, ransacReprojThreshold=_AGREEMENT_PIXELS * matches.pixel)[0]
+    if found is None:
+        return matrix
+    result = np.vstack([found, (0, 0, 1)])
+    for _ in range(3):
+        agreeing = matches.agreeing(result)
+        if agreeing.sum() < 8:
+            return matrix
+        result = points.fit(matches.thermal[agreeing], matches.visible[agreeing], model)
+    zooms = np.linalg.svd(np.nan_to_num(result[:2, :2]) @ np.linalg.inv(matrix[:2, :2]), compute_uv=False)
+    return result if 0.8 < zooms.min() <= zooms.max() < 1.25 else matrix

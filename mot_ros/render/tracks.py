@@ -1,0 +1,80 @@
+"""Boxes, ids and trails on an image."""
+
+from __future__ import annotations
+
+import collections
+import colorsys
+
+import cv2
+import numpy as np
+
+from mot_ros.core import boxes
+from mot_ros.core.imaging import bgr, visible_bgr8
+from mot_ros.core.types import Array, Camera, Frame, Track, TrackState
+
+_CAMERA_MARKS = {Camera.THERMAL: " T", Camera.VISIBLE | Camera.THERMAL: " V+T"}
+
+
+def colour_of(identity: int) -> tuple[float, float, float]:
+    """Red, green and blue from 0 to 1. Steps of the golden ratio keep neighbouring ids far apart in hue."""
+    return colorsys.hsv_to_rgb(identity * 0.618034 % 1, 0.8, 0.95)
+
+
+class Trails:
+    """The recent path of each live track."""
+
+    def __init__(self, seconds: float = 2.5) -> None:
+        self._seconds = seconds
+        self._paths: dict[int, collections.deque[tuple[float, Array]]] = {}
+
+    def extend(self, stamp: float, points: dict[int, Array]) -> None:
+        self._paths = {identity: self._paths.get(identity, collections.deque(maxlen=600)) for identity in points}
+        for identity, path in self._paths.items():
+            path.append((stamp, points[identity]))
+            while not 0 <= stamp - path[0][0] <= self._seconds:
+                path.popleft()
+
+    def of(self, identity: int) -> Array:
+        return np.array([point for _, point in self._paths[identity]])
+
+
+def backdrop(frame: Frame, visible: Array | None) -> Array:
+    """A new image to draw on: the visible one, or the thermal one while the visible camera is blind."""
+    if frame.visible is None and frame.thermal is not None:
+        return cv2.applyColorMap(frame.thermal, cv2.COLORMAP_INFERNO)
+    if frame.visible is not None:
+        return frame.visible.copy()
+    return bgr(np.zeros(frame.size[::-1], np.uint8)) if visible is None else visible_bgr8(visible).copy()
+
+
+def label(image: Array, text: str, corner: tuple[int, int], colour: tuple[int, ...], scale: float) -> None:
+    """`text` on a coloured tab that stands on `corner`, kept inside the image."""
+    weight = max(round(1.5 * scale), 1)
+    (width, height), _ = cv2.getTextSize(text, cv2.FONT_HERSHEY_SIMPLEX, scale, weight)
+    x, y = max(min(corner[0], image.shape[1] - width - 6), 0), max(corner[1], height + 6)
+    cv2.rectangle(image, (x, y - height - 6), (x + width + 6, y), colour, cv2.FILLED)
+    cv2.putText(image, text, (x + 3, y - 3), cv2.FONT_HERSHEY_SIMPLEX, scale, (20, 20, 20), weight, cv2.LINE_AA)
+
+
+def bgr_of(identity: int) -> tuple[int, ...]:
+    return tuple(round(255 * value) for value in colour_of(identity)[::-1])
+
+
+class TrackPainter:
+    def __init__(self, trail_seconds: float = 2.5) -> None:
+        self._trails = Trails(trail_seconds)
+
+    def paint(self, image: Array, tracks: list[Track], stamp: float) -> Array:
+        """Draws on `image`. Occluded tracks get a thin box, and tentative ones none."""
+        shown = [track for track in tracks if track.state is not TrackState.TENTATIVE]
+        self._trails.extend(stamp, {track.id: boxes.feet(track.box) for track in shown})
+        weight, scale = max(round(image.shape[0] / 300), 1), max(image.shape[0] / 1200, 0.35)
+        for track in shown:
+            colour = bgr_of(track.id)
+            cv2.polylines(image, [self._trails.of(track.id).round().astype(np.int32)], False, colour, weight, cv2.LINE_AA)
+            left, top, width, height = (round(value) for value in track.box.tolist())
+            thickness = weight if track.state is TrackState.CONFIRMED else 1
+            cv2.rectangle(image, (left, top), (left + width, top + height), colour, thickness)
+            text = f"{track.id} {track.label[:20]}".rstrip() + _CAMERA_MARKS.get(track.cameras, "")
+            label(image, text, (left - weight // 2, top), colour, scale)
+        return image

@@ -1,0 +1,1 @@
+"""The generated scene: the demo's input and the tests' truth."""

@@ -1,0 +1,113 @@
+"""The people of the generated scene: where they walk, and how they are drawn."""
+
+from __future__ import annotations
+
+import colorsys
+import functools
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from mot_ros.core import boxes
+from mot_ros.core.types import Array, Camera, size_of
+from mot_ros.geometry.camera import CameraModel
+
+_NEAREST, _FARTHEST = 10.2, 17.2
+_FRACTION_BITS = 4
+_SKINS = ((150, 184, 232), (112, 150, 204), (76, 106, 156), (58, 76, 112))
+
+
+class Limb(NamedTuple):
+    """A capsule, in pixels."""
+
+    start: Array
+    end: Array
+    radius: float
+    colour: tuple[float, ...]
+    warmth: float
+
+
+@dataclass
+class Figure:
+    id: int
+    position: Array
+    """On the ground, in metres."""
+    limbs: list[Limb]
+
+    @functools.cached_property
+    def box(self) -> Array:
+        ends = np.array([(limb.start, limb.end) for limb in self.limbs])
+        radii = np.array([limb.radius for limb in self.limbs])[:, None, None]
+        low, high = (ends - radii).min(axis=(0, 1)), (ends + radii).max(axis=(0, 1))
+        return np.concatenate([low, high - low])
+
+    def draw(self, image: Array, camera: Camera) -> None:
+        for limb in self.limbs:
+            colour = limb.colour if camera is Camera.VISIBLE else (limb.warmth,)
+            start, end = (tuple(int((value - 0.5) * 2**_FRACTION_BITS) for value in each) for each in limb[:2])
+            cv2.line(image, start, end, colour, max(round(2 * limb.radius - 1), 1), cv2.LINE_AA, _FRACTION_BITS)
+
+    def cast_shadow(self, image: Array) -> None:
+        (x, y), height = boxes.feet(self.box), self.box[3]
+        rows, columns = boxes.window(np.array([x - 0.2 * height, y - 0.08 * height, 0.7 * height, 0.14 * height]), size_of(image))
+        down = (np.arange(rows.start, rows.stop)[:, None] - y + 0.01 * height) / (0.06 * height)
+        across = (np.arange(columns.start, columns.stop) - x - 0.15 * height) / (0.33 * height)
+        darkness = 0.2 * np.clip(3 * (1 - down**2 - across**2), 0, 1)
+        image[rows, columns] = image[rows, columns] * (1 - darkness[..., None])
+
+
+class Crowd:
+    """Each of `count` lanes is walked by one person after another, in turn from the left and from the right."""
+
+    def __init__(self, camera: CameraModel, count: int, seed: int) -> None:
+        self._camera, self._count, self._seed = camera, count, seed
+        rng = np.random.default_rng([seed, count])
+        self._depths = np.linspace(_NEAREST, _FARTHEST, count) if count > 1 else np.full(count, 12.0)
+        self._speeds = rng.uniform(0.9, 1.4, count)
+        self._head_starts = (np.arange(count) * 0.618 + rng.uniform(0, 0.1, count)) % 1 * 0.4
+        self._last: tuple[float, list[Figure]] = math.nan, []
+
+    def at(self, time: float) -> list[Figure]:
+        last = self._last
+        if last[0] != time:
+            self._last = last = time, [self._walk(lane, time) for lane in range(self._count)]
+        return last[1]
+
+    def _walk(self, lane: int, time: float) -> Figure:
+        depth = self._depths[lane]
+        length = 0.87 * (depth + 1.5) + 2.0
+        turn, progress = divmod(self._head_starts[lane] + time * self._speeds[lane] / length, 1.0)
+        identity = 1 + lane + int(turn) * self._count
+        stature, sway, shirt, trousers, skin, warmth = _person(self._seed, identity)
+        side = 1 if (lane + turn) % 2 else -1
+        position = np.array([depth + sway * math.sin(2 * math.pi * progress), side * length * (progress - 0.5), 0.0])
+        feet, crown = self._camera.to_pixels(np.array([position, position + (0, 0, stature)]))
+        height, swing = feet[1] - crown[1], math.sin(progress * length * 4.4)
+
+        def limb(x0: float, y0: float, x1: float, y1: float, radius: float, colour: Array, heat: float) -> Limb:
+            start, end = feet + (x0 * height, -y0 * height), feet + (x1 * height, -y1 * height)
+            return Limb(start, end, radius * height, tuple(colour.tolist()), heat)
+
+        limbs = [
+            limb(-0.04, 0.48, -0.06 - 0.07 * swing, 0.05, 0.05, trousers * 0.8, warmth[1]),
+            limb(0.04, 0.48, 0.06 + 0.07 * swing, 0.05, 0.05, trousers, warmth[1]),
+            limb(-0.1, 0.77, -0.145 + 0.02 * swing, 0.48, 0.036, shirt * 0.82, warmth[0] + 15),
+            limb(0.1, 0.77, 0.145 - 0.02 * swing, 0.48, 0.036, shirt * 0.82, warmth[0] + 15),
+            limb(0, 0.73, 0, 0.55, 0.11, shirt, warmth[0]),
+            limb(0, 0.93, 0, 0.925, 0.07, np.array([40.0, 44, 56]), 215),
+            limb(-0.012 * side, 0.905, -0.012 * side, 0.89, 0.058, skin, 240),
+        ]
+        return Figure(identity, position, limbs)
+
+
+@functools.lru_cache(1024)
+def _person(seed: int, identity: int) -> tuple[float, float, Array, Array, Array, list[float]]:
+    rng = np.random.default_rng([seed, identity, 1])
+    hue = (0.05 + 0.382 * identity + 0.1 * seed) % 1
+    shirt = 255 * np.array(colorsys.hsv_to_rgb(hue, rng.uniform(0.65, 0.85), rng.uniform(0.65, 0.9)))
+    trousers = 255 * np.array(colorsys.hsv_to_rgb(rng.random(), rng.uniform(0.2, 0.5), rng.uniform(0.2, 0.42)))
+    skin = np.array(_SKINS[rng.integers(len(_SKINS))], float)
+    return rng.uniform(1.6, 1.85), rng.uniform(-0.7, 0.7), shirt, trousers, skin, rng.uniform(150, 215, 2).tolist()

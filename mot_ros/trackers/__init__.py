@@ -1,0 +1,1 @@
+"""The trackers, a folder each, behind the interface in `base`."""

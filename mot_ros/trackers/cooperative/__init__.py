@@ -1,0 +1,1 @@
+"""A particle filter that the visible and the thermal camera share."""

@@ -1,0 +1,179 @@
+"""CONDENSATION for one target, on the state (x, y, Hx, Hy): its centre and half sizes."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from mot_ros.core import boxes, particles
+from mot_ros.core.types import Array, Camera, Frame
+from mot_ros.trackers.cooperative.models import Evidence, HistogramModel, TemplateModel
+from mot_ros.trackers.cooperative.settings import CooperativeSettings
+from mot_ros.trackers.cooperative.switching import Switch
+
+C = dict(power=2.0, learn=0.6, camlearn=0.5, usual=2.0, scale=1.0, wide=3.0, found=0.75, interval=0.07, hidnoise=0.5, det=0.12, detsize=0.25, wtime=0.1)
+_LOG_SCALE_STEP = math.log(1.06)
+_WIDE_SHARE = 0.2
+
+
+class CooperativeFilter:
+    def __init__(
+        self, settings: CooperativeSettings, frame: Frame, box: Array, rng: np.random.Generator, detected: bool
+    ) -> None:
+        self._settings, self._rng, self._detected = settings, rng, detected
+        self.state = boxes.centred(box) * (1, 1, 0.5, 0.5)
+        self.velocity = np.zeros(2)
+        self.covariance = np.eye(4) * (0.05 * self._size) ** 2
+        self.confidence = 1.0
+        self.particles = np.tile(self.state, (settings.particles, 1))
+        self.models: dict[Camera, HistogramModel | TemplateModel] = {}
+        self._switch = Switch(settings) if settings.cooperation == "switching" else None
+        self._learned = self._held = self._born = frame.stamp
+        self._last_centre = self.state[:2].copy()
+        self._distinctness: dict[Camera, float] = {}
+        self._meet_new_cameras(frame)
+        self.cameras = Camera(sum(self.models))
+
+    @property
+    def box(self) -> Array:
+        return boxes.cornered(self.state * (1, 1, 2, 2))
+
+    @property
+    def _size(self) -> float:
+        return 2 * math.sqrt(self.state[2] * self.state[3])
+
+    def _meet_new_cameras(self, frame: Frame) -> None:
+        kind = TemplateModel if self._settings.likelihood == "template" else HistogramModel
+        for camera, image in frame.images.items():
+            if camera not in self.models and frame.sees(camera, self.box):
+                self.models[camera] = kind(self._settings, image, self.state, self._detected)
+
+    def predict(self, elapsed: float, camera_motion: Array | None) -> None:
+        """Equations 6 to 9. A few particles stray further, for the jolts that a Gaussian does not allow."""
+        settings, count = self._settings, len(self.particles)
+        if camera_motion is not None:
+            for points in (self.particles[:, :2], self.state[None, :2], self._last_centre[None]):
+                points[:] = points @ camera_motion[:, :2].T + camera_motion[:, 2]
+        elapsed = min(elapsed, 1.0)
+        noise = self._rng.standard_normal((count, 4)) * math.sqrt(elapsed)
+        if settings.likelihood == "template":
+            noise[: int(_WIDE_SHARE * count), :2] *= C["wide"]
+            noise[:, :2] *= 1.0 if self.cameras else C["hidnoise"]
+        self.particles[:, :2] += self.velocity * elapsed + noise[:, :2] * settings.position_noise * self._size
+        self.particles[:, 2:] *= np.exp(noise[:, 2:] * settings.size_noise)
+        self.state[:2] += self.velocity * elapsed
+
+    def correct(self, frame: Frame, detection: Array | None, elapsed: float, hidden: bool) -> bool:
+        """Weigh, estimate, resample and learn. Returns whether a camera holds the target."""
+        usable = {c: image for c, image in frame.images.items() if c in self.models and frame.sees(c, self.box)}
+        if self._settings.search and not self._detected and frame.stamp - self._held > 0.3 and usable:
+            self._search(usable, frame)
+        if self._switch is None:
+            evidence = {c: self.models[c].judge(image, self.state, self.particles) for c, image in usable.items()}
+            shares = self._weigh_cameras(evidence, elapsed)
+        else:
+            evidence, shares = self._switch_cameras(self._switch, usable, frame.stamp)
+        scores = sum((share * evidence[c].scores for c, share in shares.items()), np.zeros(len(self.particles)))
+        best = int(scores.argmax())
+        usual = sum(share * self.models[c].usual for c, share in shares.items())
+        self.confidence = float(scores[best]) / max(usual, 1e-3)
+        held = bool(shares) and self.confidence >= self._settings.min_confidence
+        log_weights = scores * (self.models[next(iter(shares))].sharpness if held else 0.0)
+        if detection is not None:
+            misses = (self.particles[:, :2] - boxes.centred(detection)[:2]) / (C["det"] * self._size)
+            log_weights = 0.3 * log_weights - 0.5 * (misses**2).sum(axis=1)
+        if held or detection is not None:
+            self._estimate(log_weights, detection, elapsed, frame)
+        else:
+            self._last_centre = self.state[:2].copy()
+            self.velocity *= math.exp(-elapsed / 3.0)
+            self.covariance = np.cov((self.particles * (1, 1, 2, 2)).T)
+        matches = {c: float(evidence[c].scores[best]) / max(self.models[c].usual, 1e-3) for c in shares}
+        holders = [c for c, match in matches.items() if match >= self._settings.min_confidence and shares[c] > 0.05]
+        self.cameras = Camera(sum(holders or (shares if detection is not None else ())))
+        if not hidden and (detection is not None or (held and self.confidence >= C["learn"] and not self._detected)):
+            for camera in shares:
+                self.models[camera].usual *= 1 + (matches[camera] - 1) * (1 - math.exp(-elapsed / C["usual"])) * (matches[camera] > C["camlearn"] * 0.6)
+            self._learn(frame, {c: shares[c] for c, match in matches.items() if match >= C["camlearn"] or self._detected})
+        return held
+
+    def _weigh_cameras(self, evidence: dict[Camera, Evidence], elapsed: float) -> dict[Camera, float]:
+        rate = 1 - math.exp(-elapsed / C["wtime"])
+        for camera, each in evidence.items():
+            before = self._distinctness.get(camera, each.distinctness)
+            self._distinctness[camera] = before + rate * (each.distinctness - before)
+        trust = {camera: self._distinctness[camera] ** C["power"] + 1e-9 for camera in evidence}
+        return {camera: value / sum(trust.values()) for camera, value in trust.items()}
+
+    def _switch_cameras(
+        self, switch: Switch, usable: dict[Camera, Array], stamp: float
+    ) -> tuple[dict[Camera, Evidence], dict[Camera, float]]:
+        evidence = {}
+        if switch.watches_first(stamp):
+            distance = 1.0
+            if switch.first in usable:
+                model = self.models[switch.first]
+                evidence[switch.first] = model.judge(usable[switch.first], self.state, self.particles)
+                distance = math.sqrt(max(1 - evidence[switch.first].scores.max() / max(model.usual, 1e-3), 0.0))
+            switch.observe(stamp, distance)
+        leader = switch.leader if switch.leader in usable else next(iter(usable), None)
+        if leader is None:
+            return {}, {}
+        if leader not in evidence:
+            evidence[leader] = self.models[leader].judge(usable[leader], self.state, self.particles)
+        return evidence, {leader: 1.0}
+
+    def _estimate(self, log_weights: Array, detection: Array | None, elapsed: float, frame: Frame) -> None:
+        weights = particles.normalised(log_weights)
+        size = self.state[2:]
+        self.state, covariance = particles.moments(self.particles, weights)
+        self.covariance = covariance * np.outer((1, 1, 2, 2), (1, 1, 2, 2))
+        self.particles = self._rng.permutation(self.particles[particles.resample(weights, self._rng)])
+        if self._settings.likelihood == "template":
+            # The template's scores do not depend on a particle's size, so they must not move it.
+            self._resize(size / self.state[2:])
+        if detection is not None:
+            self._resize((detection[2:] / 2 / self.state[2:]) ** (1 - math.exp(-elapsed / C["detsize"])))
+        self._resize(self.state[2:].clip(1.5, max(frame.size)) / self.state[2:])
+        if elapsed > 0 and frame.stamp - self._held < 2.5 * elapsed:
+            memory = min(self._settings.velocity_time, frame.stamp - self._born - elapsed)
+            rate = 1 - math.exp(-elapsed / memory) if memory > 1e-6 else 1.0
+            self.velocity += rate * ((self.state[:2] - self._last_centre) / elapsed - self.velocity)
+        self._last_centre, self._held = self.state[:2].copy(), frame.stamp
+
+    def _resize(self, factor: Array | float) -> None:
+        self.state[2:] *= factor
+        self.particles[:, 2:] *= factor
+
+    def _learn(self, frame: Frame, cameras: dict[Camera, float]) -> None:
+        since = frame.stamp - self._learned
+        self._meet_new_cameras(frame)
+        if not self._settings.learning_time or since < C["interval"] * (4 if self._detected else 1):
+            return
+        # Targets that were born together would otherwise all learn in the same frame.
+        self._learned = frame.stamp - (self._rng.uniform(0, C["interval"]) if self._detected else 0.0)
+        since = min(since, 0.4)
+        if cameras and not self._detected:
+            matches = (share * self.models[c].size_evidence(frame.images[c], self.state) for c, share in cameras.items())
+            smaller, same, larger = sum(matches, np.zeros(3))
+            step = np.clip((larger - smaller) / (2 * max(2 * same - smaller - larger, 0.01)), -1, 1)
+            self._resize(math.exp(_LOG_SCALE_STEP * step * min(C["scale"] * since / 0.25, 1.0)))
+        memory = self._settings.learning_time * (0.5 if self._detected else 1.0)
+        for camera in cameras:
+            self.models[camera].learn(frame.images[camera], self.state, 1 - math.exp(-since / memory))
+
+    def _search(self, usable: dict[Camera, Array], frame: Frame) -> None:
+        """Try one more window in each frame, further out the longer the target has been gone."""
+        reach = self._size * min(1.0 + frame.stamp - self._held, 6.0)
+        centre = self.state.copy()
+        centre[:2] = (centre[:2] + self._rng.normal(0, reach, 2)).clip(0, frame.size)
+        scout = max(usable, key=lambda camera: self.models[camera].usual)
+        model = self.models[scout]
+        if isinstance(model, TemplateModel):
+            centre[:2] = model.best_place(usable[scout], centre)
+        matches = [self.models[c].judge(image, centre, centre[None]).scores[0] for c, image in usable.items()]
+        if sum(matches) > C["found"] * sum(self.models[camera].usual for camera in usable):
+            self.state = centre
+            self.particles[:] = centre
+            self.particles[:, :2] += self._rng.normal(0, 0.1 * self._size, (len(self.particles), 2))

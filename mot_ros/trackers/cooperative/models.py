@@ -1,0 +1,162 @@
+"""What one camera knows of one target, and how it judges particles."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+from scipy import fft
+
+from mot_ros.core import boxes, histograms
+from mot_ros.core.imaging import crop
+from mot_ros.core.types import Array
+from mot_ros.trackers.cooperative import features
+from mot_ros.trackers.cooperative.settings import CooperativeSettings
+
+M = dict(cells=9.0, sigma=0.1, reg=0.02, mu=1.0, hist=0.25, sharp=25.0, anchor=0.1, usual=0.05, side=0.6, histrate=1.0, margin=1.3, tight=1.0)
+_SCALE_STEP = 1.06
+_OUTLINE_CELLS = 80
+
+
+@dataclass
+class Evidence:
+    """One camera's view of the particles."""
+
+    scores: Array
+    """For each particle, from 0 (nothing like the target) to about 1."""
+    distinctness: float
+    """How well this camera tells the target from its surroundings here."""
+
+
+class HistogramModel:
+    """The paper's model: one kernel-weighted histogram, of colour or of temperature."""
+
+    def __init__(self, settings: CooperativeSettings, image: Array, state: Array, coarse: bool) -> None:
+        self.sharpness = 1 / (2 * settings.histogram_sigma**2)
+        self.usual = 1.0
+        self._reference = self._histograms(image, state[None])[0]
+
+    @staticmethod
+    def _histograms(image: Array, states: Array) -> Array:
+        """The region that holds all the boxes is quantised once, not once a particle."""
+        regions = boxes.cornered(states * (1, 1, 2, 2))
+        low, high = regions[:, :2].min(axis=0), (regions[:, :2] + regions[:, 2:]).max(axis=0)
+        zoom = min(1.0, 160 / max(high - low))
+        size = np.maximum((high - low) * zoom, 1).astype(int)
+        bins, count = histograms.quantise(crop(image, np.array([*low, *(high - low)]), (int(size[0]), int(size[1]))))
+        return histograms.of_boxes(bins, count, (regions - (*low, 0, 0)) * np.tile(size / (high - low), 2), 12, 16)[:, 0]
+
+    def judge(self, image: Array, centre: Array, states: Array) -> Evidence:
+        """Scores are Bhattacharyya coefficients, so `sharpness` times a score is the log of equation 10."""
+        scores = 1 - histograms.squared_distance(self._histograms(image, states), self._reference)
+        return Evidence(scores, float(scores.max() - np.median(scores)))
+
+    def learn(self, image: Array, state: Array, rate: float) -> None:
+        self._reference += rate * (self._histograms(image, state[None])[0] - self._reference)
+
+    def size_evidence(self, image: Array, state: Array) -> Array:
+        """None beyond the particles' own, whose scores already depend on their size."""
+        return np.zeros(3)
+
+
+class TemplateModel:
+    """A correlation filter that knows the target's layout and its background, and a map of its colours.
+
+    The filter is trained on the whole window but may be non-zero only on the target, so it does not learn to
+    follow the background. Two rounds of ADMM, warm-started, solve that in the Fourier domain.
+    """
+
+    def __init__(self, settings: CooperativeSettings, image: Array, state: Array, coarse: bool) -> None:
+        """A `coarse` model has fewer cells: it is for targets that detections keep in place."""
+        self.sharpness = M["sharp"]
+        across = M["cells"] * (0.65 if coarse else 1.0)
+        aspect = np.sqrt(np.clip(state[2] / state[3], 1 / 6, 6))
+        self._extent = across * np.array([aspect, 1 / aspect])
+        width, height = (fft.next_fast_len(int(side + 2.3 * across), real=True) for side in self._extent)
+        self._grid = width, height
+        self._middle = np.array([width // 2, height // 2])
+        columns, rows = np.arange(width) - width // 2, np.arange(height)[:, None] - height // 2
+        self._taper = np.outer(np.hanning(height + 2)[1:-1], np.hanning(width + 2)[1:-1]).astype(np.float32) ** 0.5
+        self._peak = fft.rfft2(np.exp(-(columns**2 + rows**2) / (2 * (M["sigma"] * across) ** 2)).astype(np.float32))
+        half = self._extent / 2 * M["tight"] + 0.5
+        self._on_target = (abs(columns) <= half[0]) & (abs(rows) <= half[1])
+        self._support = fft.ifftshift(self._on_target).astype(np.float32)
+        self._outline_cells = tuple(max(round(side), 3) for side in np.sqrt(_OUTLINE_CELLS) * self._extent / across)
+        self._spectrum, self._colours = self._observe(image, state)
+        self._first_spectrum = self._spectrum.copy()
+        self._outline = self._outline_at(image, state, 1.0)
+        self._first_outline = self._outline.copy()
+        self._filter = np.zeros_like(self._spectrum)
+        self._train(rounds=6)
+        self.usual = 0.8 * float(self.judge(image, state, state[None]).scores[0])
+
+    def _window(self, state: Array) -> tuple[Array, Array]:
+        """The region whose middle cell is centred on `state`, and the size of a cell in pixels."""
+        cell = 2 * state[2:] / self._extent
+        return np.concatenate([state[:2] - (self._middle + 0.5) * cell, cell * self._grid]), cell
+
+    def _look(self, image: Array, state: Array) -> tuple[Array, Array, int]:
+        cells, patch = features.describe(image, self._window(state)[0], self._grid)
+        bins, count = histograms.quantise(np.ascontiguousarray(patch[1 :: features.CELL, 1 :: features.CELL]))
+        return fft.rfft2(cells * self._taper), bins[..., 0], count
+
+    def _observe(self, image: Array, state: Array) -> tuple[Array, Array]:
+        spectrum, bins, count = self._look(image, state)
+        parts = (bins[self._on_target], bins[~self._on_target])
+        return spectrum, np.array([np.bincount(part, minlength=count) / len(part) for part in parts])
+
+    def _train(self, rounds: int = 2) -> None:
+        sample = (1 - M["anchor"]) * self._spectrum + M["anchor"] * self._first_spectrum
+        conjugate = sample.conj()
+        energy = (sample * conjugate).real.sum(axis=0)
+        wanted, multiplier = sample * self._peak.conj(), np.zeros_like(sample)
+        penalty = M["mu"] * 0.1 * float(energy.mean()) + 1e-6
+        for _ in range(rounds):
+            # Sherman-Morrison solves each frequency's system, which is the identity plus rank one.
+            free = wanted / penalty + self._filter - multiplier
+            free -= sample * ((conjugate * free).sum(axis=0) / (penalty + energy))
+            confined = fft.irfft2(free + multiplier, self._support.shape) * (self._support / (1 + M["reg"]))
+            self._filter = fft.rfft2(confined)
+            multiplier += free - self._filter
+        own = float(fft.irfft2((self._filter.conj() * sample).sum(axis=0), self._support.shape).max())
+        self._matcher = self._filter.conj() / np.float32(max(own, 1e-3))
+        self._odds = (self._colours[0] / (self._colours[0] + 2 * self._colours[1] + 1e-3)).astype(np.float32)
+
+    def response(self, image: Array, centre: Array) -> Array:
+        """How like the target each cell of the window around `centre` is."""
+        spectrum, bins, _ = self._look(image, centre)
+        layout = fft.irfft2((self._matcher * spectrum).sum(axis=0), self._support.shape)
+        colour = cv2.blur(self._odds[bins], tuple(int(side * 0.45) * 2 + 1 for side in self._extent))
+        return np.float32(1 - M["hist"]) * layout + np.float32(2 * M["hist"]) * (colour - colour.mean())
+
+    def judge(self, image: Array, centre: Array, states: Array) -> Evidence:
+        response, cell = self.response(image, centre), self._window(centre)[1]
+        places = ((states[:, :2] - centre[:2]) / cell + self._middle).astype(np.float32)
+        scores = cv2.remap(response, places[None, :, 0].copy(), places[None, :, 1].copy(), cv2.INTER_CUBIC)[0]
+        column, row = places[scores.argmax()].astype(int).clip(0)
+        reach = np.maximum(self._extent * 0.4, 2).astype(int)
+        response[max(row - reach[1], 0) : row + reach[1] + 2, max(column - reach[0], 0) : column + reach[0] + 2] = 0
+        return Evidence(scores.astype(float), max(float(scores.max() - M["side"] * response.max()), 0.0))
+
+    def best_place(self, image: Array, centre: Array) -> Array:
+        response = self.response(image, centre)
+        row, column = np.unravel_index(response.argmax(), response.shape)
+        return centre[:2] + (np.array([column, row]) - self._middle) * self._window(centre)[1]
+
+    def learn(self, image: Array, state: Array, rate: float) -> None:
+        spectrum, colours = self._observe(image, state)
+        self._spectrum += np.float32(rate) * (spectrum - self._spectrum)
+        self._colours += min(M["histrate"] * rate, 1) * (colours - self._colours)
+        self._outline += np.float32(rate / 2) * (self._outline_at(image, state, 1.0) - self._outline)
+        self._train()
+
+    def _outline_at(self, image: Array, state: Array, zoom: float) -> Array:
+        region = boxes.cornered(state * (1, 1, 2 * M["margin"] * zoom, 2 * M["margin"] * zoom))
+        cells = features.describe(image, region, (self._outline_cells[0], self._outline_cells[1]))[0].ravel()
+        return cells / (np.linalg.norm(cells) + np.float32(1e-6))
+
+    def size_evidence(self, image: Array, state: Array) -> Array:
+        """The match of the target's outline at a smaller size, the same and a larger one."""
+        known = self._outline + M["anchor"] * self._first_outline
+        return np.array([known @ self._outline_at(image, state, _SCALE_STEP**power) for power in (-1, 0, 1)])

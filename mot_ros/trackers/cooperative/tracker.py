@@ -1,0 +1,51 @@
+"""The `cooperative` tracker: a filter for each target, started from a box or from a detection."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from mot_ros.core import boxes
+from mot_ros.core.camera_motion import CameraMotion
+from mot_ros.core.types import Array, Detections, Frame
+from mot_ros.trackers.base import Target
+from mot_ros.trackers.cooperative.filter import CooperativeFilter
+from mot_ros.trackers.cooperative.settings import CooperativeSettings
+from mot_ros.trackers.following import Follower, FollowingTracker
+
+_MAX_HIDDEN_SHARE = 0.3
+
+
+@dataclass(eq=False, kw_only=True)
+class CooperativeTarget(Follower):
+    filter: CooperativeFilter
+
+
+class CooperativeTracker(FollowingTracker[CooperativeTarget]):
+    settings: CooperativeSettings
+    follows_boxes_unaided = True
+
+    def reset(self) -> None:
+        super().reset()
+        self._camera_motion = CameraMotion()
+
+    def _start(self, frame: Frame, box: Array, record: Target) -> CooperativeTarget:
+        own = CooperativeFilter(self.settings, frame, box, self.rng, detected=not record.given)
+        return CooperativeTarget(**vars(record), box=own.box, covariance=own.covariance, cameras=own.cameras, filter=own)
+
+    def _predict(
+        self, frame: Frame, targets: list[CooperativeTarget], detections: Detections | None, elapsed: float
+    ) -> None:
+        motion = None
+        if self.settings.camera_motion:
+            motion = self._camera_motion.estimate(frame, boxes.stack(target.box for target in targets))
+        for target in targets:
+            target.filter.predict(elapsed, motion)
+            target.box = target.filter.box
+
+    def _correct(self, frame: Frame, target: CooperativeTarget, detection: Array | None, elapsed: float) -> bool:
+        own = target.filter
+        # A user's box may mean a head or a bag, so no detection of the whole body may reshape it.
+        held = own.correct(frame, None if target.given else detection, elapsed, target.hidden > _MAX_HIDDEN_SHARE)
+        target.box, target.velocity, target.covariance = own.box, own.velocity, own.covariance
+        target.quality, target.cameras = own.confidence, own.cameras
+        return held

@@ -1,0 +1,110 @@
+"""From counts of flow vectors to a smooth field: regularisation, and the filling of holes."""
+
+from __future__ import annotations
+
+import cv2
+import numpy as np
+
+from mot_ros.core.jit import kernel
+from mot_ros.core.types import Array
+from mot_ros.trackers.motion_prior.prior import ANGLES, DIRECTIONS, UNITS, choose
+
+_STEPS_APART = np.abs((np.arange(DIRECTIONS)[:, None] - np.arange(DIRECTIONS) + 8) % DIRECTIONS - 8)
+SIMILARITY = np.select([_STEPS_APART == 0, _STEPS_APART == 1], [0.9, 0.05])
+"""W of equation 3: symmetric and cyclic, with rows that sum to one."""
+
+_FLOOR = 0.01
+_WIDEST_HOLE = 7
+_CURVES_PER_CELL = 12
+_MAX_TURN = np.radians(25)
+
+
+def log_histograms(counts: Array) -> Array:
+    """Normalised, with a floor so that an empty bin has a logarithm."""
+    shares = counts / np.maximum(counts.sum(axis=2, keepdims=True), 1e-9) + _FLOOR
+    return np.log(shares / shares.sum(axis=2, keepdims=True))
+
+
+@kernel
+def sweep(field: Array, data: Array, known: Array, smoothness: float) -> None:
+    """One Gauss-Seidel pass over equation 3, in place.
+
+    Setting its derivative to zero gives d(r) = W (log h(r) + 2 lambda sum d(s)) / (1 + 2 lambda |N(r)|).
+    The 2 is there because each pair of neighbours stands twice in the sum.
+    """
+    rows, columns, bins = field.shape
+    pull = np.empty(bins)
+    for row in range(rows):
+        for column in range(columns):
+            if not known[row, column]:
+                continue
+            total = 1.0
+            for i in range(bins):
+                pull[i] = data[row, column, i]
+            for y, x in ((row - 1, column), (row + 1, column), (row, column - 1), (row, column + 1)):
+                if 0 <= y < rows and 0 <= x < columns and known[y, x]:
+                    total += 2 * smoothness
+                    for i in range(bins):
+                        pull[i] += 2 * smoothness * field[y, x, i]
+            for i in range(bins):
+                beside = pull[i - 1] + pull[(i + 1) % bins]
+                field[row, column, i] = (SIMILARITY[0, 0] * pull[i] + SIMILARITY[0, 1] * beside) / total
+
+
+def regularise(counts: Array, known: Array, smoothness: float, sweeps: int = 30) -> Array:
+    """Smooth direction probabilities.
+
+    Normalising shifts a cell's logarithms by a constant, and a sweep carries constants through unchanged in
+    shape, so one projection at the end gives the same field as one after every sweep.
+    """
+    data = log_histograms(counts)
+    field = data.copy()
+    for _ in range(sweeps):
+        sweep(field, data, known, smoothness)
+    shares = np.exp(field)
+    return shares / shares.sum(axis=2, keepdims=True)
+
+
+def fill_holes(moments: Array, known: Array) -> Array:
+    """`moments` (weight, speed and squared speed sums for each cell and direction) with obstacles bridged.
+
+    Directions are drawn at both sides of a hole and joined by a cubic. One that bends little votes in the cells
+    that it crosses.
+    """
+    disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (_WIDEST_HOLE, _WIDEST_HOLE))
+    holes = (cv2.morphologyEx(known.astype(np.uint8), cv2.MORPH_CLOSE, disc) > 0) & ~known
+    rim = np.argwhere((cv2.dilate(holes.astype(np.uint8), np.ones((3, 3), np.uint8)) > 0) & known)[:, ::-1]
+    if not len(rim):
+        return moments
+    rng, last = np.random.default_rng(0), np.array(known.shape[::-1]) - 1
+    starts = rim[rng.integers(len(rim), size=min(_CURVES_PER_CELL * len(rim), 3000))]
+    leaving = choose(moments[0, starts[:, 1], starts[:, 0]], rng)
+    bearings = ANGLES[leaving] + rng.uniform(-0.3, 0.3, len(starts))
+    steps = np.arange(1, _WIDEST_HOLE + 2)[:, None, None] * np.column_stack([np.cos(bearings), np.sin(bearings)])
+    rays = np.rint(starts + steps).astype(int).clip(0, last)
+    landed = known[rays[..., 1], rays[..., 0]]
+    crosses = holes[rays[0, :, 1], rays[0, :, 0]] & landed.any(axis=0)
+    starts, leaving, ends = starts[crosses], leaving[crosses], rays[landed.argmax(axis=0), np.arange(len(crosses))][crosses]
+    arriving = choose(moments[0, ends[:, 1], ends[:, 0]], rng)
+
+    points, tangents, turns = _hermite(starts, UNITS[leaving], ends, UNITS[arriving])
+    cells = np.rint(points).astype(int).clip(0, last)
+    votes = holes[cells[..., 1], cells[..., 0]] & (turns.max(axis=0) < _MAX_TURN)
+    bins = np.rint(np.arctan2(tangents[..., 1], tangents[..., 0]) / ANGLES[1]).astype(int) % DIRECTIONS
+    source = moments[:, starts[:, 1], starts[:, 0], leaving]
+    filled = moments.copy()
+    for order in range(3):
+        values = np.broadcast_to(source[order] / np.maximum(source[0], 1e-9), votes.shape)
+        np.add.at(filled[order], (cells[votes][:, 1], cells[votes][:, 0], bins[votes]), values[votes])
+    return filled
+
+
+def _hermite(start: Array, leaving: Array, end: Array, arriving: Array) -> tuple[Array, Array, Array]:
+    """Points along each cubic, its tangents there, and its curvature in radians a cell."""
+    length = np.linalg.norm(end - start, axis=1, keepdims=True)
+    first, last = leaving * length, arriving * length
+    square, cube = 3 * (end - start) - 2 * first - last, 2 * (start - end) + first + last
+    t = np.linspace(0, 1, _WIDEST_HOLE + 2)[:, None, None]
+    tangents, bends = first + 2 * square * t + 3 * cube * t**2, 2 * square + 6 * cube * t
+    cross = np.abs(tangents[..., 0] * bends[..., 1] - tangents[..., 1] * bends[..., 0])
+    return start + first * t + square * t**2 + cube * t**3, tangents, cross / (np.linalg.norm(tangents, axis=2) ** 3 + 1e-9)

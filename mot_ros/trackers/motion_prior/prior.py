@@ -1,0 +1,102 @@
+"""A motion prior, p(velocity | position) on a grid of cells, and its file."""
+
+from __future__ import annotations
+
+import dataclasses
+import zipfile
+from pathlib import Path
+
+import numpy as np
+
+from mot_ros.core import limits
+from mot_ros.core.errors import InputError
+from mot_ros.core.types import Array, Size
+from mot_ros.io.atomic import whole_file
+
+FORMAT_VERSION = 1
+DIRECTIONS = 16
+ANGLES = np.arange(DIRECTIONS) * 2 * np.pi / DIRECTIONS
+UNITS = np.column_stack([np.cos(ANGLES), np.sin(ANGLES)])
+_FIELDS = ("directions", "speed_mean", "speed_deviation")
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class MotionPrior:
+    size: Size
+    known: Array
+    """Rows x columns: the cells in which motion was seen or filled in."""
+    directions: Array
+    """Rows x columns x DIRECTIONS, summing to one. Direction 0 is to the right, and they turn clockwise on screen."""
+    speed_mean: Array
+    speed_deviation: Array
+    """For each cell and direction, in pixels a second."""
+
+    def resized(self, size: Size) -> MotionPrior:
+        zoom = size[0] / self.size[0]
+        if abs(size[1] / self.size[1] / zoom - 1) > 0.02:
+            raise InputError(
+                f"the prior is for {self.size[0]}x{self.size[1]} images, and {size[0]}x{size[1]} is another shape: "
+                "learn a prior for this camera"
+            )
+        return MotionPrior(size, self.known, self.directions, self.speed_mean * zoom, self.speed_deviation * zoom)
+
+    def draw(self, places: Array, velocities: Array, heading_memory: float, rng: np.random.Generator) -> Array:
+        """Velocities from equation 1. Where the prior knows nothing, the given ones stay."""
+        columns, rows = cells_of(places, self.size, self.known.shape)
+        headings = velocities / (np.linalg.norm(velocities, axis=1, keepdims=True) + 1e-9)
+        chosen = choose(self.directions[rows, columns] * np.exp(heading_memory * headings @ UNITS.T), rng)
+        angles = ANGLES[chosen] + rng.uniform(-0.5, 0.5, len(chosen)) * ANGLES[1]
+        speeds = rng.normal(self.speed_mean[rows, columns, chosen], self.speed_deviation[rows, columns, chosen]).clip(0)
+        drawn = speeds[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
+        return np.where(self.known[rows, columns, None], drawn, velocities)
+
+    def arrows(self, step: int = 2) -> Array:
+        """Rows of x, y, velocity x, velocity y: the two likeliest modes of every `step`-th known cell."""
+        field = self.directions
+        modes = np.where((field > np.roll(field, 1, axis=2)) & (field >= np.roll(field, -1, axis=2)), field, 0)
+        second = np.sort(modes, axis=2)[..., -2:-1]
+        shown = (modes >= np.maximum(second, 0.5 * modes.max(axis=2, keepdims=True))) & (modes > 0)
+        rows, columns, bins = np.nonzero(shown & self.known[..., None])
+        kept = (rows % step == 0) & (columns % step == 0)
+        places = (np.column_stack([columns, rows]) + 0.5) * self.size / self.known.shape[::-1]
+        return np.hstack([places, UNITS[bins] * self.speed_mean[rows, columns, bins, None]])[kept]
+
+    def save(self, path: str | Path) -> None:
+        arrays = {name: getattr(self, name).astype(np.float32) for name in _FIELDS}
+        with whole_file(path) as draft, open(draft, "wb") as file:
+            np.savez_compressed(file, version=FORMAT_VERSION, size=self.size, known=self.known, **arrays)
+
+    @classmethod
+    def load(cls, path: str | Path) -> MotionPrior:
+        try:
+            with zipfile.ZipFile(path) as archive:
+                if sum(member.file_size for member in archive.infolist()) > limits.MAX_PRIOR_BYTES:
+                    raise InputError(f"{path} is over the limit of {limits.MAX_PRIOR_BYTES // 2**20} MiB for a prior")
+            with np.load(path, allow_pickle=False) as stored:
+                if (version := int(stored["version"])) != FORMAT_VERSION:
+                    raise InputError(f"{path} is a prior of version {version}, not {FORMAT_VERSION}: upgrade mot_ros")
+                width, height = stored["size"].astype(int).tolist()
+                known, fields = stored["known"].astype(bool), [stored[name].astype(float) for name in _FIELDS]
+            sound = all(each.shape == (*known.shape, DIRECTIONS) and np.isfinite(each).all() and each.min() >= 0 for each in fields)
+            if not sound or known.ndim != 2 or min(width, height) < 1:
+                raise ValueError
+        except InputError:
+            raise
+        except OSError as error:
+            raise InputError(f"cannot read {path} ({error.strerror}): check the path") from None
+        except Exception:  # zipfile, zlib and NumPy each fail in their own way on a damaged archive.
+            raise InputError(f"{path} is not a whole motion prior: make one with mot-ros learn-prior") from None
+        return cls((width, height), known, *fields)
+
+
+def cells_of(places: Array, size: Size, shape: tuple[int, ...]) -> tuple[Array, Array]:
+    """The column and the row of each place."""
+    counts = np.array(shape[1::-1])
+    cells = (places * counts / size).astype(int).clip(0, counts - 1)
+    return cells[:, 0], cells[:, 1]
+
+
+def choose(weights: Array, rng: np.random.Generator) -> Array:
+    """One column of each row, in proportion to its weight."""
+    totals = weights.cumsum(axis=1)
+    return (totals < rng.random((len(weights), 1)) * totals[:, -1:]).sum(axis=1)

@@ -1,0 +1,1 @@
+"""A particle filter for each SIFT feature of each object, for fixed cameras."""

@@ -1,0 +1,78 @@
+"""SIFT descriptors at any point of a region, read out of gradient orientations that are pooled once.
+
+They are upright and have square cells: people stay upright, and a cell is then four look-ups.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mot_ros.core.jit import kernel
+from mot_ros.core.types import Array
+
+_ORIENTATIONS, _CELLS = 8, 4
+LENGTH = _ORIENTATIONS * _CELLS * _CELLS
+
+
+@kernel
+def pool(image: Array) -> Array:
+    """Integral images of the gradient's eight orientations."""
+    height, width = image.shape
+    sums, run = np.zeros((height + 1, width + 1, _ORIENTATIONS), np.float32), np.empty(_ORIENTATIONS, np.float32)
+    for y in range(height):
+        run[:] = 0
+        for x in range(width):
+            across = np.float32(image[y, min(x + 1, width - 1)]) - np.float32(image[y, max(x - 1, 0)])
+            down = np.float32(image[min(y + 1, height - 1), x]) - np.float32(image[max(y - 1, 0), x])
+            wide, tall = abs(across), abs(down)
+            run[(0 if across > 0 else 4) if wide > tall else (2 if down > 0 else 6)] += abs(wide - tall)
+            run[(1 if across > 0 else 3) if down > 0 else (7 if across > 0 else 5)] += 1.41421 * min(wide, tall)
+            for orientation in range(_ORIENTATIONS):
+                sums[y + 1, x + 1, orientation] = sums[y, x + 1, orientation] + run[orientation]
+    return sums
+
+
+@kernel
+def _describe_one(sums: Array, x: float, y: float, cell: int, out: Array) -> None:
+    last_row, last_column = sums.shape[0] - 1, sums.shape[1] - 1
+    left, top = int(np.floor(x + 0.5)) - 2 * cell, int(np.floor(y + 0.5)) - 2 * cell
+    energy = np.float32(1.0)
+    for row in range(_CELLS):
+        y0, y1 = min(max(top + row * cell, 0), last_row), min(max(top + (row + 1) * cell, 0), last_row)
+        for column in range(_CELLS):
+            x0, x1 = min(max(left + column * cell, 0), last_column), min(max(left + (column + 1) * cell, 0), last_column)
+            weight = np.float32((1.0 if 0 < row < 3 else 0.75) * (1.0 if 0 < column < 3 else 0.75))
+            for i in range(_ORIENTATIONS):
+                value = weight * (sums[y1, x1, i] - sums[y0, x1, i] - sums[y1, x0, i] + sums[y0, x0, i])
+                out[(row * _CELLS + column) * _ORIENTATIONS + i] = value
+                energy += value * value
+    # Lowe's clipping keeps one strong edge from being the whole descriptor.
+    ceiling, energy = np.float32(0.2) * np.sqrt(energy), np.float32(1.0)
+    for i in range(LENGTH):
+        out[i] = min(out[i], ceiling)
+        energy += out[i] * out[i]
+    gain = np.float32(1.0) / np.sqrt(energy)
+    for i in range(LENGTH):
+        out[i] *= gain
+
+
+@kernel
+def describe(sums: Array, points: Array, cells: Array) -> Array:
+    descriptors = np.empty((len(points), LENGTH), np.float32)
+    for index in range(len(points)):
+        _describe_one(sums, points[index, 0], points[index, 1], cells[index], descriptors[index])
+    return descriptors
+
+
+@kernel
+def squared_distances(sums: Array, points: Array, cells: Array, references: Array) -> Array:
+    """From each feature's descriptor to those at its particles. `points` is features x particles x 2."""
+    result, descriptor = np.empty(points.shape[:2]), np.empty(LENGTH, np.float32)
+    for feature in range(points.shape[0]):
+        for particle in range(points.shape[1]):
+            _describe_one(sums, points[feature, particle, 0], points[feature, particle, 1], cells[feature], descriptor)
+            total = np.float32(0.0)
+            for i in range(LENGTH):
+                total += (descriptor[i] - references[feature, i]) ** 2
+            result[feature, particle] = total
+    return result

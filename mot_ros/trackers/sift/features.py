@@ -1,0 +1,107 @@
+"""One object's features, each followed by its own particle filter (section 2.2)."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from mot_ros.core import boxes, particles
+from mot_ros.core.types import Array, Foreground, size_of
+from mot_ros.trackers.sift import descriptors, selection
+from mot_ros.trackers.sift.selection import Region
+from mot_ros.trackers.sift.settings import SiftSettings
+
+_FIRST_SIGMA, _SIGMA_BOUNDS, _SIGMA_RATE = 0.3, (0.15, 0.4), 0.2
+_UNRELATED_DISTANCE = 0.8
+_STRAY_SIZES = 0.3
+_COLUMNS = ("clouds", "points", "cells", "descriptors", "sigmas", "reliabilities", "layout")
+
+
+class FeatureSet:
+    def __init__(self, settings: SiftSettings, rng: np.random.Generator) -> None:
+        self._settings, self._rng = settings, rng
+        self.clouds = np.zeros((0, settings.particles, 4))
+        """Features x particles x (x, y, u, v)."""
+        self.points = np.zeros((0, 2))
+        self.cells = np.zeros(0, np.int64)
+        self.descriptors = np.zeros((0, descriptors.LENGTH), np.float32)
+        self.sigmas = np.zeros(0)
+        self.reliabilities = np.zeros(0)
+        self.layout = np.zeros((0, 2))
+        """Each feature's place in the box, as a share of its sides, when the object was last seen alone."""
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def keep(self, which: Array) -> None:
+        if not which.all():
+            for name in _COLUMNS:
+                setattr(self, name, getattr(self, name)[which])
+
+    def refill(self, image: Array, box: Array, velocity: Array, foreground: Foreground | None, shared: Array) -> None:
+        settings, region = self._settings, Region(image, box, margin=0.25)
+        points, cells, reliabilities = selection.select(
+            region, box, self.points, foreground, shared, settings.selection, settings.features_per_region
+        )
+        states = np.hstack([points, np.tile(velocity, (len(points), 1))])
+        clouds = np.repeat(states[:, None], settings.particles, axis=1)
+        described = descriptors.describe(region.sums, region.local(points), cells)
+        sigmas, layout = np.full(len(points), _FIRST_SIGMA), (points - box[:2]) / box[2:]
+        for name, new in zip(_COLUMNS, (clouds, points, cells, described, sigmas, reliabilities, layout)):
+            setattr(self, name, np.concatenate([getattr(self, name), new]))
+
+    def predict(self, height: float, elapsed: float) -> None:
+        """Equations 3 and 4."""
+        settings = self._settings
+        spread = np.repeat([settings.position_noise, settings.acceleration], 2) * height * math.sqrt(elapsed)
+        self.clouds[..., :2] += self.clouds[..., 2:] * elapsed
+        self.clouds += self._rng.standard_normal(self.clouds.shape) * spread
+        self.points = self.clouds[..., :2].mean(axis=1)
+
+    def correct(self, image: Array, box: Array, foreground: Foreground | None) -> None:
+        """Weigh by equation 5, resample, and drop the features that changed more than they usually do."""
+        if not len(self):
+            return
+        region, places = Region(image, box, margin=0.5), self.clouds[..., :2]
+        squared = descriptors.squared_distances(region.sums, region.local(places), self.cells, self.descriptors)
+        log_weights = -squared / (0.5 * self.sigmas[:, None] ** 2)
+        if self._settings.motion_weight and foreground is not None:
+            log_weights += np.where(selection.moving(foreground, places), 0.0, math.log(_still_trust(foreground, box)))
+        self.clouds = self.clouds.reshape(-1, 4)[particles.resample(particles.normalised(log_weights), self._rng)]
+        self.points = self.clouds[..., :2].mean(axis=1)
+        described = descriptors.describe(region.sums, region.local(self.points), self.cells)
+        variation = np.linalg.norm(described - self.descriptors, axis=1)
+        acceptable = variation < np.minimum(self._settings.max_variation * self.sigmas, _UNRELATED_DISTANCE)
+        self.sigmas = np.sqrt(self.sigmas**2 + _SIGMA_RATE * (variation**2 - self.sigmas**2)).clip(*_SIGMA_BOUNDS)
+        steadiness = (1 - variation / 1.4).clip(0) * np.where(selection.moving(foreground, self.points), 1.0, 0.3)
+        self.reliabilities += 0.5 * (steadiness - self.reliabilities)
+        self.descriptors = described
+        self.keep(acceptable)
+
+    def link_scores(self, detected: Array) -> Array:
+        """Equation 6, for each detection."""
+        return self.reliabilities @ selection.within(self.points, detected) / max(len(self), 1)
+
+    def box_from_layout(self, sides: Array) -> Array | None:
+        """Where most features say that the box is. None when too few agree."""
+        if len(self) < 3:
+            return None
+        corners = self.points - self.layout * sides
+        corner = np.median(corners, axis=0)
+        agreeing = np.linalg.norm(corners - corner, axis=1) < 0.5 * _STRAY_SIZES * math.sqrt(sides.prod())
+        return np.concatenate([corner, sides]) if self.reliabilities[agreeing].sum() >= 1.5 else None
+
+    def anchor(self, box: Array, velocity: Array, alone: bool) -> None:
+        """Drop the features that left the object or their place on it, and lend the rest its velocity."""
+        strayed = np.linalg.norm(self.points - box[:2] - self.layout * box[2:], axis=1)
+        self.keep((strayed < _STRAY_SIZES * math.sqrt(box[2] * box[3])) & selection.within(self.points, box[None])[:, 0])
+        self.clouds[..., 2:] += 0.5 * (velocity - self.clouds[..., 2:].mean(axis=1, keepdims=True))
+        if alone:
+            self.layout += 0.3 * ((self.points - box[:2]) / box[2:] - self.layout)
+
+
+def _still_trust(foreground: Foreground, box: Array) -> float:
+    """c0: the denser the object's motion pixels, the surer it is that a still pixel is background."""
+    inside = foreground.mask[boxes.window(box * foreground.scale, size_of(foreground.mask))]
+    return max(1 - 1.5 * np.count_nonzero(inside) / max(inside.size, 1), 0.1)

@@ -1,0 +1,90 @@
+"""Choosing an object's features (section 2.1): spread over sub-regions, robust, and on moving pixels."""
+
+from __future__ import annotations
+
+import functools
+from typing import Any
+
+import cv2
+import numpy as np
+
+from mot_ros.core.imaging import crop, grey
+from mot_ros.core.types import Array, Foreground
+from mot_ros.trackers.sift import descriptors
+
+_SIDE = 32
+"""Objects are resampled to about this many pixels squared, so that near and far ones cost the same."""
+_SUB_REGIONS = 8
+_MIN_SPACING = 0.1
+
+
+class Region:
+    """An object's surroundings at the object's own scale."""
+
+    def __init__(self, image: Array, box: Array, margin: float) -> None:
+        """`margin` is in object sizes."""
+        size = float(np.sqrt(box[2] * box[3]))
+        self.zoom = _SIDE / size
+        self.origin = box[:2] - margin * size
+        width, height = np.clip((box[2:] + 2 * margin * size) * self.zoom, 8, 12 * _SIDE).astype(int).tolist()
+        self.image = grey(crop(image, np.array([*self.origin, width / self.zoom, height / self.zoom]), (width, height)))
+        self.sums = descriptors.pool(self.image)
+
+    def local(self, points: Array) -> Array:
+        return (points - self.origin) * self.zoom
+
+
+@functools.cache
+def _detector(permissive: bool) -> Any:
+    # The paper's contrast of 0.005 is 0.015 here, as OpenCV divides by its 3 layers. Its curvature limit is meant
+    # to admit more than Lowe's 10, which in OpenCV takes a larger number.
+    return cv2.SIFT.create(0, 3, 0.015, 15, 1.2) if permissive else cv2.SIFT.create(0, 3, 0.09, 10, 1.6)
+
+
+def moving(foreground: Foreground | None, points: Array) -> Array:
+    """Whether each point is a motion pixel. With no foreground, all are."""
+    if foreground is None:
+        return np.ones(points.shape[:-1], bool)
+    cells = (points * foreground.scale).astype(int)
+    height, width = foreground.mask.shape
+    return foreground.mask[cells[..., 1].clip(0, height - 1), cells[..., 0].clip(0, width - 1)] > 0
+
+
+def sub_regions(box: Array, points: Array) -> tuple[Array, int]:
+    """Which of the box's near-square sub-regions each point is in, and how many there are."""
+    columns = int(np.clip(round(np.sqrt(_SUB_REGIONS * box[2] / box[3])), 1, _SUB_REGIONS))
+    grid = np.array([columns, round(_SUB_REGIONS / columns)])
+    cells = ((points - box[:2]) / box[2:] * grid).astype(int).clip(0, grid - 1)
+    return cells[:, 1] * columns + cells[:, 0], int(grid.prod())
+
+
+def within(points: Array, boxes: Array) -> Array:
+    """Points x boxes."""
+    offsets = points[:, None] - boxes[:, :2]
+    return ((offsets >= 0) & (offsets <= boxes[:, 2:])).all(axis=2)
+
+
+def select(
+    region: Region, box: Array, kept: Array, foreground: Foreground | None, shared: Array, method: str, quota: int
+) -> tuple[Array, Array, Array]:
+    """New features beside those at `kept`, outside the `shared` boxes: points, cell sizes and reliabilities."""
+    found = _detector(method != "whole").detect(region.image)
+    table = np.array([(*each.pt, each.size, each.response) for each in found]).reshape(-1, 4)
+    points = (table[:, :2] + 0.5) / region.zoom + region.origin
+    robustness = table[:, 3] * np.sqrt(table[:, 2])
+    reliability = (0.5 + 0.5 * robustness / robustness.max(initial=1e-9)) * np.where(moving(foreground, points), 1.0, 0.3)
+    free = within(points, box[None])[:, 0] & ~within(points, shared).any(axis=1)
+    order = np.argsort(-reliability, kind="stable") if method == "robust" else np.arange(len(points))
+    homes, count = sub_regions(box, points)
+    room = quota - np.bincount(sub_regions(box, kept)[0], minlength=count)
+    if method == "whole":
+        homes, room = np.zeros_like(homes), room.sum(keepdims=True)
+    chosen: list[int] = []
+    spacing = _MIN_SPACING * _SIDE / region.zoom
+    free &= np.linalg.norm(points[:, None] - kept, axis=2).min(axis=1, initial=np.inf) > spacing
+    for index in order.tolist():
+        if free[index] and room[homes[index]] > 0:
+            chosen.append(index)
+            room[homes[index]] -= 1
+            free &= np.abs(points - points[index]).max(axis=1) > spacing
+    return points[chosen], np.clip(np.rint(table[chosen, 2]), 2, 4).astype(np.int64), reliability[chosen]

@@ -1,0 +1,133 @@
+"""The `sift` tracker: features are followed on their own, and tell which detection is whose."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mot_ros.core import boxes
+from mot_ros.core.kalman import BoxFilter
+from mot_ros.core.types import Array, Camera, Detections, Frame
+from mot_ros.trackers.base import Target
+from mot_ros.trackers.fixed_camera import FixedCameraTracker
+from mot_ros.trackers.following import Follower
+from mot_ros.trackers.sift.features import FeatureSet
+from mot_ros.trackers.sift.identity import Identity, metres_between
+from mot_ros.trackers.sift.settings import SiftSettings
+
+S = dict(link=3.0, acc=0.35, dev=0.04, size=0.1, layout=2.0, merged=1.5, mis=0.6)
+_DRIFT = np.full(4, 0.04)
+_MERGE_SCORE = 0.15
+_FULL_SHARE = 0.7
+
+
+@dataclass(eq=False, kw_only=True)
+class SiftObject(Follower):
+    filter: BoxFilter
+    features: FeatureSet
+    camera: Camera
+    """The one whose image the features are in."""
+    identity: Identity = field(default_factory=Identity)
+    merged: bool = False
+    refilled: float = -math.inf
+    camera_seen: float = 0.0
+
+
+class SiftTracker(FixedCameraTracker[SiftObject]):
+    settings: SiftSettings
+
+    def _deviation(self) -> Array:
+        return np.array([S["dev"], S["dev"], S["size"], S["size"]])
+
+    def _start(self, frame: Frame, box: Array, record: Target) -> SiftObject:
+        motion, features = BoxFilter(box, self._deviation()), FeatureSet(self.settings, self.rng)
+        target = SiftObject(**vars(record), box=box.copy(), filter=motion, features=features, camera=Camera.NONE)
+        target.cameras, target.covariance = self.cameras_on(frame, box), motion.covariance
+        self._renew(frame, target)
+        return target
+
+    def _predict(self, frame: Frame, targets: list[SiftObject], detections: Detections | None, elapsed: float) -> None:
+        for target in targets:
+            target.filter.predict(min(elapsed, 1.0), S["acc"] * np.array([1, 0.5, 0.1, 0.2]), _DRIFT)
+            target.box, target.merged = target.filter.box, False
+            target.features.predict(target.box[3], min(elapsed, 1.0))
+            if target.camera in frame.images:
+                target.features.correct(frame.images[target.camera], target.box, self.foreground)
+
+    def _link_costs(self, frame: Frame, targets: list[SiftObject], detections: Detections) -> Array:
+        self._scores = np.array([target.features.link_scores(detections.boxes) for target in targets])
+        if not self.settings.box_weight:
+            return np.where(self._scores > 0, -self._scores, np.inf)
+        return self.settings.box_weight * super()._link_costs(frame, targets, detections) - S["link"] * self._scores
+
+    def _link(self, frame: Frame, targets: list[SiftObject], detections: Detections) -> dict[SiftObject, int]:
+        """The four cases of section 2.3.
+
+        One to one is a link. In a merge, every object whose features lie in the blob is linked to it. In a split,
+        the best part keeps the link, and the others are newcomers that may recover an id. Unlinked objects vanish.
+        """
+        links = super()._link(frame, targets, detections)
+        claims = (self._scores > _MERGE_SCORE) & np.array([[target.confirmed] for target in targets])
+        for column in np.flatnonzero(claims.sum(axis=0) > 1).tolist():
+            members = [targets[row] for row in np.flatnonzero(claims[:, column])]
+            members = [each for each in members if links.get(each, column) == column]
+            largest = max((boxes.areas(each.box) for each in members), default=0.0)
+            if len(members) > 1 and boxes.areas(detections.boxes[column]) > S["merged"] * largest:
+                links = {each: index for each, index in links.items() if index != column}
+                for each in members:
+                    links[each], each.merged = column, True
+        return links
+
+    def _correct(self, frame: Frame, target: SiftObject, detection: Array | None, elapsed: float) -> bool:
+        alone = detection is not None and not target.merged
+        by_layout = None if alone or target.camera not in frame.images else target.features.box_from_layout(target.box[2:])
+        if detection is not None and alone:
+            doubt = 1 + 2 * target.hidden + 3 * np.abs(np.log(detection[2:] / target.box[2:])).max()
+            target.filter.correct(detection, self._deviation() * doubt)
+        elif by_layout is not None and (target.merged or target.hidden < 0.5):
+            target.filter.correct(by_layout, self._deviation() * S["layout"])
+        if not alone:
+            target.filter.hold_size()
+        target.box, target.velocity, target.covariance = target.filter.box, target.filter.velocity, target.filter.covariance
+        target.features.anchor(target.box, target.velocity, alone)
+        target.quality = float(target.features.reliabilities.mean()) if len(target.features) else 0.0
+        target.cameras = self.cameras_on(frame, target.box)
+        if alone or (target.given and by_layout is not None):
+            self._renew(frame, target)
+        return by_layout is not None
+
+    def _remember(self, frame: Frame, target: SiftObject, index: int) -> None:
+        if not target.merged:
+            super()._remember(frame, target, index)
+
+    def _renew(self, frame: Frame, target: SiftObject) -> None:
+        """Replace dropped features, in the camera that shows the object, and add to what is remembered of it."""
+        if target.camera & target.cameras:
+            target.camera_seen = frame.stamp
+        elif frame.images and (not target.camera or frame.stamp - target.camera_seen > 0.25):
+            camera = next((each for each in frame.images if each & target.cameras), next(iter(frame.images)))
+            if camera is not target.camera:
+                target.camera, target.features, target.refilled = camera, FeatureSet(self.settings, self.rng), -math.inf
+        features = target.features
+        if target.camera not in frame.images or frame.stamp - target.refilled < self.settings.refill_interval:
+            return
+        # Objects that were born together would otherwise all search in the same frame.
+        target.refilled = frame.stamp - self.rng.uniform(0, 0.2) * self.settings.refill_interval
+        if len(features) < _FULL_SHARE * 8 * self.settings.features_per_region:
+            others = boxes.stack(each.box for each in self.targets if each is not target and each.seen)
+            features.refill(frame.images[target.camera], target.box, target.velocity, self.foreground, others)
+        if target.hidden < 0.2:
+            target.identity.learn(frame.images, target.box, target.velocity, features.descriptors, self.context.person_size)
+
+    def _recovery_costs(self, frame: Frame, missing: list[SiftObject], newcomers: dict[SiftObject, int]) -> Array:
+        size = self.context.person_size
+        own = np.array(
+            [
+                [old.identity.mismatch(new.identity, metres_between(old.box, new.box, size), frame.stamp - old.last_seen) for new in newcomers]
+                for old in missing
+            ]
+        )
+        weight = self.settings.box_weight
+        return (own / S["mis"] + weight * super()._recovery_costs(frame, missing, newcomers)) / (1 + weight)

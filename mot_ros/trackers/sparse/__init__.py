@@ -1,0 +1,1 @@
+"""Tracking by detection with sparse collaborative representations."""

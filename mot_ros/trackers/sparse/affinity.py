@@ -1,0 +1,88 @@
+"""What it costs to give a detection to a track: gates, motion and appearance."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mot_ros.core import appearance, boxes, kalman
+from mot_ros.core.types import Array, Camera, Frame, size_of
+from mot_ros.trackers.sparse.dictionary import Dictionary
+from mot_ros.trackers.sparse.settings import SparseSettings
+
+A = dict(dof=4.0, ww=0.3, logw=1.0)
+_UNKNOWN_RESIDUAL, _UNKNOWN_LIKENESS = 0.25, 0.85
+_MIN_CONTRAST = 3.0
+
+
+def gates(predicted: Array, detected: Array, lost_for: Array, settings: SparseSettings) -> Array:
+    """The set L of section 2.2: near enough and of a like height, more loosely the longer a track has been lost."""
+    heights = predicted[:, 3:]
+    widening = 1 + settings.gate_growth * lost_for[:, None]
+    offsets = boxes.centred(predicted)[:, None, :2] - boxes.centred(detected)[None, :, :2]
+    near = np.hypot(offsets[..., 0], offsets[..., 1]) < settings.distance_gate * widening * heights
+    return near & (np.abs(heights - detected[:, 3]) < settings.height_gate * widening * heights)
+
+
+def motion_costs(states: Array, detected: Array, deviation: Array) -> Array:
+    """Negative log likelihood under a Student's t, zero for a perfect detection of a perfectly known track."""
+    noise = (deviation * states[:, kalman.VALUE, 3:]) ** 2
+    variance = states[:, kalman.VARIANCE] + noise
+    squared = (boxes.centred(detected)[None] - states[:, None, kalman.VALUE]) ** 2 / variance[:, None]
+    misfit = (A["dof"] + 1) / 2 * np.log1p(squared / A["dof"]) @ np.array([1, 1, A["ww"], 1])
+    return misfit + A["logw"] * 0.5 * np.log(variance / noise)[:, :2].sum(axis=1, keepdims=True)
+
+
+class Appearance:
+    """A dictionary for each camera, and this frame's views of the detections."""
+
+    def __init__(self, settings: SparseSettings) -> None:
+        self._settings = settings
+        self._describe = appearance.patches if settings.descriptor == "patch" else appearance.stripes
+        self._dictionaries: dict[Camera, Dictionary] = {}
+        self._views: dict[Camera, tuple[Array, Array]] = {}
+        self.evident: dict[Camera, Array] = {}
+        """For each camera in the frame, the detections that it shows anything of."""
+
+    def look(self, frame: Frame, detected: Array) -> None:
+        self._views, self.evident = {}, {}
+        for camera, image in frame.images.items():
+            views = self._describe(image, detected)
+            if camera not in self._dictionaries:
+                self._dictionaries[camera] = Dictionary(self._settings, views.shape[1])
+            self._views[camera] = views, self._dictionaries[camera].correlate(views)
+            alone = len(frame.images) == 1
+            shown = [frame.sees(camera, box) and (alone or _has_contrast(image, box)) for box in detected]
+            self.evident[camera] = np.array(shown, bool)
+
+    def costs(self, owners: list[int], allowed: Array) -> Array:
+        """The mean over the cameras that know the track and show the detection; a neutral cost where none does."""
+        total, votes = np.zeros(allowed.shape), np.zeros(allowed.shape)
+        for camera, (_, correlations) in self._views.items():
+            dictionary, evident = self._dictionaries[camera], self.evident[camera]
+            known = [row for row, owner in enumerate(owners) if dictionary.knows(owner)]
+            if known:
+                errors, nearest = dictionary.compare(correlations, [owners[i] for i in known], allowed[known] & evident)
+                total[known] += self._cost(errors, nearest) * evident
+                votes[known] += evident
+        return np.where(votes > 0, total / np.maximum(votes, 1), self._cost(_UNKNOWN_RESIDUAL, _UNKNOWN_LIKENESS))
+
+    def _cost(self, residual: Array | float, likeness: Array | float) -> Array | float:
+        return self._settings.residual_weight * residual + self._settings.likeness_weight * (1 - likeness)
+
+    def learn(self, camera: Camera, lessons: dict[int, int]) -> None:
+        """`lessons` maps a track to the detection that becomes its newest atom."""
+        if lessons:
+            views, correlations = self._views[camera]
+            chosen = list(lessons.values())
+            self._dictionaries[camera].learn(list(lessons), views[chosen], correlations[chosen])
+
+    def forget(self, owner: int) -> None:
+        for dictionary in self._dictionaries.values():
+            dictionary.forget(owner)
+
+
+def _has_contrast(image: Array, box: Array) -> bool:
+    """False for what the camera cannot see into: glass in the thermal image, smoke or shadow in the visible one."""
+    step = max(int(box[2] / 6), 1)
+    pixels = image[boxes.window(box, size_of(image))][::step, ::step]
+    return pixels.size > 0 and float((pixels if pixels.ndim == 2 else pixels[..., 1]).std()) > _MIN_CONTRAST

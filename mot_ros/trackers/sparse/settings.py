@@ -1,0 +1,45 @@
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from mot_ros.core.settings import SettingsGroup, setting
+
+
+@dataclass(frozen=True)
+class SparseSettings(SettingsGroup):
+    representation: str = setting(
+        "gsc", "Code a detection over all tracks, those in its gate, or each alone.", choices=("gsc", "lsc", "tss")
+    )
+    descriptor: str = setting(
+        "stripes", "An atom: colour histograms of stripes, or 30x30 pixels.", choices=("stripes", "patch")
+    )
+    atoms: int = setting(30, "Views kept for each track.", (1, 60))
+    atom_interval: float = setting(0.15, "Least time between two views of a track.", (0, 10), "s")
+    max_hidden_share: float = setting(0.25, "A view with more of it behind others is not learned.", (0, 1))
+    sparsity: float = setting(0.1, "The lasso's lambda.", (0.001, 1))
+    tolerance: float = setting(0.003, "How closely the optimality conditions are met.", (1e-6, 0.1))
+    active_sets: bool = setting(True, "Solve on a growing subset of the atoms.")
+
+    matching: str = setting("hungarian", "How detections are given to tracks.", choices=("hungarian", "greedy"))
+    distance_gate: float = setting(0.7, "Farthest detection from a prediction.", (0.05, 10), "heights")
+    height_gate: float = setting(0.5, "Largest relative difference in height.", (0.05, 10))
+    gate_growth: float = setting(0.8, "How fast the gates widen while a track is lost.", (0, 10), "1/s")
+    motion_weight: float = setting(1.0, "Weight of the motion's negative log likelihood in a match's cost.", (0, 100))
+    residual_weight: float = setting(6.0, "Weight of the residual error in a match's cost.", (0, 100))
+    likeness_weight: float = setting(20.0, "Weight of one minus the cosine to the nearest atom.", (0, 100))
+    max_cost: float = setting(13.0, "A match must cost less.", (0, 1000))
+    confident_rate: float = setting(0.5, "Tracks with this association rate are matched first.", (0, 1))
+    confident_cost: float = setting(4.0, "What a match must cost less than, to be made first.", (0, 1000))
+
+    high_score: float = setting(0.6, "A detection with this score may start or recover a track.", (0, 1))
+    low_score: float = setting(0.1, "A detection with this score may continue a track.", (0, 1))
+    confirm_time: float = setting(0.1, "How long a new track stays tentative.", (0, 10), "s")
+    rate_window: float = setting(1.0, "Memory of the association rate.", (0.05, 60), "s")
+    coast_time: float = setting(0.3, "How long an unseen track is still reported.", (0, 10), "s")
+    hidden_coast_time: float = setting(1.2, "The same, while it is behind another track.", (0, 10), "s")
+    memory: float = setting(5.0, "How long a track that was always seen outlives its last detection.", (0, 120), "s")
+
+    camera_motion: bool = setting(True, "Move the tracks with the camera.")
+    position_noise: float = setting(0.04, "Deviation of a detection's centre.", (0.001, 1), "heights")
+    size_noise: float = setting(0.08, "Deviation of a detection's size.", (0.001, 1), "heights")
+    acceleration: float = setting(0.25, "Random change of velocity in a second.", (0.001, 20), "heights/s")

@@ -1,0 +1,15 @@
+#!/usr/bin/env bash
+# Usage: make_venv.sh PYTHON FOLDER SET [venv options]. Builds the environment tools/requirements/SET.txt.
+set -euo pipefail
+python=$1 folder=$2 set=$3
+shift 3
+"$python" -m venv "$@" "$folder"
+touch "$folder/COLCON_IGNORE"
+pip=("$folder/bin/python" -m pip install --quiet --disable-pip-version-check)
+"${pip[@]}" -r "$(dirname "$0")/requirements/$set.txt"
+if [ "$set" = peers ]; then
+  "${pip[@]}" --no-deps --force-reinstall opencv-contrib-python-headless==4.12.0.88
+else
+  # TrackEval asks for the newest NumPy and a second OpenCV, and its metrics need neither.
+  "${pip[@]}" --no-deps trackeval==1.3.0
+fi
