@@ -28,6 +28,8 @@ uint8 cameras
 
 # Whether the fields below are known.
 bool has_position
+# True: measured on the ground, z up. False: in the optical frame, from an assumed person height.
+bool on_ground
 string position_frame_id
 # Of the feet, in metres and metres a second.
 geometry_msgs/Point position

@@ -20,11 +20,11 @@ def run(options: argparse.Namespace) -> None:
     if options.clusters or result.name == "clusters.txt":
         from mot_ros.evaluation import clustering
 
-        scores = clustering.score_clusters(truth, mot.read_rows(result))
+        scores = clustering.score_clusters(truth, mot.read_rows(result), mot.read_rows(options.detections) if options.detections else None)
         if options.plot:
             clustering.plot_purities({result.name: [scores]}, options.plot)
-    elif options.plot:
-        raise InputError("--plot draws the purities of clusters: add --clusters, or leave it out")
+    elif options.plot or options.detections:
+        raise InputError("--plot and --detections are for clusters: add --clusters, or leave them out")
     else:
         scores = score_tracks(truth, read_labelled(result))
     if options.json:

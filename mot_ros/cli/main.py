@@ -76,6 +76,7 @@ def build_parser() -> argparse.ArgumentParser:
     evaluate.add_argument("truth", metavar="TRUTH", help="MOTChallenge text, or a sequence folder")
     evaluate.add_argument("result", metavar="RESULT", help="tracks, an album, or its clusters.txt")
     evaluate.add_argument("--clusters", action="store_true", help="score as clusters whatever the file's name")
+    evaluate.add_argument("--detections", metavar="FILE", help="what was clustered; those left out count as clusters of one")
     evaluate.add_argument("--plot", metavar="OUT.png", help="draw the clusters' EP-GTP plot")
     evaluate.add_argument("--json", action="store_true", help="print the scores as JSON")
 

@@ -82,7 +82,7 @@ def track(
                 lead, ground_frame = result.pair.lead, pipeline.settings.geometry.ground_frame
                 header = messages.header_message(bag_class, lead.stamp_ns, lead.frame_id)
                 message = messages.tracks_message(
-                    bag_class, header, result.tracks, result.frame.size, pipeline.camera, ground_frame
+                    bag_class, header, result.tracks, result.frame.size, ground_frame
                 )
                 add_message("/tracks", message, max(lead.arrival_ns, 0))
     return frames, len(identities)

@@ -11,9 +11,9 @@ from mot_ros.core.types import Array
 from mot_ros.detection.base import BackgroundSettings
 
 _VARIANCE, _SUPPORT, _STILL = range(3)
-_GHOST_INTERVAL = 0.25
+_GHOST_INTERVAL = 0.12
 _UPSET_SHARE = 0.7
-B = dict(still=0.25, ghost=1.0, obj=1.5, chroma=0.05)
+B = dict(still=0.15, dark=0.3, ghost=1.0, obj=1.5, chroma=0.05)
 
 
 class BackgroundModel:
@@ -35,7 +35,7 @@ class BackgroundModel:
         gain = self._exposure_gain(image)
         mask = np.zeros(image.shape[:2], np.uint8)
         tuning = np.array(
-            [settings.min_difference**2, settings.deviations**2, settings.learning_time, settings.darkest_shadow, B["chroma"]],
+            [settings.min_difference**2, settings.deviations**2, settings.learning_time, settings.darkest_shadow, B["chroma"], B["dark"] if image.shape[2] == 3 else 1.0, (1 - B["dark"]) / 110 if image.shape[2] == 3 else 0.0],
             np.float32,
         )
         absorb_after = np.array([settings.absorb_time, settings.hold_time], np.float32)
@@ -85,7 +85,7 @@ def _subtract(
             for x in range(width):
                 distance[x] += (now[c, x] - mean[c, y, x]) ** 2 / np.float32(channels)
         for x in range(width):
-            fits = distance[x] < max(floor, deviations * variance[x])
+            fits = distance[x] < max(floor * (tuning[5] + mean[channels // 2, y, x] * tuning[6]), deviations * variance[x])
             support[x] += step if fits else zero
             still[x] = zero if fits else still[x]
             # A young background is a plain average, so that it settles at once.

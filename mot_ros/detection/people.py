@@ -9,8 +9,9 @@ from mot_ros.core.jit import kernel
 from mot_ros.core.types import Array, Detections, Foreground
 from mot_ros.geometry.person_size import PersonSize
 
-P = dict(joinh=1.2, joinw=1.4, grouph=1.3, groupw=1.6, minh=0.35, fill=0.25, upright=0.35, within=0.5, crowd=1.3, reach=0.12, seen=0.12, pull=0.1, gscore=0.8)
+P = dict(joinh=1.2, joinw=1.4, grouph=1.3, groupw=1.6, minh=0.35, fill=0.25, upright=0.35, within=0.5, crowd=1.3, reach=0.12, seen=0.12, pull=0.1, gscore=0.8, model=0.5, giant=2.0, whole=0.8, thin=0.24, small=0.1, held=0.6, partw=0.65, parth=0.8, least=0.1)
 _MAX_GROUP = 20
+_LOW_CAMERA = 0.55
 _GROUP_SCORE = 0.8
 
 
@@ -25,19 +26,38 @@ def people_in(blobs: Array, foreground: Foreground, size: PersonSize, tracked: A
     # Nearest first, since they hide the others. A track that is not shaped like a person cannot guide a split.
     upright = np.abs(np.log(tracked[:, 3] / size.heights(boxes.feet(tracked)))) < P["upright"]
     tracked = tracked[upright][np.argsort(-boxes.feet(tracked[upright])[:, 1], kind="stable")] * scale
-    within = boxes.covered(tracked, joined) > P["within"]
-    for blob, height, inside in zip(joined, expected.tolist(), within.T):
+    # A box that came from a group must not keep a wrong size by guiding the next split.
+    tracked = size.boxes_at(boxes.feet(tracked) / scale) * scale * P["model"] + tracked * (1 - P["model"])
+    within, holding = boxes.covered(tracked, joined) > P["within"], boxes.covered(joined, tracked)
+    completed: set[int] = set()
+    for blob, height, inside, held in zip(joined, expected.tolist(), within.T, holding):
+        owner = int(held.argmax()) if held.max(initial=0.0) > P["held"] else None
+        whole = blob[3] > P["whole"] * height and blob[2] > P["thin"] * blob[3]
+        if owner is not None and not whole and (blob[2:] < (P["partw"], P["parth"]) * tracked[owner, 2:]).any():
+            # Part of someone behind a pillar, a sign or the image's edge. Its own centre would drag the track.
+            if owner not in completed and within[owner].sum() <= inside[owner] and boxes.areas(blob) > P["least"] * boxes.areas(tracked[owner]):
+                found.append(_completed(blob, tracked[owner]))
+                scores.append(P["gscore"])
+                completed.add(owner)
+            continue
         crowded = inside.sum() > 1 and boxes.areas(blob) > P["crowd"] * boxes.areas(tracked[inside]).max()
-        if crowded or blob[3] > P["grouph"] * height or (blob[2] > P["groupw"] * size.aspect * height and blob[3] > 0.7 * height):
+        giant = blob[3] > P["giant"] * height and blob[2] < 0.6 * blob[3] and inside.sum() < 2
+        if not giant and (crowded or blob[3] > P["grouph"] * height or (blob[2] > P["groupw"] * size.aspect * height and blob[3] > 0.7 * height)):
             members = _split(foreground.mask, blob, tracked[inside], plane, size.aspect)
             if len(members) > 1:
                 found.extend(members)
                 scores.extend([P["gscore"]] * len(members))
                 continue
-        if blob[3] > P["minh"] * height or blob[2] > height:
+        if (blob[3] > P["minh"] * height or blob[2] > height) and boxes.areas(blob) > P["small"] * height**2:
             found.append(blob)
             scores.append(min(max(blob[3], blob[2] / 2) / height / 0.85, 1.0) ** 2)
     return Detections(boxes.stack(found) / scale, np.array(scores), foreground=foreground)
+
+
+def _completed(part: Array, whole: Array) -> Array:
+    """`whole`, moved as little as it takes to hold `part`."""
+    sides = np.maximum(whole[2:], part[2:])
+    return np.concatenate([whole[:2].clip(part[:2] + part[2:] - sides, part[:2]), sides])
 
 
 def _split(mask: Array, blob: Array, tracked: Array, plane: Array, aspect: float) -> Array:
@@ -115,6 +135,10 @@ def _split_at_heads(rest: Array, plane: Array, aspect: float, least_fill: float)
             if not rest[row, column] or count == _MAX_GROUP:
                 continue
             tall = (plane[0] * column + plane[1] * row + plane[2]) / max(1 - plane[1], 0.2)
+            if plane[1] > _LOW_CAMERA:
+                # Seen from head height all heads are level, and only the feet tell how near someone is.
+                near = rest[:, max(column - (height - row) // 12, 0) : column + (height - row) // 6 + 1]
+                tall = max(plane[0] * column + plane[1] * (np.nonzero(near)[0].max() + 1) + plane[2], 0.4 * height)
             tall = max(tall, 6.0)
             half = aspect * tall / 2
             # Nobody's feet are below the blob.

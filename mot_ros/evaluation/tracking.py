@@ -71,7 +71,7 @@ def _sequence(truth: Array, result: Array) -> dict[str, Any]:
         scored, kept = true[:, mot.SCORE] != 0, np.ones(len(found), bool)
         if has_classes:
             scored &= true[:, _CLASS] == _PEDESTRIAN
-            for row, column in _matches(overlap):
+            for row, column in overlapping_pairs(overlap):
                 kept[column] = true[row, _CLASS] not in _DISTRACTORS
         true_ids.append(true[scored, mot.ID])
         found_ids.append(found[kept, mot.ID])
@@ -84,7 +84,7 @@ def _sequence(truth: Array, result: Array) -> dict[str, Any]:
     return data
 
 
-def _matches(overlap: Array) -> list[tuple[int, int]]:
+def overlapping_pairs(overlap: Array) -> list[tuple[int, int]]:
     return assignment.hungarian(np.where(overlap >= MATCH_IOU, -overlap, np.inf), 0.0)
 
 
@@ -94,7 +94,7 @@ def _etiseo(data: dict[str, Any]) -> dict[str, float]:
     links = set()
     for true, found, overlap in zip(data["gt_ids"], data["tracker_ids"], data["similarity_scores"]):
         present[true] += 1
-        for row, column in _matches(overlap):
+        for row, column in overlapping_pairs(overlap):
             tracked[true[row]] += 1
             links.add((true[row], found[column]))
     scores = {"M1": float((tracked / present).mean())}

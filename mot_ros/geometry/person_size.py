@@ -8,10 +8,13 @@ from mot_ros.core import boxes
 from mot_ros.core.types import Array, Size
 from mot_ros.geometry.camera import CameraModel
 
+Z = dict(over=0.3, power=1.0, flat=0.2, floor=0.6)
 _HISTORY = 3000
 _MIN_SAMPLES = 8
 _TYPICAL_ASPECT = 0.37
 _TOLERANCE = 0.12
+_SLOPES = np.array([0.0, 0.1, 0.17, 0.25, 0.35, 0.5, 0.7, 0.9, 1.15, 1.5])
+"""A person's height over the camera's, roughly: from a mast down to a low robot."""
 
 
 class PersonSize:
@@ -28,12 +31,14 @@ class PersonSize:
 
     def reset(self) -> None:
         self.known = self._calibrated
+        self.smallest = 4.0
+        """Near the horizon the plane falls to nothing, but nobody has been seen that small."""
         self.aspect = _TYPICAL_ASPECT
         self._samples = np.zeros((0, 4))
         self._unfitted = 0
 
     def heights(self, feet: Array) -> Array:
-        return np.maximum(feet @ self.plane[:2] + self.plane[2], 4.0)
+        return np.maximum(feet @ self.plane[:2] + self.plane[2], self.smallest)
 
     def boxes_at(self, feet: Array, stature: Array | float = 1.0) -> Array:
         heights = self.heights(feet) * stature
@@ -59,7 +64,7 @@ class PersonSize:
         """Take from `seen` the boxes that look like one whole person."""
         aspects = seen[:, 2] / seen[:, 3]
         clear = (seen[:, :2] > 1).all(axis=1) & (seen[:, :2] + seen[:, 2:] < np.array(size) - 1).all(axis=1)
-        people = seen[clear & (aspects > 0.22) & (aspects < 0.6) & (seen[:, 3] > 0.03 * size[1])]
+        people = seen[clear & (aspects > 0.22) & (aspects < 0.55) & (seen[:, 3] > 0.03 * size[1])]
         if self._calibrated or not len(people):
             return
         self._samples = np.concatenate([self._samples, people])
@@ -71,22 +76,33 @@ class PersonSize:
             self._fit(size)
 
     def _fit(self, size: Size) -> None:
-        """Reweighted least squares from the height that most of the seen area has: fragments are many but small."""
+        """Reweighted least squares, from the line that explains most of the area seen."""
         feet, heights = boxes.feet(self._samples), self._samples[:, 3]
-        order = np.argsort(heights)
-        cumulative = np.cumsum(heights[order] ** 2)
-        typical = heights[order][np.searchsorted(cumulative, cumulative[-1] / 2)]
-        middle = np.average(feet, axis=0, weights=heights**2)
+        middle = feet.mean(axis=0)
         design = np.column_stack([(feet - middle) / size[1], np.ones(len(feet))])
+        solution = _best_line(design[:, 1], heights, size[1])
         # Cameras are seldom rolled, so a slope along x needs more evidence than one along y.
-        stiffness = np.diag([0.5, 0.002, 0.0])
-        solution = np.array([0.0, 0.0, typical])
-        for tolerance in np.geomspace(0.6, _TOLERANCE, 8):
+        stiffness = np.diag([2.0, 0.01, 1e-6])
+        for _ in range(4):
             misfit = heights / np.maximum(design @ solution, 4.0) - 1
-            weights = np.minimum(heights / typical, 1.0) / (1 + (misfit / tolerance) ** 2) ** 2
+            weights = 1 / (1 + (misfit / _TOLERANCE) ** 2) ** 2
             weighted = design.T * weights
-            solution = np.linalg.solve(weighted @ design + stiffness, weighted @ heights)
+            solution = np.linalg.solve(weighted @ design + stiffness, weighted @ heights + stiffness @ (solution * (0, 1, 1)))
         slope = solution[:2] / size[1]
         self.plane = np.array([*slope, solution[2] - slope @ middle])
-        self.aspect = float(np.average(self._samples[:, 2] / heights, weights=weights))
+        self.aspect = float(np.clip(np.average(self._samples[:, 2] / heights, weights=weights), 0.3, 0.42))
+        self.smallest = max(Z["floor"] * float(np.quantile(heights[weights >= np.median(weights)], 0.1)), 4.0)
         self.known, self._unfitted = True, 0
+
+
+def _best_line(rows: Array, heights: Array, image_height: int) -> Array:
+    """Of lines through the samples: fragments fall short of the true one, but hardly anything exceeds it."""
+    step = len(rows) // 300 + 1
+    rows, heights = rows[::step], heights[::step]
+    anchors = np.argsort(heights)[np.linspace(0, len(rows) - 1, 24).astype(int)]
+    slopes = np.repeat(_SLOPES * image_height, len(anchors))
+    offsets = np.tile(heights[anchors], len(_SLOPES)) - slopes * np.tile(rows[anchors], len(_SLOPES))
+    ratios = heights / np.maximum(slopes[:, None] * rows + offsets[:, None], 4.0)
+    votes = np.exp(-0.5 * ((ratios - 1) / _TOLERANCE) ** 2) - Z["over"] * (ratios > 1.4)
+    best = int((votes @ heights**Z["power"] * (1 - Z["flat"] * np.abs(slopes / image_height - 0.3))).argmax())
+    return np.array([0.0, slopes[best], offsets[best]])

@@ -27,16 +27,20 @@ def _is_our_bag(folder: Path) -> bool:
 
 
 @contextlib.contextmanager
-def write_bag(path: str | Path) -> Iterator[Callable[[str, Any, int], None]]:
-    """Gives a function that takes a topic, a message made with `bag_class`, and a time in nanoseconds."""
+def write_bag(path: str | Path) -> Iterator[Callable[..., None]]:
+    """Gives a function that takes a topic, a message made with `bag_class`, and a time in nanoseconds.
+
+    A message may also be bytes that are already serialised, followed by their type.
+    """
     store = typestore_with_ours()
     connections: dict[str, Any] = {}
 
-    def write(topic: str, message: Any, time_ns: int) -> None:
-        kind = message.__msgtype__
+    def write(topic: str, message: Any, time_ns: int, kind: str = "") -> None:
+        data = message if kind else store.serialize_cdr(message, message.__msgtype__)
+        kind = kind or message.__msgtype__
         if topic not in connections:
             connections[topic] = writer.add_connection(topic, kind, typestore=store)
-        writer.write(connections[topic], time_ns, store.serialize_cdr(message, kind))
+        writer.write(connections[topic], time_ns, data)
 
     # Version 8 keeps QoS profiles as a string, which Humble needs and later distributions still read.
     with (

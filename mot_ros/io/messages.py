@@ -9,8 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from mot_ros.core.types import NANOSECONDS, Array, Size, Track
-from mot_ros.geometry.camera import CameraModel
+from mot_ros.core.types import NANOSECONDS, Size, Track
 
 IMAGE, COMPRESSED_IMAGE = "sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"
 IMAGE_TYPES = (IMAGE, COMPRESSED_IMAGE)
@@ -58,36 +57,17 @@ def vector_message(classes: Classes, kind: str, values: Any) -> Any:
     return classes(f"geometry_msgs/msg/{kind}")(**dict(zip("xyzw", map(float, values))))
 
 
-def tracks_message(
-    classes: Classes, header: Any, tracks: list[Track], size: Size, camera: CameraModel | None, ground_frame: str
-) -> Any:
-    position, orientation = np.zeros(3), np.array([0.0, 0.0, 0.0, 1.0])
-    has_ground = camera is not None and camera.knows_ground
-    if camera is not None and camera.rotation is not None and camera.position is not None:
-        position, orientation = camera.position, _quaternion(camera.rotation.T)
-    pose = classes("geometry_msgs/msg/Pose")(
-        position=vector_message(classes, "Point", position),
-        orientation=vector_message(classes, "Quaternion", orientation),
-    )
-    position_frame = ground_frame if has_ground else header.frame_id or FALLBACK_FRAME
+def tracks_message(classes: Classes, header: Any, tracks: list[Track], size: Size, ground_frame: str) -> Any:
+    frames = {True: ground_frame, False: header.frame_id or FALLBACK_FRAME}
     return classes(TRACK_ARRAY)(
         header=header,
         image_width=size[0],
         image_height=size[1],
-        has_ground=has_ground,
-        ground_frame_id=ground_frame if has_ground else "",
-        camera_pose=pose,
-        tracks=[_track_message(classes, track, position_frame) for track in tracks],
+        tracks=[_track_message(classes, track, frames) for track in tracks],
     )
 
 
-def _quaternion(rotation: Array) -> Array:
-    from scipy.spatial.transform import Rotation
-
-    return Rotation.from_matrix(rotation).as_quat()
-
-
-def _track_message(classes: Classes, track: Track, position_frame: str) -> Any:
+def _track_message(classes: Classes, track: Track, frames: dict[bool, str]) -> Any:
     location = track.location
     return classes("mot_ros/msg/Track")(
         id=track.id,
@@ -100,7 +80,8 @@ def _track_message(classes: Classes, track: Track, position_frame: str) -> Any:
         box_covariance=track.covariance.ravel(),
         cameras=int(track.cameras),
         has_position=location is not None,
-        position_frame_id=position_frame if location else "",
+        on_ground=location is not None and location.on_ground,
+        position_frame_id=frames[location.on_ground] if location else "",
         position=vector_message(classes, "Point", location.position if location else (0, 0, 0)),
         velocity=vector_message(classes, "Vector3", location.velocity if location else (0, 0, 0)),
         position_covariance=location.covariance.ravel() if location else np.zeros(9),

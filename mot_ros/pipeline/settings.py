@@ -12,6 +12,7 @@ from mot_ros.core import limits
 from mot_ros.core.errors import InputError
 from mot_ros.core.settings import SettingsGroup, setting, updated
 from mot_ros.detection.base import BackgroundSettings, HogSettings, OnnxSettings
+from mot_ros.faces.settings import FaceSettings
 from mot_ros.geometry.locator import GeometrySettings
 from mot_ros.io.text import read_yaml
 from mot_ros.pipeline.pairing import PairingSettings
@@ -47,6 +48,7 @@ class Settings(_TrackerGroups):
     hog: HogSettings = field(default_factory=HogSettings)
     onnx: OnnxSettings = field(default_factory=OnnxSettings)
     geometry: GeometrySettings = field(default_factory=GeometrySettings)
+    faces: FaceSettings = field(default_factory=FaceSettings)
     rig: RigSettings = field(default_factory=RigSettings)
 
     def __post_init__(self) -> None:
@@ -87,6 +89,6 @@ def _shared_parameters(values: dict[str, Any]) -> dict[str, Any]:
     for full_name, value in values.items():
         node, _, name = full_name.rpartition("ros__parameters.")
         ours = not node or node.endswith(("*.", "tracker_node.", "face_cluster_node."))
-        if ours and name != "use_sim_time" and not name.startswith(("node.", "player.", "draw.", "qos_overrides.")):
+        if ours and name != "use_sim_time" and not name.startswith(("node.", "player.", "draw.", "record.", "qos_overrides.")):
             result[name] = value
     return result

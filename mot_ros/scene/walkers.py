@@ -67,7 +67,7 @@ class Crowd:
         rng = np.random.default_rng([seed, count])
         self._depths = np.linspace(_NEAREST, _FARTHEST, count) if count > 1 else np.full(count, 12.0)
         self._speeds = rng.uniform(0.9, 1.4, count)
-        self._head_starts = (np.arange(count) * 0.618 + rng.uniform(0, 0.1, count)) % 1 * 0.4
+        self._head_starts = (np.arange(count) * 0.618 + rng.uniform(0, 0.1, count)) % 1 * 0.75
         self._last: tuple[float, list[Figure]] = math.nan, []
 
     def at(self, time: float) -> list[Figure]:

@@ -2,19 +2,30 @@
 
 from __future__ import annotations
 
+import collections
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from mot_ros.core import boxes, particles
+from mot_ros.core.imaging import grey
 from mot_ros.core.types import Array, Camera, Frame
-from mot_ros.trackers.cooperative.models import Evidence, HistogramModel, TemplateModel
+from mot_ros.trackers.cooperative.models import Evidence, HistogramModel, Past, TemplateModel
 from mot_ros.trackers.cooperative.settings import CooperativeSettings
 from mot_ros.trackers.cooperative.switching import Switch
 
-C = dict(power=2.0, learn=0.6, camlearn=0.5, usual=2.0, scale=1.0, wide=3.0, found=0.75, interval=0.07, hidnoise=0.5, det=0.12, detsize=0.25, wtime=0.1)
+C = dict(power=2.0, learn=0.6, camlearn=0.5, usual=2.0, scale=1.0, wide=3.0, found=0.75, interval=0.07, hidnoise=0.3, det=0.12, detsize=0.25, wtime=0.1, past=0.8, temper=1.0)
 _LOG_SCALE_STEP = math.log(1.06)
 _WIDE_SHARE = 0.2
+
+
+@dataclass
+class _Snapshot:
+    stamp: float
+    images: dict[Camera, Array]
+    centre: Array
+    shift: Array
 
 
 class CooperativeFilter:
@@ -32,6 +43,7 @@ class CooperativeFilter:
         self._learned = self._held = self._born = frame.stamp
         self._last_centre = self.state[:2].copy()
         self._distinctness: dict[Camera, float] = {}
+        self._snapshots: collections.deque[_Snapshot] = collections.deque(maxlen=2)
         self._meet_new_cameras(frame)
         self.cameras = Camera(sum(self.models))
 
@@ -53,6 +65,8 @@ class CooperativeFilter:
         """Equations 6 to 9. A few particles stray further, for the jolts that a Gaussian does not allow."""
         settings, count = self._settings, len(self.particles)
         if camera_motion is not None:
+            for snapshot in self._snapshots:
+                snapshot.shift += camera_motion @ (*self.state[:2], 1) - self.state[:2]
             for points in (self.particles[:, :2], self.state[None, :2], self._last_centre[None]):
                 points[:] = points @ camera_motion[:, :2].T + camera_motion[:, 2]
         elapsed = min(elapsed, 1.0)
@@ -70,7 +84,7 @@ class CooperativeFilter:
         if self._settings.search and not self._detected and frame.stamp - self._held > 0.3 and usable:
             self._search(usable, frame)
         if self._switch is None:
-            evidence = {c: self.models[c].judge(image, self.state, self.particles) for c, image in usable.items()}
+            evidence = {c: self.models[c].judge(image, self.state, self.particles, self._past(c)) for c, image in usable.items()}
             shares = self._weigh_cameras(evidence, elapsed)
         else:
             evidence, shares = self._switch_cameras(self._switch, usable, frame.stamp)
@@ -79,7 +93,7 @@ class CooperativeFilter:
         usual = sum(share * self.models[c].usual for c, share in shares.items())
         self.confidence = float(scores[best]) / max(usual, 1e-3)
         held = bool(shares) and self.confidence >= self._settings.min_confidence
-        log_weights = scores * (self.models[next(iter(shares))].sharpness if held else 0.0)
+        log_weights = scores * (self.models[next(iter(shares))].sharpness * min(self.confidence, 1.0) ** C["temper"] if held else 0.0)
         if detection is not None:
             misses = (self.particles[:, :2] - boxes.centred(detection)[:2]) / (C["det"] * self._size)
             log_weights = 0.3 * log_weights - 0.5 * (misses**2).sum(axis=1)
@@ -96,7 +110,17 @@ class CooperativeFilter:
             for camera in shares:
                 self.models[camera].usual *= 1 + (matches[camera] - 1) * (1 - math.exp(-elapsed / C["usual"])) * (matches[camera] > C["camlearn"] * 0.6)
             self._learn(frame, {c: shares[c] for c, match in matches.items() if match >= C["camlearn"] or self._detected})
+        if not self._detected and (not self._snapshots or frame.stamp - self._snapshots[-1].stamp > C["past"]):
+            images = {camera: grey(image).copy() for camera, image in frame.images.items()}
+            self._snapshots.append(_Snapshot(frame.stamp, images, self.state[:2].copy(), np.zeros(2)))
         return held
+
+    def _past(self, camera: Camera) -> Past | None:
+        if not self._snapshots or camera not in self._snapshots[0].images:
+            return None
+        oldest = self._snapshots[0]
+        moved = np.abs((self.state[:2] - oldest.centre - oldest.shift) / (2 * self.state[2:])).max()
+        return Past(oldest.images[camera], oldest.shift, min(2 * moved - 0.4, 1.0)) if moved > 0.2 else None
 
     def _weigh_cameras(self, evidence: dict[Camera, Evidence], elapsed: float) -> dict[Camera, float]:
         rate = 1 - math.exp(-elapsed / C["wtime"])
@@ -139,6 +163,7 @@ class CooperativeFilter:
         if elapsed > 0 and frame.stamp - self._held < 2.5 * elapsed:
             memory = min(self._settings.velocity_time, frame.stamp - self._born - elapsed)
             rate = 1 - math.exp(-elapsed / memory) if memory > 1e-6 else 1.0
+            rate *= min(self.confidence, 1.0) ** C["temper"] if detection is None and memory > 1e-6 else 1.0
             self.velocity += rate * ((self.state[:2] - self._last_centre) / elapsed - self.velocity)
         self._last_centre, self._held = self.state[:2].copy(), frame.stamp
 
@@ -171,8 +196,8 @@ class CooperativeFilter:
         scout = max(usable, key=lambda camera: self.models[camera].usual)
         model = self.models[scout]
         if isinstance(model, TemplateModel):
-            centre[:2] = model.best_place(usable[scout], centre)
-        matches = [self.models[c].judge(image, centre, centre[None]).scores[0] for c, image in usable.items()]
+            centre[:2] = model.best_place(usable[scout], centre, self._past(scout))
+        matches = [self.models[c].judge(image, centre, centre[None], self._past(c)).scores[0] for c, image in usable.items()]
         if sum(matches) > C["found"] * sum(self.models[camera].usual for camera in usable):
             self.state = centre
             self.particles[:] = centre

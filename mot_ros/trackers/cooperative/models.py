@@ -9,12 +9,12 @@ import numpy as np
 from scipy import fft
 
 from mot_ros.core import boxes, histograms
-from mot_ros.core.imaging import crop
+from mot_ros.core.imaging import crop, grey
 from mot_ros.core.types import Array
 from mot_ros.trackers.cooperative import features
 from mot_ros.trackers.cooperative.settings import CooperativeSettings
 
-M = dict(cells=9.0, sigma=0.1, reg=0.02, mu=1.0, hist=0.25, sharp=25.0, anchor=0.1, usual=0.05, side=0.6, histrate=1.0, margin=1.3, tight=1.0)
+M = dict(cells=10.0, sigma=0.1, reg=0.02, mu=1.0, hist=0.35, sharp=12.0, anchor=0.2, usual=0.05, side=0.6, histrate=1.0, margin=1.3, tight=1.0, change=0.8, novel=0.9, full=0.5)
 _SCALE_STEP = 1.06
 _OUTLINE_CELLS = 80
 
@@ -27,6 +27,17 @@ class Evidence:
     """For each particle, from 0 (nothing like the target) to about 1."""
     distinctness: float
     """How well this camera tells the target from its surroundings here."""
+
+
+@dataclass
+class Past:
+    """One camera's image of about a second ago, in grey."""
+
+    image: Array
+    shift: Array
+    """How far the camera's motion has moved the target's surroundings since."""
+    trust: float
+    """1 if the target was then clear of where it is now, 0 if it has not moved."""
 
 
 class HistogramModel:
@@ -47,7 +58,7 @@ class HistogramModel:
         bins, count = histograms.quantise(crop(image, np.array([*low, *(high - low)]), (int(size[0]), int(size[1]))))
         return histograms.of_boxes(bins, count, (regions - (*low, 0, 0)) * np.tile(size / (high - low), 2), 12, 16)[:, 0]
 
-    def judge(self, image: Array, centre: Array, states: Array) -> Evidence:
+    def judge(self, image: Array, centre: Array, states: Array, past: Past | None = None) -> Evidence:
         """Scores are Bhattacharyya coefficients, so `sharpness` times a score is the log of equation 10."""
         scores = 1 - histograms.squared_distance(self._histograms(image, states), self._reference)
         return Evidence(scores, float(scores.max() - np.median(scores)))
@@ -123,15 +134,24 @@ class TemplateModel:
         self._matcher = self._filter.conj() / np.float32(max(own, 1e-3))
         self._odds = (self._colours[0] / (self._colours[0] + 2 * self._colours[1] + 1e-3)).astype(np.float32)
 
-    def response(self, image: Array, centre: Array) -> Array:
+    def response(self, image: Array, centre: Array, past: Past | None) -> Array:
         """How like the target each cell of the window around `centre` is."""
         spectrum, bins, _ = self._look(image, centre)
         layout = fft.irfft2((self._matcher * spectrum).sum(axis=0), self._support.shape)
         colour = cv2.blur(self._odds[bins], tuple(int(side * 0.45) * 2 + 1 for side in self._extent))
-        return np.float32(1 - M["hist"]) * layout + np.float32(2 * M["hist"]) * (colour - colour.mean())
+        response = np.float32(1 - M["hist"]) * layout + np.float32(2 * M["hist"]) * (colour - colour.mean())
+        return response if past is None else response * self._novelty(image, centre, past)
 
-    def judge(self, image: Array, centre: Array, states: Array) -> Evidence:
-        response, cell = self.response(image, centre), self._window(centre)[1]
+    def _novelty(self, image: Array, centre: Array, past: Past) -> Array:
+        """Low where nothing has changed since the target was elsewhere: a tree trunk may look like it, but is not it."""
+        window = self._window(centre)[0]
+        now, then = grey(crop(image, window, self._grid)), crop(past.image, window - (*past.shift, 0, 0), self._grid)
+        change = np.minimum(cv2.absdiff(now, then) / np.float32(M["change"] * now.std() + 3), np.float32(1))
+        change = cv2.blur(change, tuple(int(side * 0.35) * 2 + 1 for side in self._extent))
+        return 1 - np.float32(M["novel"] * past.trust) * np.maximum(1 - change / np.float32(M["full"]), 0)
+
+    def judge(self, image: Array, centre: Array, states: Array, past: Past | None = None) -> Evidence:
+        response, cell = self.response(image, centre, past), self._window(centre)[1]
         places = ((states[:, :2] - centre[:2]) / cell + self._middle).astype(np.float32)
         scores = cv2.remap(response, places[None, :, 0].copy(), places[None, :, 1].copy(), cv2.INTER_CUBIC)[0]
         column, row = places[scores.argmax()].astype(int).clip(0)
@@ -139,8 +159,8 @@ class TemplateModel:
         response[max(row - reach[1], 0) : row + reach[1] + 2, max(column - reach[0], 0) : column + reach[0] + 2] = 0
         return Evidence(scores.astype(float), max(float(scores.max() - M["side"] * response.max()), 0.0))
 
-    def best_place(self, image: Array, centre: Array) -> Array:
-        response = self.response(image, centre)
+    def best_place(self, image: Array, centre: Array, past: Past | None) -> Array:
+        response = self.response(image, centre, past)
         row, column = np.unravel_index(response.argmax(), response.shape)
         return centre[:2] + (np.array([column, row]) - self._middle) * self._window(centre)[1]
 

@@ -9,7 +9,7 @@ from mot_ros.core.types import Array, Camera, Frame, size_of
 from mot_ros.trackers.sparse.dictionary import Dictionary
 from mot_ros.trackers.sparse.settings import SparseSettings
 
-A = dict(dof=4.0, ww=0.3, logw=1.0)
+A = dict(dof=4.0, ww=0.15, logw=1.0)
 _UNKNOWN_RESIDUAL, _UNKNOWN_LIKENESS = 0.25, 0.85
 _MIN_CONTRAST = 3.0
 

@@ -15,8 +15,8 @@ from mot_ros.trackers.base import Target, Tracker
 from mot_ros.trackers.sparse.affinity import Appearance, gates, motion_costs
 from mot_ros.trackers.sparse.settings import SparseSettings
 
-K = dict(vert=0.5, size_acc=0.3, drift=0.05, sdrift=0.05, low_iou=0.4, dup=0.7, hid_noise=2.0, hid=0.4, inimg=0.7, sure=0.9, tent=0.2,
-         lostcost=1.0, coast_rate=0.4, damp=0.3, wn=1.0, sn=1.0, cut=2.0, sig=0.3)
+K = dict(vert=0.5, size_acc=0.3, drift=0.035, sdrift=0.05, low_iou=0.4, dup=0.5, hid_noise=2.0, hid=0.7, inimg=0.5, sure=1.0, tent=0.17,
+         lostcost=1.0, coast_rate=0.4, damp=0.3, wn=1.0, sn=1.0, cut=1.2, sig=0.3)
 _DEAD_RATE = 0.02
 
 

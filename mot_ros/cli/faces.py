@@ -1,0 +1,34 @@
+"""`mot-ros faces`."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+
+from mot_ros.cli import shared
+from mot_ros.core.errors import InputError
+from mot_ros.faces.album import write_album
+from mot_ros.faces.clusters import cluster
+from mot_ros.pipeline import offline
+from mot_ros.pipeline.faces import FaceStream
+
+
+def run(options: argparse.Namespace) -> None:
+    shared.guard_inputs(options, options.output)
+    model = options.detector if (options.detector or "").lower().endswith(".onnx") else None
+    flags = {
+        "faces.detections": "" if options.detector else options.detections,
+        "faces.detector": "yunet" if model else options.detector,
+        "faces.yunet_model": model,
+    }
+    settings, notices = shared.settings_from(options, flags), shared.terminal_notices()
+    if settings.faces.detector == "topic" and not settings.faces.detections:
+        raise InputError("detector 'topic' is for the live node: give --detections or another --detector")
+    recording = shared.recording_from(options, notices)
+    stream = FaceStream(settings.faces, notices)
+    with write_album(options.output) as write:
+        pairs = offline.decoded(offline.pairs(recording, settings.pairing, notices))
+        people = cluster(stream.add_all(shared.progress(pairs, recording)), settings.faces)
+        write(dict(enumerate(people, 1)), Path(options.input).resolve().name, 0.0, stream.now)
+    summary = f"{len(people)} people in {sum(map(len, people))} faces" if people else "no faces were found"
+    print(f"{summary}: {Path(options.output, 'index.html')}")

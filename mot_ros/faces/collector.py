@@ -1,0 +1,153 @@
+"""Streaming frames into faces and candidate links. Only the last moments of video are ever in memory."""
+
+from __future__ import annotations
+
+import collections
+from dataclasses import dataclass
+
+import numpy as np
+
+from mot_ros.core import assignment, boxes, limits
+from mot_ros.core.errors import Notices
+from mot_ros.core.imaging import visible_bgr8
+from mot_ros.core.types import Array, Detections, size_of
+from mot_ros.faces import appearance, face, local_tracker
+from mot_ros.faces.detectors import FoundFaces, create_detector
+from mot_ros.faces.embedding import Embedder
+from mot_ros.faces.face import Face
+from mot_ros.faces.settings import FaceSettings
+from mot_ros.io import mot
+
+L = dict(lost=0.35, adapt=0.1)
+_NEIGHBOUR_IOU = 0.45
+_MAX_FRAMES = 64
+_MAX_FACES = 100
+_MAX_CANDIDATES = 200
+_PORTRAIT_INTERVAL = 0.2
+_HISTORY_POINTS = 8
+
+
+@dataclass
+class _Extension:
+    """A local track that is still growing."""
+
+    face: Face
+    template: Array
+    stamp: float
+
+    def step(self, stamp: float, image: Array) -> bool:
+        """Returns whether the face is still there."""
+        found, cost = local_tracker.follow(image, self.template, self.face.path[self.stamp])
+        if cost > L["lost"] or not (0 <= found[0] < image.shape[1] and 0 <= found[1] < image.shape[0]):
+            return False
+        self.face.path[stamp], self.stamp = found, stamp
+        self.template += np.float32(L["adapt"]) * (local_tracker.look(image, *found) - self.template)
+        self.template /= np.linalg.norm(self.template) + np.float32(1e-6)
+        return True
+
+
+class FaceCollector:
+    def __init__(self, settings: FaceSettings, notices: Notices) -> None:
+        self._settings, self._notices = settings, notices
+        self._detector = create_detector(settings)
+        self._given = mot.read_detections(settings.detections) if settings.detections else None
+        self._embedder = Embedder(settings.embedding_model) if settings.embedding_model else None
+        self.reset()
+
+    def reset(self) -> None:
+        self.faces: list[Face] = []
+        self._frames: collections.deque[tuple[float, Array]] = collections.deque(maxlen=_MAX_FRAMES)
+        self._latest: dict[Face, float] = {}
+        """The last frame's faces, and when each one's run last kept a portrait."""
+        self._open: list[Face] = []
+        self._extensions: list[_Extension] = []
+
+    def forget(self, gone: set[Face]) -> None:
+        self.faces = [each for each in self.faces if each not in gone]
+        self._open = [each for each in self._open if each not in gone]
+        self._latest = {each: stamp for each, stamp in self._latest.items() if each not in gone}
+        self._extensions = [each for each in self._extensions if each.face not in gone]
+        for each in self.faces:
+            each.links = [link for link in each.links if link[0] not in gone]
+
+    def add(self, number: int, stamp: float, image: Array, detections: Detections | None = None) -> list[Face]:
+        """The faces of one more frame. `detections` take the place of the detector's."""
+        settings, image = self._settings, visible_bgr8(image)
+        if self._frames and self._frames[-1][1].shape != image.shape:
+            self._frames.clear()
+            self._latest, self._open, self._extensions = {}, [], []
+        found = self._find(number, image, detections)
+        fresh = [
+            Face(number, stamp, box, float(score), appearance.describe(image, box, settings.appearance))
+            for box, score in zip(found.detections.boxes, found.detections.scores)
+        ]
+        previous = list(self._latest)
+        overlaps = boxes.iou(found.detections.boxes, boxes.stack(each.box for each in previous))
+        neighbours = {fresh[row]: previous[column] for row, column in assignment.hungarian(-overlaps, -_NEIGHBOUR_IOU)}
+        self._extend_forward(stamp, image, [each for each in previous if each not in neighbours.values()])
+        self._open = [each for each in self._open if self._stays_open(each, stamp)][-_MAX_CANDIDATES:]
+        latest = {}
+        for index, each in enumerate(fresh):
+            each.path[stamp] = boxes.centred(each.box)
+            self._extend_backward(each, image, neighbours.get(each))
+            self._link(each)
+            latest[each] = self._latest[neighbours[each]] if each in neighbours else -np.inf
+            if stamp - latest[each] >= _PORTRAIT_INTERVAL:
+                latest[each] = stamp
+                self._portray(each, image, None if found.landmarks is None else found.landmarks[index])
+        for each in neighbours.values():
+            each.continued = True
+        self._latest = latest
+        self._open += fresh
+        self.faces += fresh
+        self._frames.append((stamp, image))
+        while stamp - self._frames[0][0] > settings.track_time and len(self._frames) > 1:
+            self._frames.popleft()
+        return fresh
+
+    def _find(self, number: int, image: Array, detections: Detections | None) -> FoundFaces:
+        if detections is None and self._given is not None:
+            detections = self._given.get(number)
+        found = self._detector.detect(image) if detections is None and self._detector else FoundFaces(detections or Detections())
+        limits.check_detection_count(len(found.detections))
+        kept = np.flatnonzero(boxes.usable(found.detections.boxes, size_of(image)))[:_MAX_FACES]
+        if len(kept) < len(found.detections):
+            self._notices.say("faces", f"some faces are NaN, empty, outside the image or past {_MAX_FACES} a frame, and are skipped")
+        return FoundFaces(found.detections.select(kept), None if found.landmarks is None else found.landmarks[kept])
+
+    def _stays_open(self, each: Face, stamp: float) -> bool:
+        """A face with a neighbour in the next frame need not be offered to those that come much later."""
+        brief = each.continued and self._settings.local_tracks != "all"
+        if each in self._latest or stamp - each.stamp <= (0.1 if brief else self._settings.max_gap):
+            return stamp - each.stamp <= self._settings.max_gap
+        each.path = {}
+        return False
+
+    def _extend_forward(self, stamp: float, image: Array, ended: list[Face]) -> None:
+        settings = self._settings
+        for each in {"ends": ended, "all": list(self._latest), "none": []}[settings.local_tracks]:
+            self._extensions.append(_Extension(each, local_tracker.look(self._frames[-1][1], *each.path[each.stamp]), each.stamp))
+        limit = min(settings.track_time, settings.max_gap)
+        self._extensions = [each for each in self._extensions if stamp - each.face.stamp <= limit and each.step(stamp, image)]
+
+    def _extend_backward(self, each: Face, image: Array, neighbour: Face | None) -> None:
+        mode = self._settings.local_tracks
+        if mode == "all" or (mode == "ends" and neighbour is None):
+            extension = _Extension(each, local_tracker.look(image, *each.path[each.stamp]), each.stamp)
+            for stamp, earlier in reversed(self._frames):
+                if each.stamp - stamp > self._settings.track_time or not extension.step(stamp, earlier):
+                    break
+        elif mode == "ends" and neighbour is not None:
+            # The detections before it are a better track than any search would find.
+            each.path.update((stamp, neighbour.path[stamp]) for stamp in sorted(neighbour.path)[-_HISTORY_POINTS:])
+
+    def _link(self, each: Face) -> None:
+        if self._open:
+            descriptors = np.array([earlier.descriptor for earlier in self._open])
+            unlike = appearance.distances(each.descriptor, descriptors, self._settings.appearance).tolist()
+            each.links = [(earlier, d, *face.dissimilarities(earlier, each)) for earlier, d in zip(self._open, unlike)]
+
+    def _portray(self, each: Face, image: Array, landmarks: Array | None) -> None:
+        each.quality, each.portrait = face.quality(image, each.box), face.portrait(image, each.box)
+        if self._embedder:
+            each.embedding = self._embedder(image, each.box, landmarks)

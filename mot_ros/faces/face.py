@@ -1,0 +1,81 @@
+"""A detected face, its local track, and the motion and time dissimilarities between two (section 2.4)."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+
+import cv2
+import numpy as np
+
+from mot_ros.core import boxes
+from mot_ros.core.imaging import crop, grey
+from mot_ros.core.types import Array
+
+_VELOCITY_POINTS = 8
+_PORTRAIT = (96, 112)
+T = dict(grow=0.8, size=2.0, far=0.7)
+
+
+@dataclass(eq=False)
+class Face:
+    number: int
+    """Of its frame."""
+    stamp: float
+    box: Array
+    score: float
+    descriptor: Array
+    path: dict[float, Array] = field(default_factory=dict)
+    """Centred boxes by stamp: its own, its local track's, and those of the faces just before it."""
+    links: list[tuple[Face, float, float, float]] = field(default_factory=list)
+    """Earlier faces that it may continue, with the appearance, motion and time dissimilarities."""
+    continued: bool = False
+    quality: float = 0.0
+    portrait: bytes = b""
+    """A JPEG. Only some faces keep one."""
+    embedding: Array | None = None
+    track_id: int = 0
+
+
+def quality(image: Array, box: Array) -> float:
+    """High for a face that is large, sharp, and frontal, which is to say symmetric."""
+    face = grey(crop(image, box, (32, 32))).astype(np.float32)
+    face = (face - face.mean()) / (face.std() + 8)
+    sharpness = float(cv2.Laplacian(face, cv2.CV_32F).std())
+    symmetry = float((face * face[:, ::-1]).sum() / ((face * face).sum() + 1e-6))
+    inside = float(boxes.share_in_image(box, image.shape[1::-1])[0])  # type: ignore[arg-type]
+    return min(box[3], 160.0) * math.sqrt(sharpness) * (1.1 + symmetry) * inside**4
+
+
+def portrait(image: Array, box: Array) -> bytes:
+    x, y, width, height = boxes.centred(box).tolist()
+    tall = 1.5 * max(width, height)
+    region = boxes.cornered(np.array([x, y, tall * _PORTRAIT[0] / _PORTRAIT[1], tall]))
+    return cv2.imencode(".jpg", crop(image, region, _PORTRAIT), [cv2.IMWRITE_JPEG_QUALITY, 88])[1].tobytes()
+
+
+def _apart(first: Array, second: Array) -> float:
+    """In face sizes, by position and by size."""
+    size = math.sqrt(first[3] * second[3])
+    return math.hypot((first[0] - second[0]) / size, (first[1] - second[1]) / size, T["size"] * (first[3] - second[3]) / size / 2)
+
+
+def _extrapolated(path: dict[float, Array], stamps: list[float], to: float) -> tuple[Array, int]:
+    """From the last of `stamps`, and how many points gave the velocity."""
+    end, start = stamps[-1], stamps[max(len(stamps) - _VELOCITY_POINTS, 0)]
+    result = path[end].copy()
+    if end != start:
+        result[:2] += (path[end] - path[start])[:2] / (end - start) * math.copysign(min(abs(to - end), T["far"]), to - end)
+    return result, min(len(stamps), _VELOCITY_POINTS)
+
+
+def dissimilarities(earlier: Face, later: Face) -> tuple[float, float]:
+    """Motion, in face sizes, and the time that neither local track covers."""
+    shared = [stamp for stamp in earlier.path if stamp in later.path and earlier.stamp <= stamp <= later.stamp]
+    if shared:
+        return sum(_apart(earlier.path[stamp], later.path[stamp]) for stamp in shared) / len(shared), 0.0
+    forward, backward = sorted(earlier.path), sorted(later.path, reverse=True)
+    ahead, ahead_points = _extrapolated(earlier.path, forward, backward[-1])
+    behind, behind_points = _extrapolated(later.path, backward, forward[-1])
+    total = ahead_points * _apart(ahead, later.path[backward[-1]]) + behind_points * _apart(behind, earlier.path[forward[-1]])
+    return total / (ahead_points + behind_points), max(backward[-1] - forward[-1], 0.0)

@@ -1,0 +1,40 @@
+"""The faces of a whole recording."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from mot_ros.core.errors import InputError, Notices
+from mot_ros.core.types import NANOSECONDS
+from mot_ros.faces.collector import FaceCollector
+from mot_ros.faces.face import Face
+from mot_ros.faces.settings import FaceSettings
+from mot_ros.pipeline.pairing import Pair
+from mot_ros.pipeline.pipeline import load_images
+
+
+class FaceStream:
+    """Feeds pairs to a collector, on a time that starts at zero and keeps running when a bag loops."""
+
+    def __init__(self, settings: FaceSettings, notices: Notices) -> None:
+        self.collector = FaceCollector(settings, notices)
+        self.now = 0.0
+        self.frames = 0
+        self.origin_ns: int | None = None
+        self._pause, self._notices = 2 * settings.max_gap, notices
+
+    def add(self, pair: Pair) -> list[Face]:
+        image, _ = load_images(pair, self._notices)
+        if self.origin_ns is None or pair.restart:
+            self.origin_ns = pair.time_ns - round((self.now + self._pause * bool(self.frames)) * NANOSECONDS)
+        if image is None:
+            return []
+        self.now, self.frames = (pair.time_ns - self.origin_ns) / NANOSECONDS, self.frames + 1
+        return self.collector.add(pair.number, self.now, image, pair.detections)
+
+    def add_all(self, pairs: Iterable[Pair]) -> list[Face]:
+        for pair in pairs:
+            self.add(pair)
+        if not self.frames:
+            raise InputError("the input has no usable visible frame: faces are found in the visible camera")
+        return self.collector.faces
