@@ -9,7 +9,7 @@ from mot_ros.core.jit import kernel
 from mot_ros.core.types import Array, Detections, Foreground
 from mot_ros.geometry.person_size import PersonSize
 
-P = dict(joinh=1.2, joinw=1.4, grouph=1.3, groupw=1.6, minh=0.35, fill=0.25, upright=0.35, within=0.5, crowd=1.3, reach=0.12, seen=0.12, pull=0.1, gscore=0.8, model=0.5, giant=2.0, whole=0.8, thin=0.24, small=0.1, held=0.6, partw=0.65, parth=0.8, least=0.1)
+P = dict(joinh=1.2, joinw=1.4, grouph=1.3, groupw=1.6, minh=0.35, fill=0.25, upright=0.22, within=0.5, crowd=1.3, reach=0.12, seen=0.12, pull=0.1, gscore=0.8, model=0.5, giant=2.0, whole=0.8, thin=0.24, small=0.1, held=0.6, partw=0.65, parth=0.8, least=0.1)
 _MAX_GROUP = 20
 _LOW_CAMERA = 0.55
 _GROUP_SCORE = 0.8

@@ -14,7 +14,7 @@ _HUES, _SATURATIONS, _VALUES = 10, 6, 12
 _MIN_SATURATION, _MIN_VALUE = 26, 40
 _HALVES = np.array([[0.0, 0, _SIDE, _SIDE], [0, _SIDE, _SIDE, _SIDE]])
 _COVARIANCE_FEATURES = 11
-G = dict(clothw=1.6, clothy=1.25, clothh=1.2)
+G = dict(even=1.0, clothw=1.6, clothy=1.25, clothh=1.2)
 
 TYPICAL_DISTANCE = {"hsv": 0.22, "rgb": 0.2, "zncc": 0.35, "covariance": 1.6}
 """Roughly how far apart two looks at one person are."""
@@ -36,6 +36,8 @@ def describe(image: Array, box: Array, measure: str) -> Array:
 
 def _hs_v_bins(patch: Array) -> tuple[Array, int]:
     """A pixel counts by hue and saturation where those mean something, and by value where they do not."""
+    # Exposure is evened out first, as people walk from shade into light.
+    patch = cv2.convertScaleAbs(patch, alpha=(100 / (float(patch[:_SIDE].mean()) + 10)) ** G["even"])
     hue, saturation, value = cv2.split(cv2.cvtColor(patch, cv2.COLOR_BGR2HSV_FULL).astype(np.int16))
     coloured = hue * _HUES // 256 * _SATURATIONS + saturation * _SATURATIONS // 256
     plain = _HUES * _SATURATIONS + (np.sqrt(value / 256) * _VALUES).astype(np.int16)

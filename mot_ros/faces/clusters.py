@@ -13,7 +13,7 @@ from mot_ros.faces import appearance, partition
 from mot_ros.faces.face import Face
 from mot_ros.faces.settings import FaceSettings
 
-W = dict(app=1.0, motion=0.45, widen=1.0, time=1.2, cap=4.0, rejoin=1.3, rgap=4.0, speed=3.0, gapc=0.5)
+W = dict(app=2.5, drift=1.0, motion=0.45, widen=1.0, time=1.2, cap=4.0, rejoin=1.3, rgap=4.0, speed=3.0, gapc=0.5)
 
 
 @dataclass
@@ -34,7 +34,9 @@ def link_costs(faces: list[Face], settings: FaceSettings) -> Links:
     else:
         # A prediction over a longer gap is allowed to miss by more, and pays for that allowance.
         widening = 1 + W["widen"] * (terms[:, 2] + 0.3 * gaps)
-        costs = (W["app"] * terms[:, 0] / appearance.TYPICAL_DISTANCE[settings.appearance]) ** 2
+        # Light and pose change on a walk, so looks are expected to drift, and a change of looks is never fatal.
+        drift = appearance.TYPICAL_DISTANCE[settings.appearance] * (1 + W["drift"] * np.sqrt(gaps))
+        costs = W["app"] * np.log1p((terms[:, 0] / drift) ** 2)
         costs += (terms[:, 1] / (W["motion"] * widening)) ** 2 + 2 * np.log(widening) + (terms[:, 2] / W["time"]) ** 2 + W["gapc"] * gaps
     return Links(table[:, 0].astype(int), table[:, 1].astype(int), costs)
 

@@ -27,7 +27,7 @@ class FaceSettings(SettingsGroup):
         "fixed", "Divide dissimilarities by constants, or by their deviations in the video.", choices=("fixed", "video")
     )
     method: str = setting("map", "The exact MAP partition, or single-link clustering.", choices=("map", "single_link"))
-    false_rate: float = setting(0.02, "Beta: the share of detections that are no face.", (1e-6, 0.999))
+    false_rate: float = setting(0.01, "Beta: the share of detections that are no face.", (1e-6, 0.999))
     start_rate: float = setting(0.005, "Pe: the chance that a detection is a person's first.", (1e-9, 0.5))
     rejoin: bool = setting(True, "Join clusters that look alike and never share a frame.")
     same_person: float = setting(0.45, "Least cosine between the embeddings of one person.", (0, 1))

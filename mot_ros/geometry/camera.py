@@ -56,12 +56,12 @@ class CameraModel:
             flat = undistort(np.ascontiguousarray(pixels, float)[:, None], self.matrix, self.distortion)[:, 0]
         return np.column_stack([flat, np.ones(len(flat))])
 
-    def to_ground(self, pixels: Array) -> Array:
-        """Where each pixel's ray meets z = 0. NaN at and above the horizon."""
+    def to_ground(self, pixels: Array, height: float = 0.0) -> Array:
+        """Where each pixel's ray meets z = `height`. NaN at and above the horizon."""
         assert self.rotation is not None and self.position is not None
         rays = self.to_rays(pixels) @ self.rotation
         with np.errstate(divide="ignore", invalid="ignore"):
-            depth = -self.position[2] / rays[:, 2:]
+            depth = (height - self.position[2]) / rays[:, 2:]
         return self.position + rays * np.where((depth > 0) & (depth < _FARTHEST), depth, np.nan)
 
     def to_pixels(self, points: Array) -> Array:

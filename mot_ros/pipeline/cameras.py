@@ -41,7 +41,7 @@ class FramePreparer:
     def can_warp(self) -> bool:
         return self._aligned or self._registration is not None
 
-    def prepare(self, stamp: float, visible: Array | None, thermal: Array | None) -> Frame:
+    def prepare(self, stamp: float, visible: Array | None, thermal: Array | None, allow_repeats: bool = False) -> Frame:
         for image in (visible, thermal):
             if image is not None:
                 if image.ndim not in (2, 3):
@@ -55,7 +55,7 @@ class FramePreparer:
         else:
             frame = Frame(stamp, size_of(thermal))
         if thermal is not None:
-            self._add_thermal(frame, thermal, alone=visible is None)
+            self._add_thermal(frame, thermal, visible is None, allow_repeats)
         if visible is not None:
             image = visible_bgr8(visible)
             blind = self._is_blind(image, stamp)
@@ -63,12 +63,12 @@ class FramePreparer:
             frame.visible = None if blind else image
         return frame
 
-    def _add_thermal(self, frame: Frame, thermal: Array, alone: bool) -> None:
+    def _add_thermal(self, frame: Frame, thermal: Array, alone: bool, allow_repeats: bool) -> None:
         warp = self._warp_for(size_of(thermal))
         if warp is None and not alone:
             return
         # Real sensors have noise, so an identical image is an old one sent again.
-        repeated = not alone and self._last_thermal is not None and _same_bits(thermal, self._last_thermal)
+        repeated = not (alone or allow_repeats) and self._last_thermal is not None and _same_bits(thermal, self._last_thermal)
         self._last_thermal, self._repeats = thermal.copy(), self._repeats + 1 if repeated else 0
         levelled = None if repeated else self._range(thermal, frame.stamp)
         message = "the thermal image is flat or frozen, as behind a shutter, and is left out until it returns"

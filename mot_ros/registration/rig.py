@@ -80,10 +80,14 @@ class RigFootage:
         }
         return other
 
-    def estimate(self, model: str = "auto") -> Registration:
+    def estimate(self, model: str = "auto", known_offset: float | None = None) -> Registration:
         """Raises RegistrationRefused when the footage does not settle the transform."""
         if self.seconds < 0:
             raise RegistrationRefused("registration refused: a camera gave no usable image; check both inputs")
+        sizes = [self.sizes[camera] for camera in CAMERAS]
+        if known_offset is not None:
+            small = automatic.register_frames(*self._pairs(known_offset), model)
+            return dataclasses.replace(small, time_offset=known_offset).resized(*sizes)
         offset = self._arrival_offset()
         try:
             small = automatic.register_frames(*self._pairs(offset), model)
@@ -98,7 +102,7 @@ class RigFootage:
         if measured is not None:
             offset = measured
             small = automatic.sharpen(*self._pairs(offset, with_motion=True), small, model)
-        return dataclasses.replace(small, time_offset=offset).resized(*(self.sizes[camera] for camera in CAMERAS))
+        return dataclasses.replace(small, time_offset=offset).resized(*sizes)
 
     def agreement(self, registration: Registration) -> float:
         """The quality figure that `registration` has on this footage."""

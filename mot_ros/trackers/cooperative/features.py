@@ -10,7 +10,7 @@ from mot_ros.core.types import Array, Size
 
 CELL = 3
 _DIRECTIONS = 8
-Q = dict(tone=1.0, colour=2.0, eps=4.0, clip=0.5)
+Q = dict(tone=1.4, colour=2.0, eps=3.0, clip=0.5)
 
 
 def describe(image: Array, region: Array, cells: Size) -> tuple[Array, Array]:

@@ -15,7 +15,7 @@ from mot_ros.trackers.cooperative.models import Evidence, HistogramModel, Past, 
 from mot_ros.trackers.cooperative.settings import CooperativeSettings
 from mot_ros.trackers.cooperative.switching import Switch
 
-C = dict(power=2.0, learn=0.6, camlearn=0.5, usual=2.0, scale=1.0, wide=3.0, found=0.75, interval=0.07, hidnoise=0.3, det=0.12, detsize=0.25, wtime=0.1, past=0.8, temper=1.0)
+C = dict(power=2.0, learn=0.6, camlearn=0.5, usual=2.0, scale=1.0, wide=2.0, found=0.75, interval=0.07, hidnoise=0.3, det=0.12, detsize=0.25, wtime=0.1, past=0.8, temper=1.0, snap=0.7)
 _LOG_SCALE_STEP = math.log(1.06)
 _WIDE_SHARE = 0.2
 
@@ -110,7 +110,7 @@ class CooperativeFilter:
             for camera in shares:
                 self.models[camera].usual *= 1 + (matches[camera] - 1) * (1 - math.exp(-elapsed / C["usual"])) * (matches[camera] > C["camlearn"] * 0.6)
             self._learn(frame, {c: shares[c] for c, match in matches.items() if match >= C["camlearn"] or self._detected})
-        if not self._detected and (not self._snapshots or frame.stamp - self._snapshots[-1].stamp > C["past"]):
+        if not self._detected and self.confidence > C["snap"] and (not self._snapshots or frame.stamp - self._snapshots[-1].stamp > C["past"]):
             images = {camera: grey(image).copy() for camera, image in frame.images.items()}
             self._snapshots.append(_Snapshot(frame.stamp, images, self.state[:2].copy(), np.zeros(2)))
         return held
@@ -119,8 +119,7 @@ class CooperativeFilter:
         if not self._snapshots or camera not in self._snapshots[0].images:
             return None
         oldest = self._snapshots[0]
-        moved = np.abs((self.state[:2] - oldest.centre - oldest.shift) / (2 * self.state[2:])).max()
-        return Past(oldest.images[camera], oldest.shift, min(2 * moved - 0.4, 1.0)) if moved > 0.2 else None
+        return Past(oldest.images[camera], oldest.shift, oldest.centre + oldest.shift)
 
     def _weigh_cameras(self, evidence: dict[Camera, Evidence], elapsed: float) -> dict[Camera, float]:
         rate = 1 - math.exp(-elapsed / C["wtime"])

@@ -14,7 +14,7 @@ from mot_ros.core.types import Array
 from mot_ros.trackers.cooperative import features
 from mot_ros.trackers.cooperative.settings import CooperativeSettings
 
-M = dict(cells=10.0, sigma=0.1, reg=0.02, mu=1.0, hist=0.35, sharp=12.0, anchor=0.2, usual=0.05, side=0.6, histrate=1.0, margin=1.3, tight=1.0, change=0.8, novel=0.9, full=0.5)
+M = dict(cells=10.0, sigma=0.1, reg=0.02, mu=0.7, hist=0.35, sharp=22.0, anchor=0.2, usual=0.05, side=0.6, histrate=1.0, margin=1.3, tight=1.0, change=0.8, novel=0.9, full=0.5, stood=0.6)
 _SCALE_STEP = 1.06
 _OUTLINE_CELLS = 80
 
@@ -36,8 +36,8 @@ class Past:
     image: Array
     shift: Array
     """How far the camera's motion has moved the target's surroundings since."""
-    trust: float
-    """1 if the target was then clear of where it is now, 0 if it has not moved."""
+    place: Array
+    """Where the target was then, in today's pixels."""
 
 
 class HistogramModel:
@@ -144,11 +144,15 @@ class TemplateModel:
 
     def _novelty(self, image: Array, centre: Array, past: Past) -> Array:
         """Low where nothing has changed since the target was elsewhere: a tree trunk may look like it, but is not it."""
-        window = self._window(centre)[0]
+        window, cell = self._window(centre)
         now, then = grey(crop(image, window, self._grid)), crop(past.image, window - (*past.shift, 0, 0), self._grid)
         change = np.minimum(cv2.absdiff(now, then) / np.float32(M["change"] * now.std() + 3), np.float32(1))
         change = cv2.blur(change, tuple(int(side * 0.35) * 2 + 1 for side in self._extent))
-        return 1 - np.float32(M["novel"] * past.trust) * np.maximum(1 - change / np.float32(M["full"]), 0)
+        # Where the target itself stood, no change is expected.
+        stood = (past.place - centre[:2]) / cell + self._middle
+        across, down = (((np.arange(self._grid[i]) - stood[i]) / (M["stood"] * self._extent[i])) ** 2 for i in (0, 1))
+        elsewhere = np.minimum(across + down[:, None], 1).astype(np.float32)
+        return 1 - np.float32(M["novel"]) * elsewhere * np.maximum(1 - change / np.float32(M["full"]), 0)
 
     def judge(self, image: Array, centre: Array, states: Array, past: Past | None = None) -> Evidence:
         response, cell = self.response(image, centre, past), self._window(centre)[1]

@@ -1,0 +1,9 @@
+"""Play a recording, or the generated scene, through the nodes. `--show-args` lists the arguments."""
+
+from typing import Any
+
+from mot_ros.nodes import launching
+
+
+def generate_launch_description() -> Any:
+    return launching.describe(launching.REPLAY_ARGUMENTS)

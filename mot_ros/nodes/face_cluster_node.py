@@ -1,0 +1,137 @@
+"""`face_cluster_node`: a gallery of the people who passed lately."""
+
+from __future__ import annotations
+
+import array
+import collections
+import time
+from typing import Any
+
+from sensor_msgs.msg import CompressedImage
+
+from mot_ros.core import boxes
+from mot_ros.core.errors import InputError
+from mot_ros.core.types import NANOSECONDS, Camera
+from mot_ros.faces.album import write_album
+from mot_ros.faces.face import Face
+from mot_ros.faces.gallery import Gallery, Person
+from mot_ros.io import messages
+from mot_ros.msg import FaceCluster, FaceClusterArray, TrackArray
+from mot_ros.nodes import conversions, inputs
+from mot_ros.nodes.base import ros_class
+from mot_ros.nodes.paired import PairedNode
+from mot_ros.nodes.settings import NodeSettings
+from mot_ros.pipeline.faces import FaceStream
+from mot_ros.pipeline.pairing import Pair
+from mot_ros.pipeline.warmup import warm_up_faces
+from mot_ros.srv import ForgetFaces
+
+_SAVE_INTERVAL = 10.0
+
+
+class FaceClusterNode(PairedNode):
+    uses = ("faces.", "pairing.", *inputs.PARAMETERS)
+
+    def __init__(self) -> None:
+        super().__init__("face_cluster_node", Camera.VISIBLE, "face_detections")
+        # Not latched: a forgotten face must not wait in the middleware for a late subscriber.
+        self._publisher = self.create_publisher(FaceClusterArray, "face_clusters", 10)
+        self.create_subscription(TrackArray, "tracks", self._on_tracks, 30)
+        self.serve(ForgetFaces, self._forget)
+        self._recent_tracks: collections.deque[TrackArray] = collections.deque(maxlen=150)
+        self._unowned: collections.deque[tuple[int, list[Face]]] = collections.deque(maxlen=150)
+        self._gallery: Gallery | None = None
+        self._header: Any = None
+        self._solved = self._saved = self._last_frame = time.monotonic()
+        self._solved_at = 0.0
+        self._saved_ids: set[int] = set()
+
+    def configure(self, settings: NodeSettings, changed: set[str] | None) -> None:
+        if changed is None or any(name.startswith("faces.") for name in changed):
+            stream = FaceStream(settings.faces, self.notices)
+            warm_up_faces()
+            if settings.faces.folder:
+                _write(settings.faces.folder, {}, 0.0)
+            with self.lock:
+                self._stream = stream
+                self._gallery = Gallery(settings.faces, stream.collector, self._gallery.last_id + 1 if self._gallery else 1)
+        self.configure_pairing(settings, settings.faces.detector == "topic" and not settings.faces.detections)
+
+    def _on_tracks(self, message: TrackArray) -> None:
+        self._recent_tracks.append(message)
+
+    def process(self, pair: Pair) -> None:
+        self._unowned.append((pair.lead.stamp_ns, self._stream.add(pair)))
+        self._header, self._last_frame = conversions.header_of(pair.lead), time.monotonic()
+
+    def work(self) -> float:
+        pause = super().work()
+        # A fast replay is solved as often, in its own time, as a live camera.
+        due = max(time.monotonic() - self._solved, self._stream.now - self._solved_at) >= self.settings.faces.interval
+        if due and self._gallery and self._header:
+            with self.lock:
+                self._find_owners()
+                # People are forgotten in time also while the camera is silent.
+                for gone, kept in self._gallery.solve(self._stream.now + time.monotonic() - self._last_frame):
+                    self.get_logger().info(f"cluster {gone} merged into {kept}")
+                self._solved, self._solved_at = time.monotonic(), self._stream.now
+                self._publish()
+        return pause
+
+    def _find_owners(self) -> None:
+        """A face belongs to the track whose box holds it, with its top nearest."""
+        by_stamp = {messages.nanoseconds(each.header.stamp): each.tracks for each in self._recent_tracks.copy()}
+        while self._unowned:
+            stamp_ns, faces = self._unowned.popleft()
+            for face in faces:
+                holders = [t for t in by_stamp.get(stamp_ns, ()) if t.state and boxes.covered(face.box[None], t.box[None])[0, 0] > 0.6]
+                if holders:
+                    face.track_id = min(holders, key=lambda track: abs(track.box[1] - face.box[1])).id
+
+    def _publish(self, save: bool = False) -> None:
+        people = list(self._gallery.people.values()) if self._gallery else []
+        if self._header:
+            self._publisher.publish(FaceClusterArray(header=self._header, clusters=[self._cluster(each) for each in people]))
+        ids = {person.id for person in people}
+        if self.settings.faces.folder and (save or self._saved_ids - ids or time.monotonic() - self._saved > _SAVE_INTERVAL):
+            self._saved, self._saved_ids = time.monotonic(), ids
+            _write(self.settings.faces.folder, {each.id: each.known_faces for each in people}, self._stream.now)
+
+    def _cluster(self, person: Person) -> FaceCluster:
+        faces, origin_ns = person.known_faces, self._stream.origin_ns or 0
+        first, last = (messages.time_message(ros_class, max(origin_ns + round(faces[i].stamp * NANOSECONDS), 0)) for i in (0, -1))
+        thumbnail = CompressedImage(format="jpeg", data=array.array("B", max(faces, key=lambda each: each.quality).portrait))
+        return FaceCluster(
+            id=person.id,
+            first_seen=first,
+            last_seen=last,
+            count=person.count,
+            box=faces[-1].box,
+            thumbnail=thumbnail,
+            track_id=next((each.track_id for each in reversed(faces) if each.track_id), 0),
+            merged_ids=person.merged_ids,
+        )
+
+    def _forget(self, request: Any, response: Any) -> str:
+        assert self._gallery
+        if request.everyone:
+            self._gallery.forget_everyone()
+        elif not self._gallery.forget(request.id):
+            raise InputError(f"there is no cluster {request.id}")
+        self._unowned.clear()
+        self._publish(save=True)
+        return "forgotten"
+
+    def deactivate(self) -> None:
+        super().deactivate()
+        with self.lock:
+            self.guarded(self._publish, True)
+
+    def report(self) -> dict[str, str]:
+        return super().report() | {"people": str(len(self._gallery.people) if self._gallery else 0)}
+
+
+def _write(folder: str, people: dict[int, list[Face]], now: float) -> None:
+    """In a subfolder of its own, which leaves the user's other albums alone."""
+    with write_album(f"{folder}/live") as write:
+        write(people, "Seen lately", min((faces[0].stamp for faces in people.values()), default=now), now)

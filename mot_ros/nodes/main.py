@@ -1,0 +1,62 @@
+"""Running a node as a process."""
+
+from __future__ import annotations
+
+import contextlib
+import importlib
+import os
+import signal
+import sys
+import traceback
+from typing import Any
+
+from mot_ros.core.errors import InputError
+from mot_ros.core.threads import limit_thread_pools
+
+
+def main(executable: str) -> None:
+    """Run the node in the module of that name, until Ctrl-C, SIGTERM or its own end."""
+    limit_thread_pools()
+    # Callbacks only queue messages, and should not wait 5 ms for the worker to hand over the interpreter.
+    sys.setswitchinterval(0.001)
+    stopping: list[int] = []
+    node: Any = None
+    status = 0
+
+    def stop(number: int, _: object) -> None:
+        stopping.append(number)
+        if node is None or not node.started:
+            # Importing or compiling, which nothing but an exit can cut short. No output is open yet.
+            os._exit(0)
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, stop)
+    import rclpy
+    from rclpy.executors import SingleThreadedExecutor
+    from rclpy.signals import SignalHandlerOptions
+
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+        module = importlib.import_module(f"mot_ros.nodes.{executable}")
+        node = getattr(module, executable.title().replace("_", ""))()
+        node.start()
+        executor = SingleThreadedExecutor()
+        executor.add_node(node)
+        try:
+            while not stopping and not node.finished:
+                node.guarded(executor.spin_once, 0.1)
+        finally:
+            node.close()
+        status = node.exit_status
+    except InputError as error:
+        print(f"{executable}: {error}", file=sys.stderr)
+        status = 2
+    except Exception:
+        traceback.print_exc()
+        status = 1
+    with contextlib.suppress(Exception):
+        node.destroy_node()
+        rclpy.shutdown()
+    sys.stdout.flush()
+    # A worker may be inside a long OpenCV call, and would abort the process if the interpreter were torn down under it.
+    os._exit(status)

@@ -1,0 +1,61 @@
+"""Settings that only a running node has. This file needs no ROS, so the docs can be generated anywhere."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from mot_ros.core.settings import SettingsGroup, setting
+from mot_ros.pipeline.settings import Settings
+
+
+@dataclass(frozen=True)
+class NodeOptions(SettingsGroup):
+    autostart: bool = setting(True, "Configure and activate at once. Off, a lifecycle manager does it.")
+    reliability: str = setting(
+        "auto", "QoS of image subscriptions. auto: the publisher's.", choices=("auto", "reliable", "best_effort")
+    )
+    transport: str = setting(
+        "auto", "Take images from a topic or from its `/compressed`. auto: raw if offered.", choices=("auto", "raw", "compressed")
+    )
+    save_prior: str = setting("", "Where `save_prior` and a clean exit write the learned motion prior.")
+
+
+@dataclass(frozen=True)
+class PlayerSettings(SettingsGroup):
+    input: str = setting("", "A video, a folder of images, a sequence or a bag. Empty: the generated scene.")
+    thermal: str = setting("", "A separate thermal input.")
+    visible_topic: str = setting("", "The bag's visible topic, where that is ambiguous.")
+    thermal_topic: str = setting("", "The bag's thermal topic, where that is ambiguous.")
+    fps: float = setting(0.0, "Frame rate. 0: the input's own.", (0, 1000), "Hz")
+    speed: float = setting(1.0, "Playback speed. 0: as fast as possible.", (0, 1000))
+    loop: bool = setting(False, "Start again at the end.")
+    lossless: bool = setting(False, "Never run far ahead of the messages on `tracks`.")
+    wait_for: str = setting("", "Nodes, comma-separated, that must subscribe before playback starts.")
+    compressed: bool = setting(False, "Publish JPEG and PNG on `/compressed`, in place of raw images.")
+    publish_clock: bool = setting(False, "Publish `/clock`.")
+    exit_at_end: bool = setting(True, "Exit when the input ends.")
+    frame_id: str = setting("camera", "For images that have none of their own.")
+    scene_seconds: float = setting(12.0, "Length of the generated scene. 0: endless.", (0, 1e6), "s")
+
+
+@dataclass(frozen=True)
+class DrawSettings(SettingsGroup):
+    trail_time: float = setting(2.5, "Length of trails.", (0, 60), "s")
+    marker_frame: str = setting("", "Put all markers in this z-up frame, so that RViz needs no TF. Empty: their own.")
+
+
+@dataclass(frozen=True)
+class RecordSettings(SettingsGroup):
+    bag: str = setting("", "Folder for a bag of `tracks` and `registration`.")
+    video: str = setting("", "File for a video of `image_tracks`.")
+    fps: float = setting(25.0, "Frame rate of that video.", (1, 240), "Hz")
+
+
+@dataclass(frozen=True)
+class NodeSettings(Settings):
+    """All nodes share one set of names, so that one parameter file serves them all."""
+
+    node: NodeOptions = field(default_factory=NodeOptions)
+    player: PlayerSettings = field(default_factory=PlayerSettings)
+    draw: DrawSettings = field(default_factory=DrawSettings)
+    record: RecordSettings = field(default_factory=RecordSettings)

@@ -1,0 +1,117 @@
+"""`visualizer_node`: tracks drawn on their image, and as markers. It does no work while nobody looks."""
+
+from __future__ import annotations
+
+import collections
+import contextlib
+import time
+
+import cv2
+from sensor_msgs.msg import Image
+from visualization_msgs.msg import MarkerArray
+
+from mot_ros.core.errors import InputError, Notices
+from mot_ros.core.types import CAMERAS, NANOSECONDS, Array, Camera, size_of
+from mot_ros.io import messages
+from mot_ros.io.decode import decode_message
+from mot_ros.io.recording import Shot
+from mot_ros.msg import FaceClusterArray, MotionField, TrackArray
+from mot_ros.msg import Registration as RegistrationMessage
+from mot_ros.nodes import conversions, inputs
+from mot_ros.nodes.base import LATCHED, ManagedNode
+from mot_ros.nodes.markers import MarkerMaker
+from mot_ros.nodes.settings import NodeSettings
+from mot_ros.pipeline.cameras import FramePreparer
+from mot_ros.registration.transform import Registration
+from mot_ros.render.gallery import paint_gallery
+from mot_ros.render.tracks import TrackPainter, backdrop
+
+_KEPT_IMAGES = 40
+_IMAGE_PATIENCE = 0.3
+
+
+class VisualizerNode(ManagedNode):
+    uses = ("draw.", "registration", "geometry.person_height", "geometry.ground_frame", *inputs.PARAMETERS)
+
+    def __init__(self) -> None:
+        super().__init__("visualizer_node")
+        self._inputs = inputs.CameraInputs(self, Camera.VISIBLE | Camera.THERMAL, self._on_shot, quiet=True)
+        self._shots: dict[Camera, collections.deque[Shot]] = {c: collections.deque(maxlen=_KEPT_IMAGES) for c in CAMERAS}
+        self._pending: collections.deque[tuple[float, TrackArray]] = collections.deque(maxlen=_KEPT_IMAGES // 2)
+        self._gallery: list[tuple[int, Array]] = []
+        self._field: MotionField | None = None
+        self._offset = 0.0
+        # The tracker reports what is wrong with the cameras. Saying it twice would not help.
+        self._preparer = FramePreparer(Notices(lambda _: None))
+        self._images = self.create_publisher(Image, "image_tracks", 30)
+        self._markers = self.create_publisher(MarkerArray, "markers", 30)
+        self.create_subscription(TrackArray, "tracks", self._on_tracks, 30)
+        self.create_subscription(FaceClusterArray, "face_clusters", self._on_faces, 1)
+        self.create_subscription(MotionField, "motion_field", self._on_field, LATCHED)
+        self.create_subscription(RegistrationMessage, "registration", self._on_registration, LATCHED)
+        self.every(0.2, lambda: self._inputs.enable(self.active and self._images.get_subscription_count() > 0))
+
+    def configure(self, settings: NodeSettings, changed: set[str] | None) -> None:
+        with self.lock:
+            self._painter, self._marker_maker = TrackPainter(settings.draw.trail_time), MarkerMaker(settings)
+            if settings.registration == "identity":
+                self._preparer.register(None, aligned=True)
+            elif settings.registration:
+                # registration_node may be about to write that file, and then publishes it too.
+                with contextlib.suppress(InputError):
+                    self._register(Registration.load(settings.registration))
+
+    def _register(self, registration: Registration) -> None:
+        with self.lock:
+            self._preparer.register(registration)
+            self._offset = registration.time_offset
+
+    def _on_registration(self, message: RegistrationMessage) -> None:
+        self._register(conversions.registration_from(message))
+
+    def _on_field(self, message: MotionField) -> None:
+        self._field = message
+
+    def _on_faces(self, message: FaceClusterArray) -> None:
+        latest = sorted(message.clusters, key=lambda each: -messages.nanoseconds(each.last_seen))[:16]
+        self._gallery = [(each.id, decode_message(each.thumbnail)) for each in latest if len(each.thumbnail.data)]
+
+    def _on_shot(self, shot: Shot) -> None:
+        self._shots[shot.camera].append(shot)
+        self.wake.set()
+
+    def _on_tracks(self, message: TrackArray) -> None:
+        if self.active:
+            self._pending.append((time.monotonic(), message))
+            self.wake.set()
+
+    def work(self) -> float:
+        if not self._pending:
+            return 0.5
+        arrived, message = self._pending[0]
+        stamp_ns, watched = messages.nanoseconds(message.header.stamp), self._images.get_subscription_count() > 0
+        shots = (shot for camera in CAMERAS for shot in reversed(self._shots[camera].copy()))
+        lead = next((shot for shot in shots if shot.stamp_ns == stamp_ns), None) if watched else None
+        if watched and (lead is None or lead.camera is Camera.THERMAL) and time.monotonic() - arrived < (0.03 if lead else _IMAGE_PATIENCE):
+            return 0.02
+        self._pending.popleft()
+        tracks = conversions.tracks_from(message)
+        with self.lock:
+            if self._markers.get_subscription_count():
+                self._markers.publish(self._marker_maker.markers(message, tracks, self._field))
+            if lead is not None:
+                image = self._backdrop(lead, (message.image_width, message.image_height))
+                paint_gallery(self._painter.paint(image, tracks, stamp_ns / NANOSECONDS), self._gallery)
+                self._images.publish(conversions.image_message(image, message.header))
+        return 0.0
+
+    def _backdrop(self, lead: Shot, size: tuple[int, int]) -> Array:
+        visible, partner = None, lead
+        if lead.camera is Camera.VISIBLE:
+            visible, wanted = lead.load(), lead.stamp_ns - round(self._offset * NANOSECONDS)
+            partner = min(self._shots[Camera.THERMAL].copy(), key=lambda shot: abs(shot.stamp_ns - wanted), default=lead)
+            partner = partner if abs(partner.stamp_ns - wanted) < NANOSECONDS / 4 else lead
+        thermal = partner.load() if partner.camera is Camera.THERMAL else None
+        # A slow thermal camera's image is shown again and again, which is no reason to call it frozen.
+        image = backdrop(self._preparer.prepare(lead.stamp_ns / NANOSECONDS, visible, thermal, allow_repeats=True), visible)
+        return image if size_of(image) == size or not min(size) else cv2.resize(image, size)
