@@ -44,9 +44,10 @@ def sample(image: Array, count: int = 4000) -> Array:
 
 def crop(image: Array, box: Array, size: Size) -> Array:
     """`box` resampled to `size`. Beyond the image, its edge is repeated."""
-    factor = 2 if box[2] > 1.5 * size[0] else 1
-    step_x, step_y = box[2] / (factor * size[0]), box[3] / (factor * size[1])
-    matrix = np.array([[step_x, 0, box[0] + step_x / 2 - 0.5], [0, step_y, box[1] + step_y / 2 - 0.5]])
+    left, top, width, height = box.tolist()
+    factor = 2 if width > 2 * size[0] else 1
+    step_x, step_y = width / (factor * size[0]), height / (factor * size[1])
+    matrix = np.array([[step_x, 0, left + step_x / 2 - 0.5], [0, step_y, top + step_y / 2 - 0.5]])
     flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
     patch = cv2.warpAffine(
         image, matrix, (factor * size[0], factor * size[1]), flags=flags, borderMode=cv2.BORDER_REPLICATE

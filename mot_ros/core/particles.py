@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from mot_ros.core.jit import kernel
 from mot_ros.core.types import Array
 
 
 def normalised(log_weights: Array) -> Array:
     """Weights that sum to one along the last axis."""
-    weights = np.exp(log_weights - log_weights.max(axis=-1, keepdims=True))
-    return weights / weights.sum(axis=-1, keepdims=True)
+    return _normalised(log_weights.reshape(-1, log_weights.shape[-1])).reshape(log_weights.shape)
 
 
 def effective_share(weights: Array) -> float:
@@ -20,16 +20,49 @@ def effective_share(weights: Array) -> float:
 
 def resample(weights: Array, rng: np.random.Generator) -> Array:
     """Systematic resampling of each row: the chosen particles, as indices into the flattened array."""
-    rows = np.atleast_2d(weights)
-    count = rows.shape[1]
-    offsets = np.arange(len(rows))[:, None]
-    targets = offsets + (np.arange(count) + rng.random((len(rows), 1))) / count
-    chosen = np.searchsorted((offsets + rows.cumsum(axis=1)).ravel(), targets, side="right")
-    return np.clip(chosen, offsets * count, (offsets + 1) * count - 1).reshape(weights.shape)
+    rows = weights.reshape(-1, weights.shape[-1])
+    return _systematic(rows, rng.random(len(rows))).reshape(weights.shape)
 
 
+@kernel
+def _normalised(log_weights: Array) -> Array:
+    weights = np.empty_like(log_weights)
+    for row in range(len(weights)):
+        top, total = -np.inf, 0.0
+        for value in log_weights[row]:
+            top = max(top, value)
+        for i in range(weights.shape[1]):
+            weights[row, i] = np.exp(log_weights[row, i] - top)
+            total += weights[row, i]
+        for i in range(weights.shape[1]):
+            weights[row, i] /= total
+    return weights
+
+
+@kernel
+def _systematic(weights: Array, phases: Array) -> Array:
+    rows, count = weights.shape
+    chosen = np.empty((rows, count), np.int64)
+    for row in range(rows):
+        source, reached = 0, weights[row, 0]
+        for i in range(count):
+            while reached <= (i + phases[row]) / count and source < count - 1:
+                source += 1
+                reached += weights[row, source]
+            chosen[row, i] = row * count + source
+    return chosen
+
+
+@kernel
 def moments(states: Array, weights: Array) -> tuple[Array, Array]:
     """The weighted mean and covariance."""
-    mean = weights @ states
-    spread = states - mean
-    return mean, (spread.T * weights) @ spread
+    count, size = states.shape
+    mean, covariance = np.zeros(size), np.zeros((size, size))
+    for particle in range(count):
+        for i in range(size):
+            mean[i] += weights[particle] * states[particle, i]
+    for particle in range(count):
+        for i in range(size):
+            for j in range(size):
+                covariance[i, j] += weights[particle] * (states[particle, i] - mean[i]) * (states[particle, j] - mean[j])
+    return mean, covariance

@@ -10,7 +10,7 @@ from mot_ros.core.imaging import shrink, working_size
 from mot_ros.core.types import Array, Camera, Detections, Foreground, Frame
 from mot_ros.detection.background_model import BackgroundModel
 from mot_ros.detection.base import BackgroundSettings, Detector
-from mot_ros.detection.people import people_in
+from mot_ros.detection.people import lone_people, people_in
 from mot_ros.geometry.person_size import PersonSize
 
 _SPECK, _GAP = np.ones((2, 2), np.uint8), np.ones((5, 3), np.uint8)
@@ -59,7 +59,7 @@ class BackgroundDetector(Detector):
         blobs = blobs[boxes.areas(blobs) >= least / 2] / foreground.scale
         large = boxes.areas(blobs) * foreground.scale**2 >= 1.5 * least
         if self._settings.people:
-            self._person_size.learn(blobs[large], frame.size)
+            self._person_size.learn(lone_people(blobs[large], foreground), frame.size)
             if self._person_size.known:
                 return people_in(blobs, foreground, self._person_size, self._expected)
         return Detections(blobs[large], foreground=foreground)

@@ -46,9 +46,10 @@ class BackgroundModel:
         if stamp - self._ghost_stamp >= _GHOST_INTERVAL:
             self._ghost_stamp = stamp
             still = ((self._state[_STILL] >= B["still"]) & (mask > 0)).view(np.uint8)
-            if still.any():
-                count, labels = cv2.connectedComponents(still)
-                _absorb_ghosts(image, self._mean, self._candidate, self._state, labels, count, mask, B["ghost"], B["obj"])
+            if cv2.countNonZero(still):
+                count, labels = cv2.connectedComponents(still, ltype=cv2.CV_32S)
+                places = cv2.findNonZero(still).reshape(-1, 2)
+                _absorb_ghosts(image, self._mean, self._candidate, self._state, places, labels, count, mask, B["ghost"], B["obj"])
         return mask
 
     def _exposure_gain(self, image: Array) -> Array:
@@ -74,10 +75,12 @@ def _subtract(
 ) -> None:
     height, width, channels = image.shape
     floor, deviations, learning_time, darkest_shadow = tuning[0], tuning[1], tuning[2], tuning[3]
+    dark, brighter = tuning[5], tuning[6]
     step, zero = np.float32(elapsed), np.float32(0)
     now, distance, rate = np.empty((channels, width), np.float32), np.empty(width, np.float32), np.empty(width, np.float32)
     for y in range(height):
         variance, support, still = state[_VARIANCE, y], state[_SUPPORT, y], state[_STILL, y]
+        green = mean[channels // 2, y]
         distance[:] = 0
         for c in range(channels):
             for x in range(width):
@@ -85,7 +88,7 @@ def _subtract(
             for x in range(width):
                 distance[x] += (now[c, x] - mean[c, y, x]) ** 2 / np.float32(channels)
         for x in range(width):
-            fits = distance[x] < max(floor * (tuning[5] + mean[channels // 2, y, x] * tuning[6]), deviations * variance[x])
+            fits = distance[x] < max(floor * (dark + green[x] * brighter), deviations * variance[x])
             support[x] += step if fits else zero
             still[x] = zero if fits else still[x]
             # A young background is a plain average, so that it settles at once.
@@ -111,7 +114,8 @@ def _subtract(
             same_colour = own_energy - along * brightness < tuning[4] ** 2 * own_energy
             shadow = channels == 3 and darkest_shadow < brightness < 1 and same_colour
             if still[x] > absorb_after[held[y, x]]:
-                mean[:, y, x] = candidate[:, y, x]
+                for c in range(channels):
+                    mean[c, y, x] = candidate[c, y, x]
                 support[x], still[x] = 1.0, 0.0
             elif not shadow:
                 mask[y, x] = 1
@@ -119,28 +123,23 @@ def _subtract(
 
 @kernel
 def _absorb_ghosts(
-    image: Array, mean: Array, candidate: Array, state: Array, labels: Array, count: int, mask: Array, ghost: float, obj: float
+    image: Array, mean: Array, candidate: Array, state: Array, places: Array, labels: Array, count: int, mask: Array, ghost: float, obj: float
 ) -> None:
     """A still region whose outline is in the background, not in the image, is where something used to be."""
     height, width, channels = image.shape
     in_image, in_background = np.full(count, 20.0), np.full(count, 20.0)
-    for y in range(2, height - 2):
-        for x in range(2, width - 2):
-            label = labels[y, x]
-            if label == 0:
-                continue
-            for down, across in ((0, 2), (0, -2), (2, 0), (-2, 0)):
-                if state[_STILL, y + down, x + across] == 0 and mask[y + down, x + across] == 0:
-                    for c in range(channels):
-                        in_image[label] += abs(float(image[y, x, c]) - float(image[y + down, x + across, c]))
-                        in_background[label] += abs(mean[c, y, x] - mean[c, y + down, x + across])
-    for y in range(height):
-        for x in range(width):
-            label = labels[y, x]
-            if label == 0:
-                continue
-            # Where the outline does not tell, whichever has lasted longer is the background.
-            outlasted = state[_STILL, y, x] > state[_SUPPORT, y, x] and in_image[label] < obj * in_background[label]
-            if outlasted or in_image[label] < ghost * in_background[label]:
-                mean[:, y, x] = candidate[:, y, x]
-                state[_SUPPORT, y, x], state[_STILL, y, x], mask[y, x] = state[_STILL, y, x], 0.0, 0
+    for i in range(len(places)):
+        x, y = np.int64(places[i, 0]), np.int64(places[i, 1])
+        for down, across in ((y, x + 2), (y, x - 2), (y + 2, x), (y - 2, x)):
+            if 0 <= down < height and 0 <= across < width and state[_STILL, down, across] == 0 and not mask[down, across]:
+                for c in range(channels):
+                    in_image[labels[y, x]] += abs(float(image[y, x, c]) - float(image[down, across, c]))
+                    in_background[labels[y, x]] += abs(mean[c, y, x] - mean[c, down, across])
+    for i in range(len(places)):
+        x, y = places[i, 0], places[i, 1]
+        solidity = in_image[labels[y, x]] / in_background[labels[y, x]]
+        # Where the outline does not tell, whichever has lasted longer is the background.
+        if solidity < (obj if state[_STILL, y, x] > state[_SUPPORT, y, x] else ghost):
+            for c in range(channels):
+                mean[c, y, x] = candidate[c, y, x]
+            state[_SUPPORT, y, x], state[_STILL, y, x], mask[y, x] = state[_STILL, y, x], 0.0, 0

@@ -9,7 +9,7 @@ from mot_ros.core.jit import kernel
 from mot_ros.core.types import Array, Detections, Foreground
 from mot_ros.geometry.person_size import PersonSize
 
-P = dict(joinh=1.2, joinw=1.4, grouph=1.3, groupw=1.6, minh=0.35, fill=0.25, upright=0.22, within=0.5, crowd=1.3, reach=0.12, seen=0.12, pull=0.1, gscore=0.8, model=0.5, giant=2.0, whole=0.8, thin=0.24, small=0.1, held=0.6, partw=0.65, parth=0.8, least=0.1)
+P = dict(joinh=1.2, joinw=1.4, grouph=1.3, groupw=1.6, minh=0.35, fill=0.25, upright=0.22, within=0.5, crowd=1.3, reach=0.12, seen=0.12, pull=0.1, under=0.2, vpull=2.0, gscore=0.8, model=0.5, giant=2.0, sym=0.7, whole=0.8, thin=0.24, small=0.1, held=0.6, partw=0.65, parth=0.8, least=0.1)
 _MAX_GROUP = 20
 _LOW_CAMERA = 0.55
 _GROUP_SCORE = 0.8
@@ -54,6 +54,32 @@ def people_in(blobs: Array, foreground: Foreground, size: PersonSize, tracked: A
     return Detections(boxes.stack(found) / scale, np.array(scores), foreground=foreground)
 
 
+def lone_people(blobs: Array, foreground: Foreground) -> Array:
+    """The blobs that can teach how large a person is. One body is nearly its own mirror image; two are not."""
+    return blobs[_symmetries(foreground.mask, np.rint(blobs * foreground.scale).astype(np.int64)) > P["sym"]]
+
+
+@kernel
+def _symmetries(mask: Array, blobs: Array) -> Array:
+    """The overlap of each blob with its reflection about its centre of mass."""
+    result = np.zeros(len(blobs))
+    for index in range(len(blobs)):
+        left, top, width, height = blobs[index, 0], blobs[index, 1], blobs[index, 2], blobs[index, 3]
+        # Legs swing, so the lowest quarter is left out.
+        body = mask[top : top + 3 * height // 4, left : left + width]
+        columns, area, moment, mirrored = body.shape[1], 1e-9, 0.0, 0
+        for y in range(len(body)):
+            for x in range(columns):
+                area += body[y, x] != 0
+                moment += x * (body[y, x] != 0)
+        twice_middle = int(2 * moment / area + 0.5)
+        for y in range(len(body)):
+            for x in range(columns):
+                mirrored += body[y, x] != 0 and 0 <= twice_middle - x < columns and body[y, twice_middle - x] != 0
+        result[index] = mirrored / area
+    return result
+
+
 def _completed(part: Array, whole: Array) -> Array:
     """`whole`, moved as little as it takes to hold `part`."""
     sides = np.maximum(whole[2:], part[2:])
@@ -68,13 +94,13 @@ def _split(mask: Array, blob: Array, tracked: Array, plane: Array, aspect: float
     tall = max(plane @ (left + width / 2, top + height, 1), 6.0)
     if len(tracked) < 2 and rest[int(0.05 * tall) : int(0.1 * tall) + 1].mean() > 0.6:
         return tracked[:0]
-    placed = _place(rest, tracked - corner, P["reach"], P["seen"], P["pull"])
+    placed = _place(rest, tracked - corner, P["reach"], P["seen"], P["pull"], P["under"], P["vpull"])
     found = _split_at_heads(rest, plane + (0, 0, plane[:2] @ corner[:2]), aspect, P["fill"])
     return np.concatenate([placed, found]) + corner
 
 
 @kernel
-def _place(rest: Array, expected: Array, reach: float, least: float, pull: float) -> Array:
+def _place(rest: Array, expected: Array, reach: float, least: float, pull: float, under: float, upright: float) -> Array:
     """Move each box to where it covers most of `rest`, and take those pixels away. Hidden ones are left out."""
     height, width = rest.shape
     placed, shown = expected.copy(), np.zeros(len(expected), np.bool_)
@@ -96,7 +122,10 @@ def _place(rest: Array, expected: Array, reach: float, least: float, pull: float
                     fill += (sums[y1, x1] - sums[y0, x1] - sums[y1, x0] + sums[y0, x0]) / (1.5 * wide * tall)
                 # What sticks out of the blob is known to be empty; inside it, a box may just be hidden.
                 outside = 1 - (y1 - y0) / tall * (min(left + across + wide, width) - max(left + across, 0)) / wide
-                score = fill - 0.5 * outside - pull * (down * down + across * across) / steps**2
+                # Whoever is nearer has been taken away already, so nothing should be left just below the feet.
+                y2 = min(y1 + int(0.12 * tall) + 1, height)
+                below = (sums[y2, x1] - sums[y1, x1] - sums[y2, x0] + sums[y1, x0]) / (0.5 * wide * (0.12 * tall + 1))
+                score = fill - 0.5 * outside - under * below - pull * (upright * down * down + across * across) / steps**2
                 if score > best:
                     best, shown[index] = score, fill >= least
                     placed[index, 0], placed[index, 1] = left + across, top + down

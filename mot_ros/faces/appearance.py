@@ -14,7 +14,7 @@ _HUES, _SATURATIONS, _VALUES = 10, 6, 12
 _MIN_SATURATION, _MIN_VALUE = 26, 40
 _HALVES = np.array([[0.0, 0, _SIDE, _SIDE], [0, _SIDE, _SIDE, _SIDE]])
 _COVARIANCE_FEATURES = 11
-G = dict(even=1.0, clothw=1.6, clothy=1.25, clothh=1.2)
+G = dict(even=0.85, clothw=1.6, clothy=1.8, clothh=0.8)
 
 TYPICAL_DISTANCE = {"hsv": 0.22, "rgb": 0.2, "zncc": 0.35, "covariance": 1.6}
 """Roughly how far apart two looks at one person are."""

@@ -13,7 +13,7 @@ from mot_ros.faces import appearance, partition
 from mot_ros.faces.face import Face
 from mot_ros.faces.settings import FaceSettings
 
-W = dict(app=2.5, drift=1.0, motion=0.45, widen=1.0, time=1.2, cap=4.0, rejoin=1.3, rgap=4.0, speed=3.0, gapc=0.5)
+W = dict(app=2.5, drift=1.0, motion=0.45, widen=1.0, time=0.9, cap=4.0, rejoin=1.3, rgap=5.0, speed=4.0, gapc=0.5)
 
 
 @dataclass

@@ -18,7 +18,7 @@ from mot_ros.faces.face import Face
 from mot_ros.faces.settings import FaceSettings
 from mot_ros.io import mot
 
-L = dict(lost=0.35, adapt=0.1)
+L = dict(lost=0.2, adapt=0.1)
 _NEIGHBOUR_IOU = 0.45
 _MAX_FRAMES = 64
 _MAX_FACES = 100

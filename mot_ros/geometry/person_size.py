@@ -8,7 +8,7 @@ from mot_ros.core import boxes
 from mot_ros.core.types import Array, Size
 from mot_ros.geometry.camera import CameraModel
 
-Z = dict(over=0.3, power=1.0, flat=0.2, floor=0.6)
+Z = dict(over=0.3, power=1.0, flat=0.3, floor=0.6)
 _HISTORY = 3000
 _MIN_SAMPLES = 8
 _TYPICAL_ASPECT = 0.37

@@ -60,7 +60,7 @@ class Figure:
 
 
 class Crowd:
-    """Each of `count` lanes is walked by one person after another, in turn from the left and from the right."""
+    """Each of `count` lanes is walked by one person after another, neighbouring lanes in opposite directions."""
 
     def __init__(self, camera: CameraModel, count: int, seed: int) -> None:
         self._camera, self._count, self._seed = camera, count, seed
@@ -82,7 +82,7 @@ class Crowd:
         turn, progress = divmod(self._head_starts[lane] + time * self._speeds[lane] / length, 1.0)
         identity = 1 + lane + int(turn) * self._count
         stature, sway, shirt, trousers, skin, warmth = _person(self._seed, identity)
-        side = 1 if (lane + turn) % 2 else -1
+        side = 1 if lane % 2 else -1
         position = np.array([depth + sway * math.sin(2 * math.pi * progress), side * length * (progress - 0.5), 0.0])
         feet, crown = self._camera.to_pixels(np.array([position, position + (0, 0, stature)]))
         height, swing = feet[1] - crown[1], math.sin(progress * length * 4.4)

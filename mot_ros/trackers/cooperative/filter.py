@@ -15,7 +15,7 @@ from mot_ros.trackers.cooperative.models import Evidence, HistogramModel, Past, 
 from mot_ros.trackers.cooperative.settings import CooperativeSettings
 from mot_ros.trackers.cooperative.switching import Switch
 
-C = dict(power=2.0, learn=0.6, camlearn=0.5, usual=2.0, scale=1.0, wide=2.0, found=0.75, interval=0.07, hidnoise=0.3, det=0.12, detsize=0.25, wtime=0.1, past=0.8, temper=1.0, snap=0.7)
+C = dict(power=1.0, learn=0.6, camlearn=0.5, usual=2.0, scale=1.0, wide=2.0, found=0.75, interval=0.07, hidnoise=0.3, det=0.12, detsize=0.25, wtime=0.1, past=0.7, temper=1.0, snap=0.7)
 _LOG_SCALE_STEP = math.log(1.06)
 _WIDE_SHARE = 0.2
 
@@ -43,7 +43,7 @@ class CooperativeFilter:
         self._learned = self._held = self._born = frame.stamp
         self._last_centre = self.state[:2].copy()
         self._distinctness: dict[Camera, float] = {}
-        self._snapshots: collections.deque[_Snapshot] = collections.deque(maxlen=2)
+        self._snapshots: collections.deque[_Snapshot] = collections.deque(maxlen=3)
         self._meet_new_cameras(frame)
         self.cameras = Camera(sum(self.models))
 
@@ -115,11 +115,9 @@ class CooperativeFilter:
             self._snapshots.append(_Snapshot(frame.stamp, images, self.state[:2].copy(), np.zeros(2)))
         return held
 
-    def _past(self, camera: Camera) -> Past | None:
-        if not self._snapshots or camera not in self._snapshots[0].images:
-            return None
-        oldest = self._snapshots[0]
-        return Past(oldest.images[camera], oldest.shift, oldest.centre + oldest.shift)
+    def _past(self, camera: Camera) -> list[Past]:
+        older = [each for each in list(self._snapshots)[:2] if camera in each.images]
+        return [Past(each.images[camera], each.shift, each.centre + each.shift) for each in older]
 
     def _weigh_cameras(self, evidence: dict[Camera, Evidence], elapsed: float) -> dict[Camera, float]:
         rate = 1 - math.exp(-elapsed / C["wtime"])

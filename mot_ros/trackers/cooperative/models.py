@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import cv2
@@ -14,7 +15,7 @@ from mot_ros.core.types import Array
 from mot_ros.trackers.cooperative import features
 from mot_ros.trackers.cooperative.settings import CooperativeSettings
 
-M = dict(cells=10.0, sigma=0.1, reg=0.02, mu=0.7, hist=0.35, sharp=22.0, anchor=0.2, usual=0.05, side=0.6, histrate=1.0, margin=1.3, tight=1.0, change=0.8, novel=0.9, full=0.5, stood=0.6)
+M = dict(cells=10.0, sigma=0.1, reg=0.02, mu=0.7, hist=0.35, sharp=22.0, anchor=0.2, usual=0.05, side=0.6, histrate=1.0, margin=1.3, tight=1.0, change=0.8, novel=1.0, full=0.65, stood=0.6)
 _SCALE_STEP = 1.06
 _OUTLINE_CELLS = 80
 
@@ -31,7 +32,7 @@ class Evidence:
 
 @dataclass
 class Past:
-    """One camera's image of about a second ago, in grey."""
+    """One camera's image of a moment ago, in grey."""
 
     image: Array
     shift: Array
@@ -56,11 +57,11 @@ class HistogramModel:
         zoom = min(1.0, 160 / max(high - low))
         size = np.maximum((high - low) * zoom, 1).astype(int)
         bins, count = histograms.quantise(crop(image, np.array([*low, *(high - low)]), (int(size[0]), int(size[1]))))
-        return histograms.of_boxes(bins, count, (regions - (*low, 0, 0)) * np.tile(size / (high - low), 2), 12, 16)[:, 0]
+        return histograms.of_boxes(bins, count, (regions - (*low, 0, 0)) * np.tile(size / (high - low), 2), 12, 16)
 
-    def judge(self, image: Array, centre: Array, states: Array, past: Past | None = None) -> Evidence:
+    def judge(self, image: Array, centre: Array, states: Array, past: Sequence[Past] = ()) -> Evidence:
         """Scores are Bhattacharyya coefficients, so `sharpness` times a score is the log of equation 10."""
-        scores = 1 - histograms.squared_distance(self._histograms(image, states), self._reference)
+        scores = 1 - histograms.squared_distances(self._histograms(image, states), self._reference)[:, 0]
         return Evidence(scores, float(scores.max() - np.median(scores)))
 
     def learn(self, image: Array, state: Array, rate: float) -> None:
@@ -134,18 +135,22 @@ class TemplateModel:
         self._matcher = self._filter.conj() / np.float32(max(own, 1e-3))
         self._odds = (self._colours[0] / (self._colours[0] + 2 * self._colours[1] + 1e-3)).astype(np.float32)
 
-    def response(self, image: Array, centre: Array, past: Past | None) -> Array:
+    def response(self, image: Array, centre: Array, past: Sequence[Past]) -> Array:
         """How like the target each cell of the window around `centre` is."""
         spectrum, bins, _ = self._look(image, centre)
         layout = fft.irfft2((self._matcher * spectrum).sum(axis=0), self._support.shape)
         colour = cv2.blur(self._odds[bins], tuple(int(side * 0.45) * 2 + 1 for side in self._extent))
         response = np.float32(1 - M["hist"]) * layout + np.float32(2 * M["hist"]) * (colour - colour.mean())
-        return response if past is None else response * self._novelty(image, centre, past)
+        if not past:
+            return response
+        # One old image alone would take the place that the target has left for a change.
+        now = grey(crop(image, self._window(centre)[0], self._grid))
+        return response * np.minimum.reduce([self._novelty(now, centre, each) for each in past])
 
-    def _novelty(self, image: Array, centre: Array, past: Past) -> Array:
+    def _novelty(self, now: Array, centre: Array, past: Past) -> Array:
         """Low where nothing has changed since the target was elsewhere: a tree trunk may look like it, but is not it."""
         window, cell = self._window(centre)
-        now, then = grey(crop(image, window, self._grid)), crop(past.image, window - (*past.shift, 0, 0), self._grid)
+        then = crop(past.image, window - (*past.shift, 0, 0), self._grid)
         change = np.minimum(cv2.absdiff(now, then) / np.float32(M["change"] * now.std() + 3), np.float32(1))
         change = cv2.blur(change, tuple(int(side * 0.35) * 2 + 1 for side in self._extent))
         # Where the target itself stood, no change is expected.
@@ -154,7 +159,7 @@ class TemplateModel:
         elsewhere = np.minimum(across + down[:, None], 1).astype(np.float32)
         return 1 - np.float32(M["novel"]) * elsewhere * np.maximum(1 - change / np.float32(M["full"]), 0)
 
-    def judge(self, image: Array, centre: Array, states: Array, past: Past | None = None) -> Evidence:
+    def judge(self, image: Array, centre: Array, states: Array, past: Sequence[Past] = ()) -> Evidence:
         response, cell = self.response(image, centre, past), self._window(centre)[1]
         places = ((states[:, :2] - centre[:2]) / cell + self._middle).astype(np.float32)
         scores = cv2.remap(response, places[None, :, 0].copy(), places[None, :, 1].copy(), cv2.INTER_CUBIC)[0]
@@ -163,7 +168,7 @@ class TemplateModel:
         response[max(row - reach[1], 0) : row + reach[1] + 2, max(column - reach[0], 0) : column + reach[0] + 2] = 0
         return Evidence(scores.astype(float), max(float(scores.max() - M["side"] * response.max()), 0.0))
 
-    def best_place(self, image: Array, centre: Array, past: Past | None) -> Array:
+    def best_place(self, image: Array, centre: Array, past: Sequence[Past]) -> Array:
         response = self.response(image, centre, past)
         row, column = np.unravel_index(response.argmax(), response.shape)
         return centre[:2] + (np.array([column, row]) - self._middle) * self._window(centre)[1]

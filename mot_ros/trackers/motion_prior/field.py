@@ -7,7 +7,7 @@ import numpy as np
 
 from mot_ros.core.jit import kernel
 from mot_ros.core.types import Array
-from mot_ros.trackers.motion_prior.prior import ANGLES, DIRECTIONS, UNITS, choose
+from mot_ros.trackers.motion_prior.prior import ANGLES, DIRECTIONS, UNITS
 
 _STEPS_APART = np.abs((np.arange(DIRECTIONS)[:, None] - np.arange(DIRECTIONS) + 8) % DIRECTIONS - 8)
 SIMILARITY = np.select([_STEPS_APART == 0, _STEPS_APART == 1], [0.9, 0.05])
@@ -78,14 +78,14 @@ def fill_holes(moments: Array, known: Array) -> Array:
         return moments
     rng, last = np.random.default_rng(0), np.array(known.shape[::-1]) - 1
     starts = rim[rng.integers(len(rim), size=min(_CURVES_PER_CELL * len(rim), 3000))]
-    leaving = choose(moments[0, starts[:, 1], starts[:, 0]], rng)
+    leaving = _choose(moments[0, starts[:, 1], starts[:, 0]], rng)
     bearings = ANGLES[leaving] + rng.uniform(-0.3, 0.3, len(starts))
     steps = np.arange(1, _WIDEST_HOLE + 2)[:, None, None] * np.column_stack([np.cos(bearings), np.sin(bearings)])
     rays = np.rint(starts + steps).astype(int).clip(0, last)
     landed = known[rays[..., 1], rays[..., 0]]
     crosses = holes[rays[0, :, 1], rays[0, :, 0]] & landed.any(axis=0)
     starts, leaving, ends = starts[crosses], leaving[crosses], rays[landed.argmax(axis=0), np.arange(len(crosses))][crosses]
-    arriving = choose(moments[0, ends[:, 1], ends[:, 0]], rng)
+    arriving = _choose(moments[0, ends[:, 1], ends[:, 0]], rng)
 
     points, tangents, turns = _hermite(starts, UNITS[leaving], ends, UNITS[arriving])
     cells = np.rint(points).astype(int).clip(0, last)
@@ -108,3 +108,9 @@ def _hermite(start: Array, leaving: Array, end: Array, arriving: Array) -> tuple
     tangents, bends = first + 2 * square * t + 3 * cube * t**2, 2 * square + 6 * cube * t
     cross = np.abs(tangents[..., 0] * bends[..., 1] - tangents[..., 1] * bends[..., 0])
     return start + first * t + square * t**2 + cube * t**3, tangents, cross / (np.linalg.norm(tangents, axis=2) ** 3 + 1e-9)
+
+
+def _choose(weights: Array, rng: np.random.Generator) -> Array:
+    """One column of each row, in proportion to its weight."""
+    totals = weights.cumsum(axis=1)
+    return (totals < rng.random((len(weights), 1)) * totals[:, -1:]).sum(axis=1)

@@ -21,15 +21,17 @@ _FASTEST = 0.6
 
 
 class PriorLearner:
-    def __init__(self, settings: MotionPriorSettings, size: Size) -> None:
-        self._settings, self.size = settings, size
+    def __init__(self, settings: MotionPriorSettings, size: Size, rest: float = 0.0) -> None:
+        """`rest` is a pause after each measurement, for a learner that shares its time with a tracker."""
+        self._settings, self.size, self._rest = settings, size, rest
+        self._resume = -np.inf
         cell = np.sqrt(size[0] * size[1] / _CELLS)
         self._moments = np.zeros((3, max(round(size[1] / cell), 1), max(round(size[0] / cell), 1), DIRECTIONS))
         self._previous: tuple[float, Camera, Array] | None = None
         self._rng = np.random.default_rng(0)
 
     def add(self, frame: Frame) -> None:
-        if not frame.images or (self._previous and frame.stamp - self._previous[0] < _INTERVAL):
+        if not frame.images or frame.stamp < self._resume or (self._previous and frame.stamp - self._previous[0] < _INTERVAL):
             return
         camera, full = next(iter(frame.images.items()))
         image = grey(shrink(full, working_size(self.size, _WORKING_PIXELS)))
@@ -38,9 +40,11 @@ class PriorLearner:
             places, shifts = self._flow(previous[2], image)
             zoom = self.size[0] / image.shape[1]
             self.count(places * zoom, shifts * zoom / (frame.stamp - previous[0]))
+            if self._rest:
+                self._previous, self._resume = None, frame.stamp + self._rest
 
     def _flow(self, before: Array, after: Array) -> tuple[Array, Array]:
-        changed = cv2.findNonZero(cv2.compare(cv2.absdiff(before, after), _MIN_CHANGE, cv2.CMP_GT))  # type: ignore[call-overload]
+        changed = cv2.findNonZero(cv2.compare(cv2.absdiff(before, after), _MIN_CHANGE, cv2.CMP_GT))
         if changed is None:
             return np.zeros((0, 2)), np.zeros((0, 2))
         start = changed.reshape(-1, 2)[self._rng.integers(len(changed), size=min(len(changed) // 8 + 1, _MAX_POINTS))]

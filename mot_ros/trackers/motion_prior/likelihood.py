@@ -13,7 +13,10 @@ _WORKING_PIXELS = 110_000
 _BINS = 8
 _CHANGE_BINS = np.minimum(np.log2(np.arange(256) / 3 + 1) * 1.3, _BINS - 1).astype(np.uint8)
 _VALUE_LENIENCY = 1.5
-_BODY = np.array([0.15, 0.05, 0.7, 0.9])
+# From a box to the upper half, the lower half and the whole of the body inside it.
+_PARTS = np.array(
+    [[[1, 0, 0.15, 0], [0, 1, 0, top], [0, 0, 0.7, 0], [0, 0, 0, tall]] for top, tall in ((0.05, 0.45), (0.5, 0.45), (0.05, 0.9))]
+)
 
 
 class Observation:
@@ -31,21 +34,18 @@ class Observation:
             image = shrink(full, size)
             now = grey(image)
             change = cv2.LUT(cv2.absdiff(now, self._greys.get(camera, now)), _CHANGE_BINS)
-            colours = cv2.cvtColor(bgr(image), cv2.COLOR_BGR2HSV_FULL) >> 5
+            colours = cv2.cvtColor(bgr(image), cv2.COLOR_BGR2HSV_FULL)
+            colours >>= 5
             self._greys[camera], self.bins[camera] = now, (colours.view(np.int8), change.view(np.int8)[..., None])
 
     def histograms(self, camera: Camera, boxes: Array) -> Array:
         """Boxes x 7 x bins."""
         colours, change = self.bins[camera]
-        bodies = boxes * self._scale
-        bodies[:, :2] += bodies[:, 2:] * _BODY[:2]
-        bodies[:, 2:] *= _BODY[2:]
-        upper = bodies * (1, 1, 1, 0.5)
-        lower = upper + upper[:, 3:] * (0, 1, 0, 0)
-        parts = [histograms.of_boxes(colours, _BINS, part, 6, 8) for part in (upper, lower)]
-        return np.concatenate([*parts, histograms.of_boxes(change, _BINS, bodies, 6, 10)], axis=1)
+        upper, lower, whole = (_PARTS @ boxes.T * self._scale).transpose(0, 2, 1).copy()
+        parts = [histograms.of_boxes(colours, _BINS, part, 5, 7) for part in (upper, lower)]
+        return np.concatenate([*parts, histograms.of_boxes(change, _BINS, whole, 4, 8)], axis=1)
 
 
 def log_likelihoods(candidates: Array, reference: Array, colour_sigma: float, motion_sigma: float) -> Array:
     sigmas = np.array([*[colour_sigma, colour_sigma, _VALUE_LENIENCY * colour_sigma] * 2, motion_sigma])
-    return -histograms.squared_distance(candidates, reference) @ (0.5 / sigmas**2)
+    return histograms.squared_distances(candidates, reference) @ (-0.5 / sigmas**2)

@@ -10,6 +10,7 @@ import numpy as np
 
 from mot_ros.core import limits
 from mot_ros.core.errors import InputError
+from mot_ros.core.jit import kernel
 from mot_ros.core.types import Array, Size
 from mot_ros.io.atomic import whole_file
 
@@ -42,13 +43,10 @@ class MotionPrior:
 
     def draw(self, places: Array, velocities: Array, heading_memory: float, rng: np.random.Generator) -> Array:
         """Velocities from equation 1. Where the prior knows nothing, the given ones stay."""
-        columns, rows = cells_of(places, self.size, self.known.shape)
-        headings = velocities / (np.linalg.norm(velocities, axis=1, keepdims=True) + 1e-9)
-        chosen = choose(self.directions[rows, columns] * np.exp(heading_memory * headings @ UNITS.T), rng)
-        angles = ANGLES[chosen] + rng.uniform(-0.5, 0.5, len(chosen)) * ANGLES[1]
-        speeds = rng.normal(self.speed_mean[rows, columns, chosen], self.speed_deviation[rows, columns, chosen]).clip(0)
-        drawn = speeds[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
-        return np.where(self.known[rows, columns, None], drawn, velocities)
+        cells = places * (self.known.shape[1] / self.size[0], self.known.shape[0] / self.size[1])
+        chance = np.column_stack([rng.random((len(places), 2)), rng.standard_normal(len(places))])
+        fields = self.known, self.directions, self.speed_mean, self.speed_deviation
+        return _draw(*fields, cells, np.ascontiguousarray(velocities), float(heading_memory), chance)
 
     def arrows(self, step: int = 2) -> Array:
         """Rows of x, y, velocity x, velocity y: the two likeliest modes of every `step`-th known cell."""
@@ -89,14 +87,30 @@ class MotionPrior:
         return cls((width, height), known, *fields)
 
 
+@kernel
+def _draw(
+    known: Array, directions: Array, mean: Array, deviation: Array, cells: Array, given: Array, memory: float, chance: Array
+) -> Array:
+    drawn, totals = given.copy(), np.empty(DIRECTIONS)
+    for i in range(len(cells)):
+        row, column = min(max(int(cells[i, 1]), 0), known.shape[0] - 1), min(max(int(cells[i, 0]), 0), known.shape[1] - 1)
+        if not known[row, column]:
+            continue
+        pull, total = memory / (np.hypot(given[i, 0], given[i, 1]) + 1e-9), 0.0
+        for each in range(DIRECTIONS):
+            total += directions[row, column, each] * np.exp(pull * (given[i, 0] * UNITS[each, 0] + given[i, 1] * UNITS[each, 1]))
+            totals[each] = total
+        chosen = 0
+        while totals[chosen] < chance[i, 0] * total and chosen < DIRECTIONS - 1:
+            chosen += 1
+        angle = (chosen + chance[i, 1] - 0.5) * ANGLES[1]
+        speed = max(mean[row, column, chosen] + chance[i, 2] * deviation[row, column, chosen], 0.0)
+        drawn[i, 0], drawn[i, 1] = speed * np.cos(angle), speed * np.sin(angle)
+    return drawn
+
+
 def cells_of(places: Array, size: Size, shape: tuple[int, ...]) -> tuple[Array, Array]:
     """The column and the row of each place."""
     counts = np.array(shape[1::-1])
     cells = (places * counts / size).astype(int).clip(0, counts - 1)
     return cells[:, 0], cells[:, 1]
-
-
-def choose(weights: Array, rng: np.random.Generator) -> Array:
-    """One column of each row, in proportion to its weight."""
-    totals = weights.cumsum(axis=1)
-    return (totals < rng.random((len(weights), 1)) * totals[:, -1:]).sum(axis=1)

@@ -9,6 +9,7 @@ import numpy as np
 
 from mot_ros.core import boxes, particles
 from mot_ros.core.errors import InputError
+from mot_ros.core.jit import kernel
 from mot_ros.core.types import Array, Camera, Detections, Frame, Size
 from mot_ros.trackers.base import Context, Target
 from mot_ros.trackers.fixed_camera import FixedCameraTracker
@@ -20,7 +21,9 @@ from mot_ros.trackers.motion_prior.settings import MotionPriorSettings
 
 R = dict(det=0.05, size=0.5, mix=0.6, vert=0.5, first=0.6)
 _REFRESH_INTERVAL = 5.0
+_LEARNER_REST = 0.2
 _HISTOGRAMS = 7
+_CENTRE = np.array([[1, 0], [0, 1], [0.5, 0], [0, 0.5]])
 
 
 @dataclass(eq=False, kw_only=True)
@@ -60,7 +63,7 @@ class MotionPriorTracker(FixedCameraTracker[Walker]):
             except InputError as error:
                 self.context.notices.say("prior", f"a new prior is being learned; {error}")
             if self.prior is None and self.settings.use_prior:
-                self._learner = PriorLearner(self.settings, frame.size)
+                self._learner = PriorLearner(self.settings, frame.size, rest=_LEARNER_REST)
         if self._learner:
             self._learner.add(frame)
             if frame.stamp - self._refreshed >= _REFRESH_INTERVAL:
@@ -77,11 +80,8 @@ class MotionPriorTracker(FixedCameraTracker[Walker]):
 
     def _boxes_at(self, walker: Walker, feet: Array) -> Array:
         """Size follows from position: the walker's own, changed as perspective demands."""
-        size, zoom = self.context.person_size, np.ones((len(feet), 1))
-        if size.known:
-            zoom = (size.heights(feet) / size.heights(boxes.feet(walker.box))).clip(0.7, 1.4)[:, None]
-        sides = walker.box[2:] * zoom
-        return np.hstack([feet - sides * (0.5, 1.0), sides])
+        size = self.context.person_size
+        return _standing_at(np.ascontiguousarray(feet), walker.box, size.plane * size.known, size.smallest)
 
     def _predict(self, frame: Frame, targets: list[Walker], detections: Detections | None, elapsed: float) -> None:
         self._update_prior(frame)
@@ -106,14 +106,13 @@ class MotionPriorTracker(FixedCameraTracker[Walker]):
         candidates = self._boxes_at(walker, cloud[:, :2])
         cameras = [camera for camera in frame.images if camera in walker.references and frame.sees(camera, walker.box)]
         if cameras:
-            fit = np.mean([self._judge(camera, candidates, walker) for camera in cameras], axis=0)
+            fit = sum((self._judge(camera, candidates, walker) for camera in cameras), np.zeros(1)) / len(cameras)
             # Equation 13, on the geometric mean of the seven factors, which keeps gamma within 0 and 1.
             walker.quality = float(particles.normalised(walker.log_weights) @ np.exp(fit / _HISTOGRAMS * 3))
             walker.log_weights += fit * (1 - walker.hidden) ** 2
         if detection is not None and settings.detection_weight:
-            misses = (boxes.centred(candidates)[:, :2] - boxes.centred(detection)[:2]) / walker.box[3]
-            doubt = R["det"] + 0.5 * np.abs(detection[2:] - walker.box[2:]) / walker.box[3]
-            walker.log_weights -= settings.detection_weight * 0.5 * ((misses / doubt) ** 2).sum(axis=1)
+            doubt = R["det"] * walker.box[3] + 0.5 * np.abs(detection[2:] - walker.box[2:])
+            walker.log_weights -= ((candidates - detection) @ _CENTRE) ** 2 @ (settings.detection_weight * 0.5 / doubt**2)
         weights = particles.normalised(walker.log_weights)
         mean, covariance = particles.moments(cloud, weights)
         walker.box, walker.velocity = self._boxes_at(walker, mean[None, :2])[0], mean[2:]
@@ -148,3 +147,14 @@ class MotionPriorTracker(FixedCameraTracker[Walker]):
                 now = self._observation.histograms(camera, walker.box[None])[0]
                 reference = walker.references.setdefault(camera, now)
                 reference += np.float32(rate) * (now - reference)
+
+
+@kernel
+def _standing_at(feet: Array, box: Array, plane: Array, smallest: float) -> Array:
+    result = np.empty((len(feet), 4))
+    here = max(plane[0] * (box[0] + box[2] / 2) + plane[1] * (box[1] + box[3]) + plane[2], smallest)
+    for i in range(len(feet)):
+        zoom = min(max(max(plane[0] * feet[i, 0] + plane[1] * feet[i, 1] + plane[2], smallest) / here, 0.7), 1.4)
+        result[i, 2], result[i, 3] = box[2] * zoom, box[3] * zoom
+        result[i, 0], result[i, 1] = feet[i, 0] - result[i, 2] / 2, feet[i, 1] - result[i, 3]
+    return result

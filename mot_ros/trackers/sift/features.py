@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from mot_ros.core import boxes, particles
+from mot_ros.core.jit import kernel
 from mot_ros.core.types import Array, Foreground, size_of
 from mot_ros.trackers.sift import descriptors, selection
 from mot_ros.trackers.sift.selection import Region
@@ -55,29 +56,22 @@ class FeatureSet:
         """Equations 3 and 4."""
         settings = self._settings
         spread = np.repeat([settings.position_noise, settings.acceleration], 2) * height * math.sqrt(elapsed)
-        self.clouds[..., :2] += self.clouds[..., 2:] * elapsed
-        self.clouds += self._rng.standard_normal(self.clouds.shape) * spread
-        self.points = self.clouds[..., :2].mean(axis=1)
+        self.points = _diffuse(self.clouds, self._rng.standard_normal(self.clouds.shape, np.float32), spread, elapsed)
 
     def correct(self, image: Array, box: Array, foreground: Foreground | None) -> None:
         """Weigh by equation 5, resample, and drop the features that changed more than they usually do."""
         if not len(self):
             return
-        region, places = Region(image, box, margin=0.5), self.clouds[..., :2]
+        region, places = Region(image, box, margin=0.35), self.clouds[..., :2]
         squared = descriptors.squared_distances(region.sums, region.local(places), self.cells, self.descriptors)
-        log_weights = -squared / (0.5 * self.sigmas[:, None] ** 2)
+        log_weights = squared * (-2 / self.sigmas[:, None] ** 2)
         if self._settings.motion_weight and foreground is not None:
-            log_weights += np.where(selection.moving(foreground, places), 0.0, math.log(_still_trust(foreground, box)))
+            log_weights -= selection.moving(foreground, places) * math.log(_still_trust(foreground, box))
         self.clouds = self.clouds.reshape(-1, 4)[particles.resample(particles.normalised(log_weights), self._rng)]
-        self.points = self.clouds[..., :2].mean(axis=1)
-        described = descriptors.describe(region.sums, region.local(self.points), self.cells)
-        variation = np.linalg.norm(described - self.descriptors, axis=1)
-        acceptable = variation < np.minimum(self._settings.max_variation * self.sigmas, _UNRELATED_DISTANCE)
-        self.sigmas = np.sqrt(self.sigmas**2 + _SIGMA_RATE * (variation**2 - self.sigmas**2)).clip(*_SIGMA_BOUNDS)
-        steadiness = (1 - variation / 1.4).clip(0) * np.where(selection.moving(foreground, self.points), 1.0, 0.3)
-        self.reliabilities += 0.5 * (steadiness - self.reliabilities)
-        self.descriptors = described
-        self.keep(acceptable)
+        self.points = _barycentres(self.clouds)[:, :2].copy()
+        before, self.descriptors = self.descriptors, descriptors.describe(region.sums, region.local(self.points), self.cells)
+        moving = selection.moving(foreground, self.points)
+        self.keep(_judge_change(before, self.descriptors, moving, self._settings.max_variation, self.sigmas, self.reliabilities))
 
     def link_scores(self, detected: Array) -> Array:
         """Equation 6, for each detection."""
@@ -94,11 +88,59 @@ class FeatureSet:
 
     def anchor(self, box: Array, velocity: Array, alone: bool) -> None:
         """Drop the features that left the object or their place on it, and lend the rest its velocity."""
-        strayed = np.linalg.norm(self.points - box[:2] - self.layout * box[2:], axis=1)
-        self.keep((strayed < _STRAY_SIZES * math.sqrt(box[2] * box[3])) & selection.within(self.points, box[None])[:, 0])
-        self.clouds[..., 2:] += 0.5 * (velocity - self.clouds[..., 2:].mean(axis=1, keepdims=True))
-        if alone:
-            self.layout += 0.3 * ((self.points - box[:2]) / box[2:] - self.layout)
+        self.keep(_anchor(self.clouds, self.points, self.layout, box, velocity, alone))
+
+
+@kernel
+def _barycentres(clouds: Array) -> Array:
+    means = np.zeros((len(clouds), 4))
+    for feature in range(len(clouds)):
+        for particle in range(clouds.shape[1]):
+            for axis in range(4):
+                means[feature, axis] += clouds[feature, particle, axis] / clouds.shape[1]
+    return means
+
+
+@kernel
+def _diffuse(clouds: Array, noise: Array, spread: Array, elapsed: float) -> Array:
+    for feature in range(len(clouds)):
+        for particle in range(clouds.shape[1]):
+            state = clouds[feature, particle]
+            for axis in range(4):
+                state[axis] += spread[axis] * noise[feature, particle, axis] + (elapsed * state[axis + 2] if axis < 2 else 0)
+    return _barycentres(clouds)[:, :2].copy()
+
+
+@kernel
+def _judge_change(before: Array, after: Array, moving: Array, most: float, sigmas: Array, reliabilities: Array) -> Array:
+    """Which descriptors changed acceptably. Each feature's sigma and reliability learn from the change."""
+    acceptable = np.empty(len(before), np.bool_)
+    for feature in range(len(before)):
+        squared = 0.0
+        for i in range(before.shape[1]):
+            squared += (after[feature, i] - before[feature, i]) ** 2
+        acceptable[feature] = np.sqrt(squared) < min(most * sigmas[feature], _UNRELATED_DISTANCE)
+        sigma = np.sqrt(sigmas[feature] ** 2 + _SIGMA_RATE * (squared - sigmas[feature] ** 2))
+        sigmas[feature] = min(max(sigma, _SIGMA_BOUNDS[0]), _SIGMA_BOUNDS[1])
+        steadiness = max(1 - np.sqrt(squared / 2), 0.0) * (1.0 if moving[feature] else 0.3)
+        reliabilities[feature] += 0.5 * (steadiness - reliabilities[feature])
+    return acceptable
+
+
+@kernel
+def _anchor(clouds: Array, points: Array, layout: Array, box: Array, velocity: Array, alone: bool) -> Array:
+    stays, means = np.ones(len(points), np.bool_), _barycentres(clouds)
+    for feature in range(len(points)):
+        strayed = 0.0
+        for axis in range(2):
+            place = (points[feature, axis] - box[axis]) / box[axis + 2]
+            strayed += ((place - layout[feature, axis]) * box[axis + 2]) ** 2
+            stays[feature] &= 0 <= place <= 1
+            layout[feature, axis] += 0.3 * (place - layout[feature, axis]) if alone else 0.0
+            for particle in range(clouds.shape[1]):
+                clouds[feature, particle, axis + 2] += 0.5 * (velocity[axis] - means[feature, axis + 2])
+        stays[feature] &= strayed < _STRAY_SIZES**2 * box[2] * box[3]
+    return stays
 
 
 def _still_trust(foreground: Foreground, box: Array) -> float:

@@ -8,11 +8,12 @@ from typing import Any
 import cv2
 import numpy as np
 
-from mot_ros.core.imaging import crop, grey
+from mot_ros.core.imaging import crop
+from mot_ros.core.jit import kernel
 from mot_ros.core.types import Array, Foreground
 from mot_ros.trackers.sift import descriptors
 
-_SIDE = 32
+_SIDE = 28
 """Objects are resampled to about this many pixels squared, so that near and far ones cost the same."""
 _SUB_REGIONS = 8
 _MIN_SPACING = 0.1
@@ -22,12 +23,12 @@ class Region:
     """An object's surroundings at the object's own scale."""
 
     def __init__(self, image: Array, box: Array, margin: float) -> None:
-        """`margin` is in object sizes."""
+        """`image` is grey, and `margin` is in object sizes."""
         size = float(np.sqrt(box[2] * box[3]))
         self.zoom = _SIDE / size
         self.origin = box[:2] - margin * size
-        width, height = np.clip((box[2:] + 2 * margin * size) * self.zoom, 8, 12 * _SIDE).astype(int).tolist()
-        self.image = grey(crop(image, np.array([*self.origin, width / self.zoom, height / self.zoom]), (width, height)))
+        width, height = (min(max(int((side + 2 * margin * size) * self.zoom), 8), 12 * _SIDE) for side in box[2:].tolist())
+        self.image = crop(image, np.array([*self.origin, width / self.zoom, height / self.zoom]), (width, height))
         self.sums = descriptors.pool(self.image)
 
     def local(self, points: Array) -> Array:
@@ -45,9 +46,15 @@ def moving(foreground: Foreground | None, points: Array) -> Array:
     """Whether each point is a motion pixel. With no foreground, all are."""
     if foreground is None:
         return np.ones(points.shape[:-1], bool)
-    cells = (points * foreground.scale).astype(int)
-    height, width = foreground.mask.shape
-    return foreground.mask[cells[..., 1].clip(0, height - 1), cells[..., 0].clip(0, width - 1)] > 0
+    return _on_mask(foreground.mask, points.reshape(-1, 2) * foreground.scale).reshape(points.shape[:-1])
+
+
+@kernel
+def _on_mask(mask: Array, points: Array) -> Array:
+    result = np.empty(len(points), np.bool_)
+    for i in range(len(points)):
+        result[i] = mask[min(max(int(points[i, 1]), 0), mask.shape[0] - 1), min(max(int(points[i, 0]), 0), mask.shape[1] - 1)] > 0
+    return result
 
 
 def sub_regions(box: Array, points: Array) -> tuple[Array, int]:
@@ -58,10 +65,14 @@ def sub_regions(box: Array, points: Array) -> tuple[Array, int]:
     return cells[:, 1] * columns + cells[:, 0], int(grid.prod())
 
 
+@kernel
 def within(points: Array, boxes: Array) -> Array:
     """Points x boxes."""
-    offsets = points[:, None] - boxes[:, :2]
-    return ((offsets >= 0) & (offsets <= boxes[:, 2:])).all(axis=2)
+    result = np.empty((len(points), len(boxes)), np.bool_)
+    for i in range(len(points)):
+        for j in range(len(boxes)):
+            result[i, j] = 0 <= points[i, 0] - boxes[j, 0] <= boxes[j, 2] and 0 <= points[i, 1] - boxes[j, 1] <= boxes[j, 3]
+    return result
 
 
 def select(

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mot_ros.core import boxes
+from mot_ros.core.imaging import grey
 from mot_ros.core.kalman import BoxFilter
 from mot_ros.core.types import Array, Camera, Detections, Frame
 from mot_ros.trackers.base import Target
@@ -49,12 +50,13 @@ class SiftTracker(FixedCameraTracker[SiftObject]):
         return target
 
     def _predict(self, frame: Frame, targets: list[SiftObject], detections: Detections | None, elapsed: float) -> None:
+        self._greys = {camera: grey(image) for camera, image in frame.images.items()}
         for target in targets:
             target.filter.predict(min(elapsed, 1.0), S["acc"] * np.array([1, 0.5, 0.1, 0.2]), _DRIFT)
             target.box, target.merged = target.filter.box, False
             target.features.predict(target.box[3], min(elapsed, 1.0))
             if target.camera in frame.images:
-                target.features.correct(frame.images[target.camera], target.box, self.foreground)
+                target.features.correct(self._greys[target.camera], target.box, self.foreground)
 
     def _link_costs(self, frame: Frame, targets: list[SiftObject], detections: Detections) -> Array:
         self._scores = np.array([target.features.link_scores(detections.boxes) for target in targets])
@@ -117,7 +119,7 @@ class SiftTracker(FixedCameraTracker[SiftObject]):
         target.refilled = frame.stamp - self.rng.uniform(0, 0.2) * self.settings.refill_interval
         if len(features) < _FULL_SHARE * 8 * self.settings.features_per_region:
             others = boxes.stack(each.box for each in self.targets if each is not target and each.seen)
-            features.refill(frame.images[target.camera], target.box, target.velocity, self.foreground, others)
+            features.refill(self._greys[target.camera], target.box, target.velocity, self.foreground, others)
         if target.hidden < 0.2:
             target.identity.learn(frame.images, target.box, target.velocity, features.descriptors, self.context.person_size)
 

@@ -16,7 +16,7 @@ from mot_ros.trackers.sparse.affinity import Appearance, gates, motion_costs
 from mot_ros.trackers.sparse.settings import SparseSettings
 
 K = dict(vert=0.5, size_acc=0.3, drift=0.035, sdrift=0.05, low_iou=0.4, dup=0.5, hid_noise=2.0, hid=0.7, inimg=0.5, sure=1.0, tent=0.17,
-         lostcost=1.0, coast_rate=0.4, damp=0.3, wn=1.0, sn=1.0, cut=1.2, sig=0.3)
+         lostcost=1.0, coast_rate=0.4, damp=0.3, wn=1.0, sn=1.0, cut=1.2, sig=0.3, gone=0.1)
 _DEAD_RATE = 0.02
 
 
@@ -185,6 +185,8 @@ class SparseTracker(Tracker[SparseTarget]):
         unseen = frame.stamp - target.last_seen
         if not target.confirmed:
             return unseen > (K["tent"] if target.missed else 1.0)
+        if unseen > 0.5 and boxes.share_in_image(target.filter.box, frame.size)[0] < K["gone"]:
+            return True
         return unseen > max(self.settings.memory * target.rate_when_seen, 1.0)
 
     def _report(self, frame: Frame) -> list[Track]:

@@ -1,0 +1,119 @@
+"""`make soak`: long runs that end by themselves, and fail when memory, time or recovery is out of bounds.
+
+`make soak SOAK=long` or `SOAK=faults` runs one half.
+"""
+
+import array
+import concurrent.futures
+import multiprocessing
+import os
+import sys
+import time
+
+from mot_ros.core.threads import limit_thread_pools
+
+limit_thread_pools()
+
+import live  # noqa: E402
+import numpy as np  # noqa: E402
+from harness import Rig, header, seconds_of  # noqa: E402
+from measures import quiet  # noqa: E402
+from report import OUTPUT, table  # noqa: E402
+from sensor_msgs.msg import Image  # noqa: E402
+
+from mot_ros import Pipeline, Scene, Settings  # noqa: E402
+from mot_ros.nodes import conversions  # noqa: E402
+from mot_ros.trackers.registry import TRACKERS  # noqa: E402
+
+FRAMES, SETTLED = 50_000, 5_000
+LIVE_SECONDS = 600
+
+
+def long_run(tracker):
+    """Memory after SETTLED frames and at the end, and the median time a frame in the second tenth and the last."""
+    scene, pipeline = Scene(size=(320, 240), people=3, lights_off=None), Pipeline(Settings(tracker=tracker), quiet())
+    seconds = np.ones(FRAMES)
+    for index in range(FRAMES):
+        image, began = scene.visible(index / 25), time.thread_time()
+        pipeline.process(index / 25, image)
+        seconds[index] = time.thread_time() - began
+        if index == SETTLED:
+            settled = live.resident_megabytes(os.getpid())
+    early, late = (1000 * np.median(part) for part in (seconds[SETTLED : 2 * SETTLED], seconds[-SETTLED:]))
+    return f"`{tracker}`", settled, live.resident_megabytes(os.getpid()), early, late, next(pipeline.tracker.context.ids) - 1
+
+
+def long():
+    with concurrent.futures.ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        rows = list(pool.map(long_run, TRACKERS))
+    table(f"{FRAMES} frames", ["Tracker", f"MB at {SETTLED}", "MB at the end", "ms early", "ms late", "Ids"], rows)
+    return all(end < 1.05 * settled and late < 1.25 * early for _, settled, end, early, late, _ in rows)
+
+
+def _message(image):
+    return conversions.image_message(image, header(0))
+
+
+def _faults():
+    """Each maps (visible, thermal, stamp) to the two messages and their stamps. None sends nothing."""
+    black, small = _message(np.zeros((480, 640, 3), np.uint8)), _message(np.random.default_rng(0).integers(0, 255, (120, 160, 3), np.uint8))
+    flat = _message(np.full((480, 640), 29_000, np.uint16))
+    short, unknown = (Image(width=640, height=480, step=1920, encoding=name, data=array.array("B", bytes(99))) for name in ("bgr8", "hsv9"))
+    return {
+        "visible stops": lambda v, t, at: (None, t, at, at),
+        "thermal stops": lambda v, t, at: (v, None, at, at),
+        "both stop": lambda v, t, at: (None, None, at, at),
+        "thermal at 9 Hz": lambda v, t, at: (v, t if at * 9 % 1 < 0.3 else None, at, at),
+        "thermal 10 s ahead": lambda v, t, at: (v, t, at, at + 10),
+        "thermal 0.4 s behind": lambda v, t, at: (v, t, at, at - 0.4),
+        "zero stamps": lambda v, t, at: (v, t, 0, 0),
+        "time goes back": lambda v, t, at: (v, t, at - 60, at - 60),
+        "late frames": lambda v, t, at: (v, t, at - 0.063 * (at * 3 % 1 < 0.1), at),
+        "black": lambda v, t, at: (black, t, at, at),
+        "shutter": lambda v, t, at: (v, flat, at, at),
+        "another size": lambda v, t, at: (small, t, at, at),
+        "short buffer": lambda v, t, at: (short, t, at, at),
+        "unknown encoding": lambda v, t, at: (unknown, t, at, at),
+    }
+
+
+def _survive(tracker, frames, seconds, rng):
+    """Faults of 1 to 2 s, 3 s apart. Returns each fault's name and the time from its end to confirmed tracks."""
+    rig, kinds, ends = Rig(OUTPUT), _faults(), []
+    rig.start("visualizer_node")
+    rig.start("registration_node", {"registration": "identity"})
+    rig.start_tracker({"tracker": tracker})
+    rig.connect(live.V, live.T, listeners=2)
+    names = list(rng.permutation(list(kinds))) * 10
+    fault, change = None, 3 * live.RATE
+    for index in live.ticks(seconds * live.RATE):
+        now = time.time()
+        if index == change and (fault or index < (seconds - 5) * live.RATE):
+            ends += [(fault, now)] * bool(fault)
+            fault = None if fault else names.pop()
+            change += int(rng.uniform(1, 2) * live.RATE) if fault else 3 * live.RATE
+        # Forward and then backward, so that the clip has no cut.
+        visible, thermal = frames[abs((index + len(frames) - 1) % (2 * len(frames) - 2) - len(frames) + 1)]
+        *sent, visible_stamp, thermal_stamp = kinds[fault](visible, thermal, now) if fault else (visible, thermal, now, now)
+        for topic, message, stamp in zip((live.T, live.V), sent[::-1], (thermal_stamp, visible_stamp)):
+            if message is not None:
+                message.header = header(stamp)
+                rig.publishers[topic].publish(message)
+    alive = all(each.poll() is None for each in rig.processes.values())
+    rig.close()
+    tracked = np.array([seconds_of(each) for each in rig.tracks if any(track.state == 1 for track in each.tracks)])
+    return alive, [(tracked[tracked >= end - 1e-3].min(initial=np.inf) - end, name) for name, end in ends]
+
+
+def faults():
+    frames, rng = live.scene_messages(5, 15), np.random.default_rng(0)
+    with live.ros():
+        runs = {tracker: _survive(tracker, frames, LIVE_SECONDS // len(TRACKERS), rng) for tracker in TRACKERS}
+    rows = [(f"`{tracker}`", len(delays), "yes" if alive else "no", *max(delays)) for tracker, (alive, delays) in runs.items()]
+    table(f"{LIVE_SECONDS} s live, with faults", ["Tracker", "Faults", "All nodes alive", "Slowest recovery (s)", "After"], rows)
+    return all(alive and max(delays)[0] <= 1 for alive, delays in runs.values())
+
+
+if __name__ == "__main__":
+    passed = [{"long": long, "faults": faults}[part]() for part in sys.argv[1:] or ("long", "faults")]
+    sys.exit(0 if all(passed) else "soak: a figure above is out of bounds")

@@ -1,0 +1,23 @@
+import pytest
+import rclpy
+from harness import Rig
+
+from mot_ros.nodes.process import stay_on_this_machine
+
+
+@pytest.fixture(scope="session", autouse=True)
+def ros():
+    stay_on_this_machine()
+    rclpy.init()
+    yield
+    rclpy.shutdown()
+
+
+@pytest.fixture
+def rig(tmp_path):
+    own = Rig(tmp_path)
+    yield own
+    own.close()
+
+
+other_rig = pytest.fixture(name="other_rig")(rig.__wrapped__)

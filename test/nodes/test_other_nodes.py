@@ -1,0 +1,119 @@
+"""The registration, visualizer and face nodes."""
+
+import time
+
+import numpy as np
+import pytest
+from harness import EPOCH, header, wait_until
+from sensor_msgs.msg import Image
+from support import DATA, STROLL, footage, times
+from vision_msgs.msg import Detection2DArray
+from visualization_msgs.msg import Marker, MarkerArray
+
+from mot_ros import Location, Registration, Scene, Track, TrackState
+from mot_ros.io import messages
+from mot_ros.io.decode import decode_message
+from mot_ros.msg import FaceClusterArray, MotionField, TrackArray
+from mot_ros.msg import Registration as RegistrationMessage
+from mot_ros.nodes import conversions
+from mot_ros.nodes.base import LATCHED, ros_class
+from mot_ros.registration.transform import disagreement
+from mot_ros.srv import ForgetFaces
+
+V, T = "visible/image", "thermal/image"
+
+
+def test_registration_is_estimated_saved_latched_and_redone_after_a_knock(rig, tmp_path):
+    scene, path, frames = Scene(size=(320, 240), lights_off=None), tmp_path / "rig.yaml", iter(times(0, 200))
+    rig.start("registration_node", {"registration": path, "rig.first_after": 0.3, "rig.check_interval": 0.5})
+    rig.connect(V, T)
+
+    def play_until(condition, shift=0):
+        while not condition():
+            at = next(frames)
+            rig.send(V, scene.visible(at), EPOCH + at)
+            rig.send(T, np.roll(scene.thermal(at), shift, axis=1), EPOCH + at)
+            time.sleep(1 / 15)
+
+    def error(shift):
+        truth = scene.registration.thermal_to_visible @ [[1, 0, -shift], [0, 1, 0], [0, 0, 1]]
+        return disagreement(conversions.registration_from(latched[-1]).thermal_to_visible, truth, (160, 120))
+
+    play_until(path.exists)
+    latched, warped = rig.listen(RegistrationMessage, "registration", LATCHED), rig.listen(Image, "thermal/image_registered")
+    play_until(lambda: latched and warped)
+    assert error(0) < 1.5 and (warped[0].width, warped[0].encoding) == (320, "mono16")
+    play_until(lambda: error(9) < 2, shift=9)
+    rig.wait_for_log("the rig has moved", "registration_node")
+    wait_until(lambda: Registration.load(path).thermal_to_visible.ravel().tolist() == latched[-1].thermal_to_visible.tolist())
+    assert (tmp_path / "rig.yaml.previous").exists()
+
+
+def test_a_registration_file_reaches_the_tracker(rig, tmp_path):
+    Registration(np.eye(3), STROLL.size, STROLL.size, quality=0.75).save(tmp_path / "rig.yaml")
+    rig.start("registration_node", {"registration": tmp_path / "rig.yaml"})
+    rig.start_tracker()
+    wait_until(lambda: rig.status().get("registration quality") == "0.75")
+
+
+def tracks_at(at, identities, location=None, frame_id="camera", boxes=None):
+    boxes = STROLL.truth(at).astype(float) if boxes is None else boxes
+    tracks = [Track(i, TrackState.CONFIRMED, box, np.ones(2), np.eye(4), 1, 1, location=location) for i, box in zip(identities, boxes)]
+    return messages.tracks_message(ros_class, header(EPOCH + at, frame_id), tracks, STROLL.size, "ground")
+
+
+def test_the_visualizer_draws_and_its_markers_go_with_their_tracks(rig):
+    rig.start("visualizer_node")
+    publisher, field, markers = rig.offer("tracks", TrackArray), rig.offer("motion_field", MotionField, LATCHED), rig.listen(MarkerArray, "markers")
+    camera = rig.offer(V)
+    rig.connect("tracks", listeners=2)
+    assert not camera.get_subscription_count()
+    images = rig.listen(Image, "image_tracks")
+    field.publish(MotionField(arrows=[10.0, 10.0, 5.0, 0.0]))
+    rig.connect(V)
+    standing = Location(np.array([4.0, 1, 0]), np.array([1.0, 0, 0]), np.eye(3), True)
+    for count, (at, message) in enumerate([(0, tracks_at(0, [1, 2], frame_id="")), (1, tracks_at(1, [1], standing)), (2, tracks_at(2, []))], 1):
+        publisher.publish(message)
+        rig.send(V, STROLL.visible(at), EPOCH + at)
+        wait_until(lambda count=count: len(markers) == len(images) == count)
+    for each in markers:
+        assert len({(marker.ns, marker.id) for marker in each.markers}) == len(each.markers)
+        assert all(marker.header.frame_id for marker in each.markers)
+    assert {marker.header.frame_id for marker in markers[0].markers} == {"camera"}
+    assert "field" in {marker.ns for marker in markers[0].markers}
+    body = next(marker for marker in markers[1].markers if marker.ns == "bodies" and marker.action == Marker.ADD)
+    assert (body.header.frame_id, body.pose.position.x, body.pose.position.z) == ("ground", 4, pytest.approx(body.scale.z / 2))
+    assert [{marker.id for marker in each.markers if marker.action == Marker.DELETE} for each in markers] == [set(), {2}, {1}]
+    assert not np.array_equal(decode_message(images[0]), STROLL.visible(0))
+    assert np.array_equal(decode_message(images[2]), STROLL.visible(2))
+
+
+def test_faces_are_clustered_tied_to_tracks_and_forgotten(rig, tmp_path):
+    rig.start("face_cluster_node", {"faces.detector": "topic", "faces.folder": tmp_path / "faces", "faces.interval": 0.3, "pairing.lossless": True})
+    clusters = rig.listen(FaceClusterArray, "face_clusters")
+    detections, tracks = rig.offer("face_detections", Detection2DArray), rig.offer("tracks", TrackArray)
+    rig.connect(V, "face_detections")
+    for at in times(0, 2):
+        tracks.publish(tracks_at(at, [7, 8]))
+        rig.send(V, STROLL.visible(at), EPOCH + at)
+        heads = conversions.tracks_from(tracks_at(at, [0, 0], boxes=STROLL.truth(at) * (1, 1, 1, 0.4)))
+        detections.publish(conversions.detections_message(heads, header(EPOCH + at)))
+        time.sleep(1 / 15)
+    wait_until(lambda: clusters and [each.count for each in clusters[-1].clusters] == [30, 30])
+    first, second = clusters[-1].clusters
+    assert [(each.id, each.track_id) for each in (first, second)] == [(1, 7), (2, 8)]
+    assert (first.first_seen.sec, first.last_seen.sec, decode_message(first.thumbnail).ndim) == (EPOCH, EPOCH + 1, 3)
+    for request, left in (({"id": 1}, ["person_002"]), ({"everyone": True}, [])):
+        assert rig.call(ForgetFaces, "face_cluster_node/forget", **request).success
+        wait_until(lambda left=left: len(clusters[-1].clusters) == len(left))
+        assert [each.name for each in (tmp_path / "faces" / "live").glob("person_*")] == left
+
+
+@footage
+def test_the_live_node_finds_about_the_right_people_and_writes_nothing(rig, tmp_path):
+    folder, empty = DATA / "faces" / "chokepoint", tmp_path / "cwd"
+    empty.mkdir()
+    clusters = rig.listen(FaceClusterArray, "face_clusters")
+    rig.start("face_cluster_node", {"faces.detections": folder / "det_sparse.txt", "pairing.lossless": True}, cwd=empty)
+    assert rig.start("player_node", {"player.input": folder / "video.mp4", "player.speed": 2, "player.wait_for": "face_cluster_node"}).wait(300) == 0
+    assert 22 <= len(clusters[-1].clusters) <= 30 and not any(empty.iterdir())

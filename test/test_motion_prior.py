@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+from support import STROLL, times
+
+from mot_ros import InputError
+from mot_ros.core.types import Frame
+from mot_ros.trackers.motion_prior import field
+from mot_ros.trackers.motion_prior.learner import PriorLearner
+from mot_ros.trackers.motion_prior.prior import MotionPrior
+from mot_ros.trackers.motion_prior.settings import MotionPriorSettings
+
+
+def energy(logs, data, smoothness):
+    """Equation 3, term by term."""
+
+    def apart(first, second):
+        return (field.SIMILARITY * (first[..., :, None] - second[..., None, :]) ** 2).sum()
+
+    return 0.5 * (apart(logs, data) + 2 * smoothness * (apart(logs[1:], logs[:-1]) + apart(logs[:, 1:], logs[:, :-1])))
+
+
+def test_gauss_seidel_lowers_the_energy_to_its_minimum():
+    rng = np.random.default_rng(0)
+    data = field.log_histograms(rng.poisson(0.5, (5, 6, 16)).astype(float))
+    logs, energies = data.copy(), []
+    for _ in range(60):
+        energies.append(energy(logs, data, 0.5))
+        field.sweep(logs, data, np.ones((5, 6), bool), 0.5)
+    assert (np.diff(energies) < 1e-9).all() and energies[-1] < energies[0] / 2
+    assert all(energy(logs + rng.normal(0, 1e-3, logs.shape), data, 0.5) > energies[-1] for _ in range(10))
+
+
+def learned_behind_a_pole(**settings):
+    learner = PriorLearner(MotionPriorSettings(**settings), STROLL.size)
+    for time in times(0, 8):
+        image = STROLL.visible(time)
+        image[:, 150:170] = 90
+        learner.add(Frame(time, STROLL.size, image))
+    return learner.prior()
+
+
+def test_directions_and_speeds_are_learned_and_carried_behind_a_pole():
+    filled, plain = learned_behind_a_pole(), learned_behind_a_pole(fill_holes=False)
+    assert filled.known[:, 31:33].sum() > plain.known[:, 31:33].sum() + 8
+    places = np.repeat([[100.0, 70], [160, 70], [200, 180]], 400, axis=0)
+    drawn = filled.draw(places, np.zeros((1200, 2)), 0.0, np.random.default_rng(0))
+    assert np.median(drawn.reshape(3, 400, 2), axis=1) == pytest.approx(np.array([[32, 0], [32, 0], [-28, 0]]), abs=7)
+
+
+def test_the_file_keeps_everything_and_rescales(tmp_path):
+    prior = learned_behind_a_pole()
+    prior.save(tmp_path / "p.npz")
+    loaded = MotionPrior.load(tmp_path / "p.npz")
+    assert loaded.resized((640, 480)).arrows() == pytest.approx(2 * prior.arrows(), rel=1e-5)
+    with pytest.raises(InputError, match="another shape"):
+        loaded.resized((640, 360))
+
+
+def test_pickles_and_other_versions_are_refused(tmp_path):
+    for version, cause in ((np.array([{}], object), "not a whole motion prior"), (2, "version 2")):
+        np.savez(tmp_path / "p.npz", version=version)
+        with pytest.raises(InputError, match=cause):
+            MotionPrior.load(tmp_path / "p.npz")
