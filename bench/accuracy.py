@@ -34,11 +34,21 @@ def sparse():
         return [track_sequence(name, {"detections": str(detections_of(name)), **values}, paper) for name in DETECTIONS]
 
     runs = {"`sparse`": ours({}), "`sparse`, paper": ours({}, paper=True)}
-    runs |= {name: [peer_scores(name, each, detections_of(each)) for each in DETECTIONS] for name in ("sort", "bytetrack", "ocsort", "botsort")}
-    rows = [(name, *(each["HOTA"] for each in run), np.mean([each["HOTA"] for each in run]), int(run[0]["IDSW"])) for name, run in runs.items()]
+    runs |= {
+        name: [peer_scores(name, each, detections_of(each)) for each in DETECTIONS]
+        for name in ("sort", "bytetrack", "ocsort", "botsort")
+    }
+    rows = [
+        (name, *(each["HOTA"] for each in run), np.mean([each["HOTA"] for each in run]), int(run[0]["IDSW"]))
+        for name, run in runs.items()
+    ]
     table("HOTA with benchmark detections", ["Tracker", *DETECTIONS, "Mean", "PETS id switches"], rows)
     times = zip(DETECTIONS, runs["`sparse`"], runs["botsort"])
-    table("Tracking time, ms a frame", ["Sequence", "`sparse`", "BoT-SORT", "Ratio"], [(n, a["ms"], b["ms"], a["ms"] / b["ms"]) for n, a, b in times])
+    table(
+        "Tracking time, ms a frame",
+        ["Sequence", "`sparse`", "BoT-SORT", "Ratio"],
+        [(n, a["ms"], b["ms"], a["ms"] / b["ms"]) for n, a, b in times],
+    )
 
 
 def sparse_paper():
@@ -47,7 +57,9 @@ def sparse_paper():
         scores = track_sequence(PETS, {"detections": str(detections_of(PETS)), **values}, paper=True)
         return label, scores["HOTA"], scores["MOTA"], int(scores["IDSW"]), scores["ms"]
 
-    rows = [row(name.upper(), representation=name) for name in ("gsc", "lsc", "tss")] + [row("GSC, plain solver", active_sets=False)]
+    rows = [row(name.upper(), representation=name) for name in ("gsc", "lsc", "tss")] + [
+        row("GSC, plain solver", active_sets=False)
+    ]
     table("The sparse paper's settings on PETS", ["Variant", "HOTA", "MOTA", "Id switches", "ms a frame"], rows)
     print(f"\nActive sets are {rows[3][4] / rows[0][4]:.1f} times faster, over the whole tracker.")
 
@@ -56,8 +68,21 @@ def registration():
     pairs = measures.registration_pairs()
     errors, seconds = np.array([measures.register_pair(each, each) for each in pairs]).T
     strangers = [measures.register_pair(each, other)[0] for each, other in zip(pairs, pairs[7:] + pairs[:7])]
-    row = int((errors <= 5).sum()), int(np.isinf(errors).sum()), int((np.isfinite(errors) & (errors > 10)).sum()), np.median(errors), seconds.max()
-    heads = ["Within 5 px", "Refused", "Accepted, over 10 px off", "Median error (px)", "Slowest (s)", "Unrelated pairs accepted"]
+    row = (
+        int((errors <= 5).sum()),
+        int(np.isinf(errors).sum()),
+        int((np.isfinite(errors) & (errors > 10)).sum()),
+        np.median(errors),
+        seconds.max(),
+    )
+    heads = [
+        "Within 5 px",
+        "Refused",
+        "Accepted, over 10 px off",
+        "Median error (px)",
+        "Slowest (s)",
+        "Unrelated pairs accepted",
+    ]
     table(f"Registration of {len(pairs)} pairs", heads, [(*row, int(np.isfinite(strangers).sum()))])
 
     def miss(name, frames):
@@ -75,7 +100,12 @@ def registration():
 
 
 def cooperative():
-    variants = {"`cooperative`": {}, "Visible alone": {"cameras": ["visible"]}, "Thermal alone": {"cameras": ["thermal"]}, "Paper": {"paper": True}}
+    variants = {
+        "`cooperative`": {},
+        "Visible alone": {"cameras": ["visible"]},
+        "Thermal alone": {"cameras": ["thermal"]},
+        "Paper": {"paper": True},
+    }
     runs = {label: [] for label in (*variants, "CSRT, visible")}
     for name in TARGETS:
         for label, options in variants.items():
@@ -85,24 +115,46 @@ def cooperative():
         rows, milliseconds, _ = peer("csrt", DATA / "rgbt" / name / "visible.mp4", box)
         found = {int(row[0]): row[2:6] for row in rows}
         runs["CSRT, visible"].append((measures.mean_iou(name, map(found.get, range(1, 10_000))), milliseconds))
-    table("Mean IoU of one target", ["Tracker", *TARGETS, "Mean", "ms a frame"], [(label, *np.array(run)[:, 0], *np.mean(run, axis=0)) for label, run in runs.items()])
+    table(
+        "Mean IoU of one target",
+        ["Tracker", *TARGETS, "Mean", "ms a frame"],
+        [(label, *np.array(run)[:, 0], *np.mean(run, axis=0)) for label, run in runs.items()],
+    )
 
     def blinded(camera, paper):
-        return np.mean([follow_target("Quarreling", {"seed": seed, "cooperative.first_camera": camera}, paper, blinded=camera)[0] for seed in range(5)])
+        return np.mean(
+            [
+                follow_target("Quarreling", {"seed": seed, "cooperative.first_camera": camera}, paper, blinded=camera)[
+                    0
+                ]
+                for seed in range(5)
+            ]
+        )
 
-    rows = [(label, blinded("visible", paper), blinded("thermal", paper)) for label, paper in (("`cooperative`", False), ("Paper", True))]
+    rows = [
+        (label, blinded("visible", paper), blinded("thermal", paper))
+        for label, paper in (("`cooperative`", False), ("Paper", True))
+    ]
     table("Quarreling with one camera blinded twice", ["Tracker", "Visible black", "Thermal flat"], rows)
 
 
 def fixed():
-    names, calibration = ("HOTA", "MOTA", "ATA", "SFDA", "ETISEO"), {"geometry.calibration": str(DATA / "mot" / PETS / "View_001.xml")}
+    names, calibration = (
+        ("HOTA", "MOTA", "ATA", "SFDA", "ETISEO"),
+        {"geometry.calibration": str(DATA / "mot" / PETS / "View_001.xml")},
+    )
 
     def rows():
         for sequence in list(DETECTIONS)[:3]:
             for tracker in ("motion_prior", "sift"):
                 for label, values in [("", {})] + [(", calibrated", calibration)] * (sequence == PETS):
                     scores = track_sequence(sequence, {"tracker": tracker, **values})
-                    yield sequence, f"`{tracker}`{label}", *(scores[name] for name in names), scores["metres"] if values else ""
+                    yield (
+                        sequence,
+                        f"`{tracker}`{label}",
+                        *(scores[name] for name in names),
+                        scores["metres"] if values else "",
+                    )
             scores = peer_scores("bytetrack", sequence, "mog2")
             yield sequence, "MOG2 + ByteTrack", *(scores[name] for name in names), ""
 
@@ -124,10 +176,18 @@ def ablations():
             runs = [track_sequence(PETS, values | {"seed": seed}, first=half + 1) for seed in SEEDS]
             yield label, *(np.median([run[name] for run in runs]) for name in names)
 
-    priors = {"No prior": {"use_prior": False}, "Prior": {"prior": str(OUTPUT / "prior_False.npz")}, "Filled prior": {"prior": str(OUTPUT / "prior_True.npz")}}
+    priors = {
+        "No prior": {"use_prior": False},
+        "Prior": {"prior": str(OUTPUT / "prior_False.npz")},
+        "Filled prior": {"prior": str(OUTPUT / "prior_True.npz")},
+    }
     table("`motion_prior` on the second half of PETS", ["Variant", *names], rows("motion_prior", priors))
     features = {f"Features: {name}": {"selection": name} for name in ("whole", "first", "robust")}
-    table("`sift` on the second half of PETS", ["Variant", *names], rows("sift", features | {"Robust, no motion weight": {"motion_weight": False}}))
+    table(
+        "`sift` on the second half of PETS",
+        ["Variant", *names],
+        rows("sift", features | {"Robust, no motion weight": {"motion_weight": False}}),
+    )
 
 
 def _live_faces(values):
@@ -148,23 +208,37 @@ def _live_faces(values):
 
 def faces():
     files = [{"faces.detections": str(FACES / name)} for name in ("det.txt", "det_sparse.txt")]
-    variants = {"Defaults": {}, "Single-link": {"faces.method": "single_link"}, "No local tracks": {"faces.local_tracks": "none"}}
+    variants = {
+        "Defaults": {},
+        "Single-link": {"faces.method": "single_link"},
+        "No local tracks": {"faces.local_tracks": "none"},
+    }
     variants |= {f"Appearance: {name}": {"faces.appearance": name} for name in ("rgb", "zncc", "covariance")}
     runs = {label: [cluster_faces(each | values) for each in files] for label, values in variants.items()}
     rows = [(label, *(each["F"] for each in run)) for label, run in runs.items()]
-    rows += [("Live window", *map(_live_faces, files)), ("Paper", *(cluster_faces(each, paper=True)["F"] for each in files))]
+    rows += [
+        ("Live window", *map(_live_faces, files)),
+        ("Paper", *(cluster_faces(each, paper=True)["F"] for each in files)),
+    ]
     table("F of face clusters", ["Variant", "det.txt", "det_sparse.txt"], rows)
     print(f"\nWith det.txt, {806 / 30 / runs['Defaults'][0]['seconds']:.1f} times as fast as the video plays.")
 
     settings, found = measures.settings_with(files[1]), runs["Defaults"][1]["faces"]
     curves = {}
     for method in ("map", "single_link"):
-        sweep = (dataclasses.replace(settings.faces, method=method, start_rate=rate, rejoin=False) for rate in np.geomspace(1e-5, 0.3, 14))
+        sweep = (
+            dataclasses.replace(settings.faces, method=method, start_rate=rate, rejoin=False)
+            for rate in np.geomspace(1e-5, 0.3, 14)
+        )
         curves[method] = [measures.score_people(cluster(found, each), settings) for each in sweep]
     plot_purities(curves, OUTPUT / "purities.png")
 
     detectors = {"Cascade": {}}
     if model := os.environ.get("MOT_ROS_YUNET"):
         detectors["YuNet"] = {"faces.detector": "yunet", "faces.yunet_model": model}
-    rows = ((label, scores["F"], scores["clusters"], scores["people"], 806 / scores["seconds"]) for label, values in detectors.items() for scores in [cluster_faces(values)])
+    rows = (
+        (label, scores["F"], scores["clusters"], scores["people"], 806 / scores["seconds"])
+        for label, values in detectors.items()
+        for scores in [cluster_faces(values)]
+    )
     table("Faces end to end", ["Detector", "F", "Clusters", "Of the 24, found", "Frames a second"], rows)

@@ -56,7 +56,9 @@ def resident_megabytes(pid, field="VmRSS"):
 def scene_messages(people, seconds):
     """Built in advance, so that the camera costs little of the two cores. Both images are 640x480."""
     scene = Scene(people=people, aligned=True, lights_off=None)
-    images = ((scene.visible(at), scene.thermal(at).repeat(2, 0).repeat(2, 1)) for at in np.arange(seconds * RATE) / RATE)
+    images = (
+        (scene.visible(at), scene.thermal(at).repeat(2, 0).repeat(2, 1)) for at in np.arange(seconds * RATE) / RATE
+    )
     return [[conversions.image_message(image, header(0)) for image in pair] for pair in images]
 
 
@@ -97,10 +99,19 @@ def _measure(tracker, frames):
     start = min(delays) / 1e9 + delays[min(delays)] - began
     sent = [send(frames[index]) for index in ticks(len(frames))]
     time.sleep(0.5)
-    memory, answered = resident_megabytes(node.pid, "VmHWM"), [1000 * delays[stamp] for stamp in sent if stamp in delays]
+    memory, answered = (
+        resident_megabytes(node.pid, "VmHWM"),
+        [1000 * delays[stamp] for stamp in sent if stamp in delays],
+    )
     process.stop(node)
     rig.close()
-    return f"`{tracker}`" if tracker else "Only receiving", len(sent) - len(answered), *np.percentile(answered, [50, 99]), memory, start
+    return (
+        f"`{tracker}`" if tracker else "Only receiving",
+        len(sent) - len(answered),
+        *np.percentile(answered, [50, 99]),
+        memory,
+        start,
+    )
 
 
 def live():

@@ -22,7 +22,12 @@ from mot_ros.registration.transform import disagreement
 ROOT = Path(__file__).resolve().parent.parent
 DATA = Path(os.environ.get("MOT_ROS_DATA", ROOT.parent / "shared" / "data"))
 FACES = DATA / "faces" / "chokepoint"
-DETECTIONS = {"PETS09-S2L1": "det_frcnn", "TUD-Stadtmitte": "det_frcnn", "ADL-Rundle-6": "det_yolov5l", "MOT16-11a": "det_yolox"}
+DETECTIONS = {
+    "PETS09-S2L1": "det_frcnn",
+    "TUD-Stadtmitte": "det_frcnn",
+    "ADL-Rundle-6": "det_yolov5l",
+    "MOT16-11a": "det_yolox",
+}
 BLIND_SPELLS = (range(50, 100), range(140, 190))
 
 
@@ -59,7 +64,9 @@ def track_sequence(name, values, paper=False, first=1):
             tracks = pipeline.process(stamp, image)
             seconds.append(time.perf_counter() - began)
             for track in (each for each in tracks if each.state != TrackState.TENTATIVE):
-                rows.append([number, track.id, *track.box, 1, *(track.location.position if track.location else [np.nan] * 3)])
+                rows.append(
+                    [number, track.id, *track.box, 1, *(track.location.position if track.location else [np.nan] * 3)]
+                )
     truth, result = read_labelled(DATA / "mot" / name), np.array(rows).reshape(-1, 10)
     truth = truth[truth[:, mot.FRAME] >= first]
     # The first frames load the compiled kernels.
@@ -76,12 +83,16 @@ def _ground_error(truth, result):
 
 
 def target_truth(name):
-    return np.stack([np.loadtxt(DATA / "rgbt" / name / f"{camera}.txt", delimiter=",") for camera in ("visible", "thermal")], axis=1)
+    return np.stack(
+        [np.loadtxt(DATA / "rgbt" / name / f"{camera}.txt", delimiter=",") for camera in ("visible", "thermal")], axis=1
+    )
 
 
 def mean_iou(name, found):
     """`found` has a box or None for each frame."""
-    return 100 * np.mean([0 if box is None else boxes.iou(box[None], true).max() for box, true in zip(found, target_truth(name))])
+    return 100 * np.mean(
+        [0 if box is None else boxes.iou(box[None], true).max() for box, true in zip(found, target_truth(name))]
+    )
 
 
 @functools.lru_cache(1)
@@ -92,7 +103,12 @@ def _target_frames(name):
 
 def follow_target(name, values, paper=False, cameras=("visible", "thermal"), blinded=""):
     """The mean IoU of `cooperative`, and its milliseconds a frame."""
-    values = {"tracker": "cooperative", "registration": "identity", "boxes": target_truth(name)[0, 0].tolist(), **values}
+    values = {
+        "tracker": "cooperative",
+        "registration": "identity",
+        "boxes": target_truth(name)[0, 0].tolist(),
+        **values,
+    }
     pipeline, found, seconds = Pipeline(settings_with(values, paper), quiet()), [], []
     for index, (stamp, visible, thermal) in enumerate(_target_frames(name)):
         images = {"visible": visible, "thermal": thermal}
@@ -115,7 +131,9 @@ def register_pair(visible_folder, thermal_folder):
     began = time.perf_counter()
     try:
         found = register_images(visible, thermal)
-        error = disagreement(found.thermal_to_visible, np.loadtxt(thermal_folder / "thermal_to_visible.txt"), found.thermal_size)
+        error = disagreement(
+            found.thermal_to_visible, np.loadtxt(thermal_folder / "thermal_to_visible.txt"), found.thermal_size
+        )
     except InputError:
         error = np.inf
     return error, time.perf_counter() - began
@@ -126,7 +144,9 @@ def face_pairs(settings):
 
 
 def score_people(people, settings):
-    rows = [[face.number, identity, *face.box, 1, 0, 0, 0] for identity, faces in enumerate(people, 1) for face in faces]
+    rows = [
+        [face.number, identity, *face.box, 1, 0, 0, 0] for identity, faces in enumerate(people, 1) for face in faces
+    ]
     given = mot.read_rows(settings.faces.detections) if settings.faces.detections else None
     return score_clusters(mot.read_rows(FACES / "gt.txt"), np.array(sorted(rows)).reshape(-1, 10), given)
 

@@ -28,7 +28,9 @@ def blobs(subtractor, image):
     mask = cv2.threshold(subtractor.apply(image), 200, 255, cv2.THRESH_BINARY)[1]
     mask = cv2.morphologyEx(cv2.morphologyEx(mask, cv2.MORPH_OPEN, np.ones((3, 3))), cv2.MORPH_CLOSE, np.ones((9, 9)))
     outlines = cv2.findContours(mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]
-    return np.array([(*cv2.boundingRect(each), 1) for each in outlines if cv2.contourArea(each) > mask.size / 1500], float).reshape(-1, 5)
+    return np.array(
+        [(*cv2.boundingRect(each), 1) for each in outlines if cv2.contourArea(each) > mask.size / 1500], float
+    ).reshape(-1, 5)
 
 
 def many_targets(name, sequence, source):
@@ -37,16 +39,30 @@ def many_targets(name, sequence, source):
 
     info = configparser.ConfigParser()
     info.read(sequence / "seqinfo.ini")
-    kind = {"sort": "SORTTracker", "bytetrack": "ByteTrackTracker", "ocsort": "OCSORTTracker", "botsort": "BoTSORTTracker"}[name]
-    tracker, subtractor = getattr(trackers, kind)(frame_rate=info.getfloat("Sequence", "frameRate")), cv2.createBackgroundSubtractorMOG2()
+    kind = {
+        "sort": "SORTTracker",
+        "bytetrack": "ByteTrackTracker",
+        "ocsort": "OCSORTTracker",
+        "botsort": "BoTSORTTracker",
+    }[name]
+    tracker, subtractor = (
+        getattr(trackers, kind)(frame_rate=info.getfloat("Sequence", "frameRate")),
+        cv2.createBackgroundSubtractorMOG2(),
+    )
     table = None if source == "mog2" else np.loadtxt(Path(source).read_text().replace(",", " ").splitlines())
     images = frames(sequence) if table is None or name == "botsort" else [None] * info.getint("Sequence", "seqLength")
     for number, image in enumerate(images, 1):
         began = time.perf_counter()
         found = blobs(subtractor, image) if table is None else table[table[:, 0] == number, 2:7] - (1, 1, 0, 0, 0)
-        detections = supervision.Detections(np.hstack([found[:, :2], found[:, :2] + found[:, 2:4]]), confidence=found[:, 4])
+        detections = supervision.Detections(
+            np.hstack([found[:, :2], found[:, :2] + found[:, 2:4]]), confidence=found[:, 4]
+        )
         tracked = tracker.update(detections, image) if name == "botsort" else tracker.update(detections)
-        rows = [(number, key, x + 1, y + 1, r - x, b - y) for (x, y, r, b), key in zip(tracked.xyxy, tracked.tracker_id) if key >= 0]
+        rows = [
+            (number, key, x + 1, y + 1, r - x, b - y)
+            for (x, y, r, b), key in zip(tracked.xyxy, tracked.tracker_id)
+            if key >= 0
+        ]
         yield time.perf_counter() - began, rows
 
 
@@ -60,6 +76,10 @@ def one_target(video, box):
 
 if __name__ == "__main__":
     name, path, output, source = sys.argv[1:]
-    steps = list(one_target(Path(path), tuple(map(int, source.split(",")))) if name == "csrt" else many_targets(name, Path(path), source))
+    steps = list(
+        one_target(Path(path), tuple(map(int, source.split(","))))
+        if name == "csrt"
+        else many_targets(name, Path(path), source)
+    )
     Path(output).write_text("".join(",".join(map(str, row)) + ",1,-1,-1,-1\n" for _, rows in steps for row in rows))
     print(1000 * np.mean([seconds for seconds, _ in steps[20:]]))

@@ -22,12 +22,14 @@ def table(title, heads, rows):
 def timed(command, **options):
     """The seconds that a whole process takes, and what it printed."""
     began = time.perf_counter()
-    printed = subprocess.run([str(part) for part in command], check=True, stdout=subprocess.PIPE, text=True, **options).stdout
+    printed = subprocess.run(
+        [str(part) for part in command], check=True, stdout=subprocess.PIPE, text=True, **options
+    ).stdout
     return time.perf_counter() - began, printed
 
 
 def peer(name, path, source):
-    """Its rows, its milliseconds a frame, and the seconds of its whole process. Its environment holds nothing of ours."""
+    """Its rows, its milliseconds a frame, and the seconds of its whole process. It gets an empty environment."""
     script = [ROOT / ".work" / "peers" / "bin" / "python", ROOT / "bench" / "peers.py"]
     seconds, printed = timed([*script, name, path, OUTPUT / "peer.txt", source], env={})
     return mot.read_rows(OUTPUT / "peer.txt"), float(printed), seconds

@@ -6,7 +6,9 @@ import sys
 from mot_ros.core.threads import limit_thread_pools
 
 PARTS = {
-    **dict.fromkeys(("sparse", "sparse_paper", "registration", "cooperative", "fixed", "ablations", "faces"), "accuracy"),
+    **dict.fromkeys(
+        ("sparse", "sparse_paper", "registration", "cooperative", "fixed", "ablations", "faces"), "accuracy"
+    ),
     **dict.fromkeys(("processes", "scaling", "long_faces"), "speed"),
     "live": "live",
 }

@@ -40,7 +40,14 @@ def long_run(tracker):
         if index == SETTLED:
             settled = live.resident_megabytes(os.getpid())
     early, late = (1000 * np.median(part) for part in (seconds[SETTLED : 2 * SETTLED], seconds[-SETTLED:]))
-    return f"`{tracker}`", settled, live.resident_megabytes(os.getpid()), early, late, next(pipeline.tracker.context.ids) - 1
+    return (
+        f"`{tracker}`",
+        settled,
+        live.resident_megabytes(os.getpid()),
+        early,
+        late,
+        next(pipeline.tracker.context.ids) - 1,
+    )
 
 
 def long():
@@ -56,9 +63,15 @@ def _message(image):
 
 def _faults():
     """Each maps (visible, thermal, stamp) to the two messages and their stamps. None sends nothing."""
-    black, small = _message(np.zeros((480, 640, 3), np.uint8)), _message(np.random.default_rng(0).integers(0, 255, (120, 160, 3), np.uint8))
+    black, small = (
+        _message(np.zeros((480, 640, 3), np.uint8)),
+        _message(np.random.default_rng(0).integers(0, 255, (120, 160, 3), np.uint8)),
+    )
     flat = _message(np.full((480, 640), 29_000, np.uint16))
-    short, unknown = (Image(width=640, height=480, step=1920, encoding=name, data=array.array("B", bytes(99))) for name in ("bgr8", "hsv9"))
+    short, unknown = (
+        Image(width=640, height=480, step=1920, encoding=name, data=array.array("B", bytes(99)))
+        for name in ("bgr8", "hsv9")
+    )
     return {
         "visible stops": lambda v, t, at: (None, t, at, at),
         "thermal stops": lambda v, t, at: (v, None, at, at),
@@ -94,7 +107,9 @@ def _survive(tracker, frames, seconds, rng):
             change += int(rng.uniform(1, 2) * live.RATE) if fault else 3 * live.RATE
         # Forward and then backward, so that the clip has no cut.
         visible, thermal = frames[abs((index + len(frames) - 1) % (2 * len(frames) - 2) - len(frames) + 1)]
-        *sent, visible_stamp, thermal_stamp = kinds[fault](visible, thermal, now) if fault else (visible, thermal, now, now)
+        *sent, visible_stamp, thermal_stamp = (
+            kinds[fault](visible, thermal, now) if fault else (visible, thermal, now, now)
+        )
         for topic, message, stamp in zip((live.T, live.V), sent[::-1], (thermal_stamp, visible_stamp)):
             if message is not None:
                 message.header = header(stamp)
@@ -109,8 +124,15 @@ def faults():
     frames, rng = live.scene_messages(5, 15), np.random.default_rng(0)
     with live.ros():
         runs = {tracker: _survive(tracker, frames, LIVE_SECONDS // len(TRACKERS), rng) for tracker in TRACKERS}
-    rows = [(f"`{tracker}`", len(delays), "yes" if alive else "no", *max(delays)) for tracker, (alive, delays) in runs.items()]
-    table(f"{LIVE_SECONDS} s live, with faults", ["Tracker", "Faults", "All nodes alive", "Slowest recovery (s)", "After"], rows)
+    rows = [
+        (f"`{tracker}`", len(delays), "yes" if alive else "no", *max(delays))
+        for tracker, (alive, delays) in runs.items()
+    ]
+    table(
+        f"{LIVE_SECONDS} s live, with faults",
+        ["Tracker", "Faults", "All nodes alive", "Slowest recovery (s)", "After"],
+        rows,
+    )
     return all(alive and max(delays)[0] <= 1 for alive, delays in runs.values())
 
 

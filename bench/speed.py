@@ -20,8 +20,21 @@ REPEATS = 2
 
 
 def processes():
-    pets, diamond, box, given = DATA / "mot" / "PETS09-S2L1", DATA / "rgbt" / "diamond", "173,66,14,35", detections_of("PETS09-S2L1")
-    two_cameras = [diamond / "visible.mp4", "--thermal", diamond / "thermal.mp4", "--registration", "identity", "--box", box]
+    pets, diamond, box, given = (
+        DATA / "mot" / "PETS09-S2L1",
+        DATA / "rgbt" / "diamond",
+        "173,66,14,35",
+        detections_of("PETS09-S2L1"),
+    )
+    two_cameras = [
+        diamond / "visible.mp4",
+        "--thermal",
+        diamond / "thermal.mp4",
+        "--registration",
+        "identity",
+        "--box",
+        box,
+    ]
     jobs = [
         ("sparse", [pets, "--detections", given], "BoT-SORT", ("botsort", pets, given)),
         ("cooperative", two_cameras, "CSRT", ("csrt", diamond / "visible.mp4", box)),
@@ -31,7 +44,17 @@ def processes():
 
     def rows():
         for tracker, arguments, label, other in jobs:
-            command = [sys.executable, "-m", "mot_ros", "track", *arguments, "--tracker", tracker, "-o", OUTPUT / "ours.txt"]
+            command = [
+                sys.executable,
+                "-m",
+                "mot_ros",
+                "track",
+                *arguments,
+                "--tracker",
+                tracker,
+                "-o",
+                OUTPUT / "ours.txt",
+            ]
             ours, theirs = np.min([(timed(command)[0], peer(*other)[2]) for _ in range(REPEATS)], axis=0)
             yield f"`{tracker}`", ours, label, theirs, ours / theirs
 
@@ -50,9 +73,15 @@ def scaling():
                     began = time.perf_counter()
                     pipeline.process(at, image, detections=Detections(truth))
                     seconds.append(time.perf_counter() - began)
-                costs.setdefault((tracker, label), []).append((np.mean([len(each[2]) for each in frames]), 1000 * np.mean(seconds[30:])))
+                costs.setdefault((tracker, label), []).append(
+                    (np.mean([len(each[2]) for each in frames]), 1000 * np.mean(seconds[30:]))
+                )
     in_view = [f"{each:.0f} in view" for each, _ in costs["sparse", "480p"]]
-    table("Ms a frame in a generated crowd", ["Tracker", "Size", *in_view], [(f"`{t}`", size, *np.array(run)[:, 1]) for (t, size), run in sorted(costs.items())])
+    table(
+        "Ms a frame in a generated crowd",
+        ["Tracker", "Size", *in_view],
+        [(f"`{t}`", size, *np.array(run)[:, 1]) for (t, size), run in sorted(costs.items())],
+    )
     figure = Figure(figsize=(6.4, 4), layout="tight")
     axes = figure.subplots()
     for (tracker, label), run in costs.items():
@@ -71,7 +100,11 @@ def long_faces():
         began, stream = time.perf_counter(), FaceStream(settings.faces, quiet())
         for loop in range(loops):
             for pair in measures.face_pairs(settings):
-                stream.add(dataclasses.replace(pair, time_ns=pair.time_ns + loop * 27 * 10**9, detections=given.get(pair.number)))
+                stream.add(
+                    dataclasses.replace(
+                        pair, time_ns=pair.time_ns + loop * 27 * 10**9, detections=given.get(pair.number)
+                    )
+                )
         cluster(stream.collector.faces, settings.faces)
         return time.perf_counter() - began
 

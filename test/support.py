@@ -50,7 +50,10 @@ class Stroll:
     def __init__(self):
         rng = np.random.default_rng(1)
         texture = cv2.resize(rng.random((30, 40, 3)), self.size, interpolation=cv2.INTER_CUBIC)
-        self._ground = {"visible": (150 + 60 * texture).astype(np.uint8), "thermal": (60 + 40 * texture[..., 0]).astype(np.uint8)}
+        self._ground = {
+            "visible": (150 + 60 * texture).astype(np.uint8),
+            "thermal": (60 + 40 * texture[..., 0]).astype(np.uint8),
+        }
         self._clothes = rng.integers(0, 70, (2, 6, 3, 3)) + np.array([(20, 20, 140), (140, 50, 0)])[:, None, None]
 
     def truth(self, time):

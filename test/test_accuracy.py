@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+
 from support import DATA, ROOT, footage
 
 MOT_FLOORS = {"PETS09-S2L1": 50, "TUD-Stadtmitte": 54, "ADL-Rundle-6": 51, "MOT16-11a": 49}
@@ -26,7 +27,10 @@ def test_sparse_with_benchmark_detections(measures, name):
 @footage
 @pytest.mark.parametrize(
     ("tracker", "floors"),
-    [("motion_prior", {"HOTA": 52, "MOTA": 70, "ATA": 55, "SFDA": 64}), ("sift", {"HOTA": 52, "MOTA": 70, "ETISEO": 0.8})],
+    [
+        ("motion_prior", {"HOTA": 52, "MOTA": 70, "ATA": 55, "SFDA": 64}),
+        ("sift", {"HOTA": 52, "MOTA": 70, "ETISEO": 0.8}),
+    ],
 )
 def test_pets_with_no_detections(measures, tracker, floors):
     scores = measures.track_sequence("PETS09-S2L1", {"tracker": tracker})
@@ -35,7 +39,14 @@ def test_pets_with_no_detections(measures, tracker, floors):
 
 @footage
 @pytest.mark.parametrize(
-    ("name", "blinded", "floor"), [("Quarreling", "", 78), ("aftertree", "", 76), ("diamond", "", 62), ("Quarreling", "visible", 72), ("Quarreling", "thermal", 62)]
+    ("name", "blinded", "floor"),
+    [
+        ("Quarreling", "", 78),
+        ("aftertree", "", 76),
+        ("diamond", "", 62),
+        ("Quarreling", "visible", 72),
+        ("Quarreling", "thermal", 62),
+    ],
 )
 def test_cooperative(measures, name, blinded, floor):
     assert np.median([measures.follow_target(name, {"seed": seed}, blinded=blinded)[0] for seed in range(3)]) >= floor

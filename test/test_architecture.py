@@ -4,11 +4,19 @@ import ast
 import re
 
 import pytest
-from support import ROOT
 
 import mot_ros
+from support import ROOT
 
-LAYERS = [("core",), ("geometry",), ("io",), ("detection", "registration"), ("trackers", "faces", "scene", "render"), ("pipeline", "evaluation"), ("cli", "nodes")]
+LAYERS = [
+    ("core",),
+    ("geometry",),
+    ("io",),
+    ("detection", "registration"),
+    ("trackers", "faces", "scene", "render"),
+    ("pipeline", "evaluation"),
+    ("cli", "nodes"),
+]
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names}
 ROS = re.compile(r"(rclpy|cv_bridge|launch|ament_|rcl_|std_srvs|\w+_msgs|mot_ros\.(msg|srv)\b)")
 SOURCES = sorted((ROOT / "mot_ros").glob("*/**/*.py"))
@@ -35,7 +43,9 @@ def test_imports_point_downward():
 
 
 def test_only_nodes_import_ros():
-    assert not [(path, name) for path in SOURCES if folder_of(path) != "nodes" for name in imports(path) if ROS.match(name)]
+    assert not [
+        (path, name) for path in SOURCES if folder_of(path) != "nodes" for name in imports(path) if ROS.match(name)
+    ]
 
 
 def test_nothing_unpickles():

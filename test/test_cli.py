@@ -9,18 +9,20 @@ import cv2
 import numpy as np
 import pytest
 from rosbags.highlevel import AnyReader
-from support import ROOT, STROLL, times, write_folder
 
 from mot_ros import Registration, Scene
 from mot_ros.cli.main import main
 from mot_ros.io import mot
+from support import ROOT, STROLL, times, write_folder
 
 
 @pytest.fixture
 def clip(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_folder(tmp_path / "clip", map(STROLL.visible, times(0, 3)))
-    rows = [mot.format_row(n, i, box, 1) for n, at in enumerate(times(0, 3), 1) for i, box in enumerate(STROLL.truth(at), 1)]
+    rows = [
+        mot.format_row(n, i, box, 1) for n, at in enumerate(times(0, 3), 1) for i, box in enumerate(STROLL.truth(at), 1)
+    ]
     (tmp_path / "truth.txt").write_text("".join(rows))
     return tmp_path
 
@@ -63,7 +65,12 @@ def test_track_writes_text_video_and_bag_that_agree(clip, capsys):
     ],
 )
 def test_a_failure_is_one_line_and_leaves_the_output(arguments, cause, clip, capfd):
-    for name, text in (("out.txt", "old"), ("broken.mp4", "x" * 99), ("broken.bag", "x"), ("bad.txt", "1,1,1,1,1,1\n2,x")):
+    for name, text in (
+        ("out.txt", "old"),
+        ("broken.mp4", "x" * 99),
+        ("broken.bag", "x"),
+        ("bad.txt", "1,1,1,1,1,1\n2,x"),
+    ):
         (clip / name).write_text(text)
     before = set(clip.iterdir())
     assert run(f"track {arguments} --fps 15 -o out.txt") != 0
@@ -77,7 +84,9 @@ def test_register_then_track_and_track_alone(clip):
     write_folder(clip / "v", map(scene.visible, times(0, 2)))
     write_folder(clip / "t", map(scene.thermal, times(0, 2)))
     assert run("register v/1.png t/1.png -o r.yaml --preview p.png") == 0
-    assert Registration.load("r.yaml").thermal_to_visible == pytest.approx(scene.registration.thermal_to_visible, abs=1.0)
+    assert Registration.load("r.yaml").thermal_to_visible == pytest.approx(
+        scene.registration.thermal_to_visible, abs=1.0
+    )
     assert cv2.imread("p.png").shape == (240, 640, 3)
     for option in ("--registration r.yaml", ""):
         assert run(f"track v --thermal t --fps 15 {option} -o out.txt") == 0
@@ -104,7 +113,9 @@ def test_faces_and_their_scores(clip, capsys):
 
 
 def test_sigterm_leaves_no_partial_output(tmp_path):
-    process = subprocess.Popen([sys.executable, "-m", "mot_ros", "demo", "-o", tmp_path], cwd=ROOT, stderr=subprocess.PIPE)
+    process = subprocess.Popen(
+        [sys.executable, "-m", "mot_ros", "demo", "-o", tmp_path], cwd=ROOT, stderr=subprocess.PIPE
+    )
     while not any(tmp_path.iterdir()) and process.poll() is None:
         time.sleep(0.05)
     time.sleep(0.5)
@@ -116,7 +127,9 @@ def test_sigterm_leaves_no_partial_output(tmp_path):
 @pytest.mark.packaging
 def test_an_install_from_a_git_url_works_with_its_source_gone(clip):
     source = clip / "source"
-    shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "__pycache__", "demo_output", "build", "*.egg-info"))
+    shutil.copytree(
+        ROOT, source, ignore=shutil.ignore_patterns(".*", "__pycache__", "demo_output", "build", "*.egg-info")
+    )
     git = ["git", "-C", source, "-c", "user.name=test", "-c", "user.email=test@example.org"]
     for command in (["init", "-q"], ["add", "."], ["commit", "-qm", "Source"]):
         subprocess.run([*git, *command], check=True)

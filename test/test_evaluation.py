@@ -1,3 +1,6 @@
+import functools
+import operator
+
 import numpy as np
 import pytest
 
@@ -10,7 +13,7 @@ def rows(identity, frames, left=0, tail=(1, -1, -1, -1)):
 
 
 def table(*parts):
-    return np.array(sorted(sum(parts, []), key=lambda row: row[0]), float)
+    return np.array(sorted(functools.reduce(operator.iadd, parts, []), key=lambda row: row[0]), float)
 
 
 def test_scores_of_a_track_that_breaks_in_two_then_ends():
@@ -21,7 +24,9 @@ def test_scores_of_a_track_that_breaks_in_two_then_ends():
 
 
 def test_distractors_are_forgiven_and_ignored_rows_are_not_scored():
-    truth = table(rows(1, [1], 0, (1, 1, 1, np.nan)), rows(2, [1], 50, (0, 7, 1, np.nan)), rows(3, [1], 90, (0, 3, 1, np.nan)))
+    truth = table(
+        rows(1, [1], 0, (1, 1, 1, np.nan)), rows(2, [1], 50, (0, 7, 1, np.nan)), rows(3, [1], 90, (0, 3, 1, np.nan))
+    )
     scores = score_tracks(truth, table(rows(1, [1]), rows(2, [1], 50), rows(3, [1], 90)))
     assert (scores["FP"], scores["FN"]) == (1, 0)
 
@@ -36,6 +41,9 @@ def test_purities_by_hand():
 
 
 def test_detections_left_out_are_clusters_of_one():
-    truth, result = table(rows(1, range(1, 5)), rows(2, range(1, 5), 50)), table(rows(1, range(1, 5)), rows(2, [1, 2], 50))
+    truth, result = (
+        table(rows(1, range(1, 5)), rows(2, range(1, 5), 50)),
+        table(rows(1, range(1, 5)), rows(2, [1, 2], 50)),
+    )
     assert score_clusters(truth, result)["GTP"] == 100
     assert score_clusters(truth, result, truth)["GTP"] == 75

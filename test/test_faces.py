@@ -4,7 +4,6 @@ import math
 import numpy as np
 import pytest
 from scipy.cluster.hierarchy import fcluster, linkage
-from support import STROLL, Heard, times
 from test_detectors import constant_model
 
 from mot_ros import Detections, InputError
@@ -16,13 +15,18 @@ from mot_ros.faces.collector import FaceCollector
 from mot_ros.faces.detectors import skin_share
 from mot_ros.faces.gallery import Gallery
 from mot_ros.faces.settings import FaceSettings
+from support import STROLL, Heard, times
 
 
 def posterior_cost(labels, costs, beta, start):
     total = -math.log(beta) * labels.count(-1)
     for label in set(labels) - {-1}:
         chain = [index for index, each in enumerate(labels) if each == label]
-        total += -2 * math.log(start) - math.log(1 - beta) * len(chain) + sum(costs[pair] for pair in itertools.pairwise(chain))
+        total += (
+            -2 * math.log(start)
+            - math.log(1 - beta) * len(chain)
+            + sum(costs[pair] for pair in itertools.pairwise(chain))
+        )
     return total
 
 
@@ -46,7 +50,10 @@ def test_map_equals_brute_force(seed):
 
 def test_single_link_matches_scipy():
     costs = np.random.default_rng(0).random(66)
-    ours, theirs = partition.single_link(12, *np.triu_indices(12, 1), costs, 0.1), fcluster(linkage(costs), 0.1, "distance")
+    ours, theirs = (
+        partition.single_link(12, *np.triu_indices(12, 1), costs, 0.1),
+        fcluster(linkage(costs), 0.1, "distance"),
+    )
     assert np.array_equal(ours[:, None] == ours, theirs[:, None] == theirs)
 
 
@@ -70,9 +77,12 @@ def collect(collector, start, end, seen=lambda time: True):
 def test_sparse_detections_make_two_people_and_a_false_one_is_left_out(measure):
     settings = FaceSettings(detector="topic", appearance=measure)
     collector = FaceCollector(settings, Heard())
-    collect(collector, 0, 4, lambda time: time % 1 < 0.2)
+    collect(collector, 0, 4, lambda time: time % 1 < 0.19)
     collector.add(61, 4.0, STROLL.visible(4), Detections([[280, 10, 20, 20]]))
-    assert [[each.box[1] for each in person] for person in cluster(collector.faces, settings)] == [[40] * 12, [150] * 12]
+    assert [[each.box[1] for each in person] for person in cluster(collector.faces, settings)] == [
+        [40] * 12,
+        [150] * 12,
+    ]
 
 
 def test_frames_in_memory_are_bounded():
@@ -93,7 +103,9 @@ def test_an_embedding_joins_a_return_but_never_two_faces_of_one_frame(tmp_path):
 
 def test_skin_of_every_shade_passes_and_a_wall_does_not():
     for colour, share in (((150, 184, 232), 1), ((40, 55, 90), 1), ((200, 200, 200), 0), ((200, 90, 40), 0)):
-        assert skin_share(np.full((20, 20, 3), colour, np.uint8), np.array([0.0, 0, 20, 20]), np.full(3, 128.0)) == share
+        assert (
+            skin_share(np.full((20, 20, 3), colour, np.uint8), np.array([0.0, 0, 20, 20]), np.full(3, 128.0)) == share
+        )
 
 
 def test_the_gallery_keeps_ids_counts_and_its_bounds():
@@ -103,7 +115,10 @@ def test_the_gallery_keeps_ids_counts_and_its_bounds():
     for second in range(6):
         collect(collector, second, second + 1)
         assert gallery.solve(second + 1) == []
-        assert [(each.id, each.count) for each in gallery.people.values()] == [(1, 15 * second + 15), (2, 15 * second + 15)]
+        assert [(each.id, each.count) for each in gallery.people.values()] == [
+            (1, 15 * second + 15),
+            (2, 15 * second + 15),
+        ]
     assert len(collector.faces) <= 62
     assert gallery.forget(1) and not gallery.forget(1)
     gallery.solve(6)
@@ -116,7 +131,7 @@ def test_the_gallery_reports_a_merge():
     settings = FaceSettings(detector="topic", keep_people=5)
     collector = FaceCollector(settings, Heard())
     gallery, faces = Gallery(settings, collector), collect(collector, 0, 2)
-    collector.faces = [each for each in faces if each.box[1] == 40]
+    collector.forget({each for each in faces if each.box[1] != 40})
     gallery.solve(2)
     first, second = gallery.people[1], gallery._new_person()
     first.faces, second.faces = first.faces[:15], first.faces[15:]

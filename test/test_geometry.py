@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from support import DATA, footage, pipeline_for, times
 
 from mot_ros import Detections, InputError, Scene
 from mot_ros.core import boxes
@@ -8,6 +7,7 @@ from mot_ros.geometry.camera import pinhole
 from mot_ros.geometry.person_size import PersonSize
 from mot_ros.io import mot
 from mot_ros.io.calibration import read_calibration
+from support import DATA, footage, pipeline_for, times
 
 MATRIX = [[500, 0, 320], [0, 500, 240], [0, 0, 1]]
 
@@ -62,4 +62,4 @@ def test_tracks_get_metres(on_ground):
         assert location.velocity == pytest.approx((now - before) / 0.5, abs=0.25)
     else:
         error = location.position - scene.camera.rotation @ (now - scene.camera.position)
-        assert 0.8 < location.covariance[2, 2] ** 0.5 and abs(error[2]) < 2 * location.covariance[2, 2] ** 0.5
+        assert location.covariance[2, 2] ** 0.5 > 0.8 and abs(error[2]) < 2 * location.covariance[2, 2] ** 0.5

@@ -5,12 +5,12 @@ from types import SimpleNamespace
 import cv2
 import numpy as np
 import pytest
-from support import DATA, STROLL, footage
 
 from mot_ros import InputError
 from mot_ros.core.imaging import visible_bgr8
 from mot_ros.core.thermal import ThermalRange
 from mot_ros.io.decode import decode_message, decode_raw, read_image
+from support import DATA, STROLL, footage
 
 BLUE, GREEN, RED = COLOUR = (40, 120, 200)
 
@@ -18,7 +18,14 @@ BLUE, GREEN, RED = COLOUR = (40, 120, 200)
 @pytest.mark.parametrize("seed", range(30))
 def test_padded_rows_in_either_byte_order_give_exact_pixels(seed):
     rng = np.random.default_rng(seed)
-    encoding, kind, channels = [("bgr8", "u1", 3), ("mono16", "u2", 1), ("16UC1", "u2", 1), ("32FC1", "f4", 1), ("8UC1", "u1", 1), ("bgr16", "u2", 3)][seed % 6]
+    encoding, kind, channels = [
+        ("bgr8", "u1", 3),
+        ("mono16", "u2", 1),
+        ("16UC1", "u2", 1),
+        ("32FC1", "f4", 1),
+        ("8UC1", "u1", 1),
+        ("bgr16", "u2", 3),
+    ][seed % 6]
     width, height, padding, big = (int(each) for each in rng.integers((2, 2, 0, 0), (9, 9, 5, 2)))
     image = rng.integers(0, 250, (height, width, channels)).astype(kind)
     rows = [row.astype((">" if big else "<") + kind).tobytes() + b"\xff" * padding for row in image]
@@ -28,7 +35,10 @@ def test_padded_rows_in_either_byte_order_give_exact_pixels(seed):
 def one_colour(encoding):
     """A 4x4 image of COLOUR, from the definitions of the encodings."""
     luma = round(16 + 0.257 * RED + 0.504 * GREEN + 0.098 * BLUE)
-    u, v = round(128 - 0.148 * RED - 0.291 * GREEN + 0.439 * BLUE), round(128 + 0.439 * RED - 0.368 * GREEN - 0.071 * BLUE)
+    u, v = (
+        round(128 - 0.148 * RED - 0.291 * GREEN + 0.439 * BLUE),
+        round(128 + 0.439 * RED - 0.368 * GREEN - 0.071 * BLUE),
+    )
     value = {"b": BLUE, "g": GREEN, "r": RED, "a": 255}
     if encoding.startswith("bayer"):
         return np.tile(np.reshape([value[each] for each in encoding[6:10]], (2, 2)), (2, 2)).ravel(), 4
@@ -42,7 +52,10 @@ def one_colour(encoding):
 
 @pytest.mark.parametrize(
     "encoding",
-    [*("rgb8", "rgba8", "bgra8", "yuv422", "uyvy", "yuv422_yuy2", "yuyv", "nv12", "nv21", "nv24"), *(f"bayer_{each}8" for each in ("rggb", "bggr", "gbrg", "grbg"))],
+    [
+        *("rgb8", "rgba8", "bgra8", "yuv422", "uyvy", "yuv422_yuy2", "yuyv", "nv12", "nv21", "nv24"),
+        *(f"bayer_{each}8" for each in ("rggb", "bggr", "gbrg", "grbg")),
+    ],
 )
 def test_every_colour_encoding_gives_the_same_picture(encoding):
     values, step = one_colour(encoding)
@@ -51,7 +64,11 @@ def test_every_colour_encoding_gives_the_same_picture(encoding):
 
 @pytest.mark.parametrize(
     ("arguments", "cause"),
-    [((5, 2, 16, "bgr8"), "too short"), ((2, 2, 2, "hsv9"), "unknown image encoding"), ((9000, 2, 9000, "mono8"), "8192")],
+    [
+        ((5, 2, 16, "bgr8"), "too short"),
+        ((2, 2, 2, "hsv9"), "unknown image encoding"),
+        ((9000, 2, 9000, "mono8"), "8192"),
+    ],
 )
 def test_bad_images_name_the_cause(arguments, cause):
     with pytest.raises(InputError, match=cause):
@@ -61,10 +78,14 @@ def test_bad_images_name_the_cause(arguments, cause):
 @pytest.mark.parametrize("form", ["png", "16UC1; png compressed", "mono16; png compressed mono16", ""])
 def test_compressed_images_keep_16_bits(form):
     image = STROLL.thermal(0)
-    assert np.array_equal(decode_message(SimpleNamespace(format=form, data=cv2.imencode(".png", image)[1].tobytes())), image)
+    assert np.array_equal(
+        decode_message(SimpleNamespace(format=form, data=cv2.imencode(".png", image)[1].tobytes())), image
+    )
 
 
-@pytest.mark.parametrize("widen", [lambda v: v * np.uint16(257), lambda v: v * np.uint16(16), lambda v: v / np.float32(255)])
+@pytest.mark.parametrize(
+    "widen", [lambda v: v * np.uint16(257), lambda v: v * np.uint16(16), lambda v: v / np.float32(255)]
+)
 def test_visible_images_of_any_depth_look_the_same(widen):
     image = STROLL.visible(0)
     assert np.array_equal(visible_bgr8(widen(image.astype(np.uint16))), image)

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from support import STROLL, times
 
 from mot_ros import InputError
 from mot_ros.core.types import Frame
@@ -8,6 +7,7 @@ from mot_ros.trackers.motion_prior import field
 from mot_ros.trackers.motion_prior.learner import PriorLearner
 from mot_ros.trackers.motion_prior.prior import MotionPrior
 from mot_ros.trackers.motion_prior.settings import MotionPriorSettings
+from support import STROLL, times
 
 
 def energy(logs, data, smoothness):

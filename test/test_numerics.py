@@ -6,7 +6,6 @@ import cv2
 import numpy as np
 import pytest
 from sklearn.linear_model import Lasso
-from support import STROLL
 
 from mot_ros.core import assignment, boxes, histograms, particles
 from mot_ros.core.camera_motion import CameraMotion
@@ -16,6 +15,7 @@ from mot_ros.trackers.sift import descriptors
 from mot_ros.trackers.sparse import lasso
 from mot_ros.trackers.sparse.dictionary import Dictionary
 from mot_ros.trackers.sparse.settings import SparseSettings
+from support import STROLL
 
 
 def unit_rows(rng, count, size=120):
@@ -73,7 +73,10 @@ def test_kalman_matches_opencv():
 def test_hungarian_matches_brute_force(seed):
     rng = np.random.default_rng(seed)
     costs = np.where(rng.random((4, 5)) < 0.3, np.inf, rng.random((4, 5)))
-    best = min(sum(min(costs[row, column] - 0.7, 0) for row, column in enumerate(order)) for order in itertools.permutations(range(5), 4))
+    best = min(
+        sum(min(costs[row, column] - 0.7, 0) for row, column in enumerate(order))
+        for order in itertools.permutations(range(5), 4)
+    )
     assert sum(costs[pair] - 0.7 for pair in assignment.hungarian(costs, 0.7)) == pytest.approx(best)
 
 
@@ -86,7 +89,9 @@ def test_iou_matches_counted_pixels():
     masks = np.zeros((8, 40, 40), bool)
     for mask, (x, y, w, h) in zip(masks, drawn):
         mask[y : y + h, x : x + w] = True
-    assert boxes.iou(drawn, drawn) == pytest.approx(np.array([[(a & b).sum() / (a | b).sum() for b in masks] for a in masks]))
+    assert boxes.iou(drawn, drawn) == pytest.approx(
+        np.array([[(a & b).sum() / (a | b).sum() for b in masks] for a in masks])
+    )
 
 
 def test_particle_steps():
@@ -111,7 +116,9 @@ def test_kernel_histogram_matches_numpy():
 
 
 def test_pooled_descriptors_resemble_opencv_sift():
-    image = cv2.resize(np.random.default_rng(0).integers(0, 256, (16, 16), np.uint8), (128, 128), interpolation=cv2.INTER_CUBIC)
+    image = cv2.resize(
+        np.random.default_rng(0).integers(0, 256, (16, 16), np.uint8), (128, 128), interpolation=cv2.INTER_CUBIC
+    )
     points = np.array(list(itertools.product((30.0, 60.0, 90.0), repeat=2)))
     ours = descriptors.describe(descriptors.pool(image), points, np.full(9, 6))
     theirs = cv2.SIFT.create().compute(image, [cv2.KeyPoint(x, y, 4, 0) for x, y in points])[1]
@@ -125,6 +132,9 @@ def test_camera_motion_recovers_a_known_warp():
     image, motion = STROLL.visible(0), CameraMotion()
     warp = cv2.getRotationMatrix2D((160, 120), 1.0, 1.01) + np.array([[0, 0, 4], [0, 0, -3]])
     moved = cv2.warpAffine(image, warp, STROLL.size, borderMode=cv2.BORDER_REFLECT)
-    found = [motion.estimate(Frame(i / 10, STROLL.size, each), np.zeros((0, 4))) for i, each in enumerate((image, image, moved))]
+    found = [
+        motion.estimate(Frame(i / 10, STROLL.size, each), np.zeros((0, 4)))
+        for i, each in enumerate((image, image, moved))
+    ]
     assert found[1] is None
     assert found[2] @ (160, 120, 1) == pytest.approx(warp @ (160, 120, 1), abs=0.3)

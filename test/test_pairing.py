@@ -1,10 +1,11 @@
 """Pairing under the faults of real cameras, on a simulated clock."""
 
-from support import Heard
+import itertools
 
 from mot_ros import Camera, Detections
 from mot_ros.io.recording import Shot
 from mot_ros.pipeline.pairing import Pairer, PairingSettings
+from support import Heard
 
 V, T, MS = Camera.VISIBLE, Camera.THERMAL, 10**6
 EPOCH = 1_000_000
@@ -29,7 +30,9 @@ def play(shots, detections=None, **settings):
 
 
 def test_equal_rates_pair_exactly_though_thermal_comes_later():
-    pairs, notices, _ = play(camera(V, range(0, 990, 33)) + camera(T, range(8, 990, 33), lambda arrival: EPOCH + arrival - 8))
+    pairs, notices, _ = play(
+        camera(V, range(0, 990, 33)) + camera(T, range(8, 990, 33), lambda arrival: EPOCH + arrival - 8)
+    )
     assert [pair.thermal.stamp_ns for pair in pairs] == [pair.visible.stamp_ns for pair in pairs]
     assert len(pairs) == 30 and not notices.lines
 
@@ -43,7 +46,9 @@ def test_a_slow_uneven_thermal_camera_is_used_once_a_frame():
 
 def test_skewed_stamps_are_measured_and_the_advice_mends_them():
     for gap in (400, -400, 10_000, -10_000):
-        shots = camera(V, range(0, 1980, 33)) + camera(T, range(1, 1980, 33), lambda arrival, gap=gap: EPOCH + arrival + gap)
+        shots = camera(V, range(0, 1980, 33)) + camera(
+            T, range(1, 1980, 33), lambda arrival, gap=gap: EPOCH + arrival + gap
+        )
         pairs, notices, _ = play(shots)
         assert len(pairs) == 60
         assert notices.about(f"pairing.time_offset to {-gap / 1000:.2f}")
@@ -53,7 +58,7 @@ def test_skewed_stamps_are_measured_and_the_advice_mends_them():
 def test_constant_stamps_fall_back_to_arrival_time():
     for value in (0, 777):
         pairs, notices, _ = play(camera(V, range(50, 1040, 33), lambda _, value=value: value))
-        assert {later.time_ns - earlier.time_ns for earlier, later in zip(pairs, pairs[1:])} == {33 * MS}
+        assert {later.time_ns - earlier.time_ns for earlier, later in itertools.pairwise(pairs)} == {33 * MS}
         assert len(pairs) == 30 and len(notices.lines) == 1
 
 
@@ -95,4 +100,6 @@ def test_the_newest_frames_win_unless_lossless():
 def test_late_sparse_detections_meet_their_own_image():
     pairs, _, _ = play(camera(V, range(0, 990, 33)), {stamp + 200: stamp for stamp in range(0, 990, 99)})
     assert len(pairs) == 30
-    assert [(pair.lead.arrival_ns // MS, pair.detections.boxes[0, 0]) for pair in pairs if pair.detections] == [(at, at) for at in range(0, 990, 99)]
+    assert [(pair.lead.arrival_ns // MS, pair.detections.boxes[0, 0]) for pair in pairs if pair.detections] == [
+        (at, at) for at in range(0, 990, 99)
+    ]

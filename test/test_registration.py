@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from support import STROLL, Heard, pipeline_for, times
 
 from mot_ros import Camera, InputError, Registration, Scene, register_images
 from mot_ros.registration.points import register_points
 from mot_ros.registration.rig import RigFootage
 from mot_ros.registration.transform import Warp, apply, disagreement
+from support import STROLL, pipeline_for, times
 
 SIZES = (640, 480), (320, 240)
 MATRICES = {
@@ -24,7 +24,11 @@ def test_control_points_give_the_exact_transform(model):
 
 @pytest.mark.parametrize(
     ("thermal", "cause"),
-    [([(0, 0), (9, 9)], "at least 3"), ([(0, 0), (9, 9), (50, 50)], "collinear"), ([(0, 0), (400, 9), (5, 50)], "outside")],
+    [
+        ([(0, 0), (9, 9)], "at least 3"),
+        ([(0, 0), (9, 9), (50, 50)], "collinear"),
+        ([(0, 0), (400, 9), (5, 50)], "outside"),
+    ],
 )
 def test_bad_control_points_are_refused(thermal, cause):
     with pytest.raises(InputError, match=cause):
@@ -80,10 +84,13 @@ def test_thermal_gives_no_evidence_beyond_its_view():
     pipeline.register(registration)
     for time in times(0, 2):
         tracks = pipeline.process(time, STROLL.visible(time), STROLL.thermal(time)[:120])
-    assert [track.cameras for track in sorted(tracks, key=lambda track: track.box[1])] == [Camera.VISIBLE | Camera.THERMAL, Camera.VISIBLE]
+    assert [track.cameras for track in sorted(tracks, key=lambda track: track.box[1])] == [
+        Camera.VISIBLE | Camera.THERMAL,
+        Camera.VISIBLE,
+    ]
 
 
 def test_an_unregistered_thermal_image_is_left_out_aloud():
     pipeline = pipeline_for(registration="")
     pipeline.process(0, STROLL.visible(0), STROLL.thermal(0))
-    assert isinstance(pipeline.notices, Heard) and pipeline.notices.about("no registration")
+    assert pipeline.notices.about("no registration")

@@ -5,11 +5,11 @@ import shutil
 import numpy as np
 import pytest
 from rosbags import rosbag1, rosbag2
-from support import DATA, RATE, STROLL, Heard, bag_image, footage, pipeline_for, times, write_folder
 
 from mot_ros import Camera, InputError, open_input, run
 from mot_ros.io import messages
 from mot_ros.io.sources import counted_stamp
+from support import DATA, RATE, STROLL, Heard, bag_image, footage, pipeline_for, times, write_folder
 
 FRAMES = [STROLL.visible(time) for time in times(0, 2)]
 EPOCH = 1_700_000_000 * 10**9
@@ -19,18 +19,29 @@ def make_bag(path, kind="mcap", encoding="bgr8", topics=("/cam/image_raw",)):
     store, plugins = messages.typestore(), {"mcap": rosbag2.StoragePlugin.MCAP, "db3": rosbag2.StoragePlugin.SQLITE3}
     path = path.with_suffix(".bag") if kind == "ros1" else path
     message_type = messages.COMPRESSED_IMAGE if encoding == "png" else messages.IMAGE
-    with rosbag1.Writer(path) if kind == "ros1" else rosbag2.Writer(path, version=8, storage_plugin=plugins[kind]) as writer:
-        connections = [writer.add_connection(each, message_type, typestore=messages.typestore(kind == "ros1")) for each in topics]
+    with (
+        rosbag1.Writer(path)
+        if kind == "ros1"
+        else rosbag2.Writer(path, version=8, storage_plugin=plugins[kind]) as writer
+    ):
+        connections = [
+            writer.add_connection(each, message_type, typestore=messages.typestore(kind == "ros1")) for each in topics
+        ]
         for index, image in enumerate(FRAMES):
             stamp = EPOCH + counted_stamp(index, RATE)
-            data = store.serialize_cdr(bag_image(image[..., ::-1] if encoding == "rgb8" else image, stamp, encoding), message_type)
+            data = store.serialize_cdr(
+                bag_image(image[..., ::-1] if encoding == "rgb8" else image, stamp, encoding), message_type
+            )
             for connection in connections:
                 writer.write(connection, stamp, store.cdr_to_ros1(data, message_type) if kind == "ros1" else data)
     return path
 
 
 def tracks_of(path, **options):
-    return [[(track.id, *track.box) for track in result.tracks] for result in run(pipeline_for(), open_input(path, **options))]
+    return [
+        [(track.id, *track.box) for track in result.tracks]
+        for result in run(pipeline_for(), open_input(path, **options))
+    ]
 
 
 @pytest.mark.parametrize(("kind", "encoding"), [("mcap", "bgr8"), ("db3", "rgb8"), ("ros1", "bgr8"), ("mcap", "png")])

@@ -4,7 +4,6 @@ import codecs
 
 import numpy as np
 import pytest
-from support import ROOT
 
 from mot_ros import InputError, Registration, Settings
 from mot_ros.core import limits
@@ -12,6 +11,7 @@ from mot_ros.core.settings import walk
 from mot_ros.io import mot
 from mot_ros.io.atomic import whole_file
 from mot_ros.io.text import read_yaml
+from support import ROOT
 
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"]
 
@@ -24,7 +24,9 @@ def test_any_spelling_of_a_table_reads_the_same(seed, tmp_path):
     mark = "," if separator in ";\t" and rng.random() < 0.5 else "."
     lines = [separator.join(f"{value:g}".replace(".", mark) for value in row) for row in rng.permutation(table)]
     lines.insert(int(rng.integers(8)), "")
-    heading = ["Caméra 2, run of 2024", separator.join(["frame", "id", "x", "y", "w", "h", "score"])][int(rng.integers(3)) :]
+    heading = ["Caméra 2, run of 2024", separator.join(["frame", "id", "x", "y", "w", "h", "score"])][
+        int(rng.integers(3)) :
+    ]
     path = tmp_path / "données.txt"
     path.write_bytes(str(rng.choice(["\n", "\r\n", "\r"])).join(heading + lines).encode(str(rng.choice(ENCODINGS))))
     assert mot.read_rows(path)[:, :7] == pytest.approx(table - (0, 0, 1, 1, 0, 0, 0))
@@ -54,7 +56,9 @@ def test_bad_rows_are_named(text, cause, tmp_path):
 def test_damaged_files_read_or_fail_cleanly(reader, tmp_path):
     rng, path, refused = np.random.default_rng(0), tmp_path / "file", 0
     Registration.identity((64, 48), (32, 24)).save(path)
-    clean = {mot.read_rows: b"1,-1,5,5,9,9,1\n" * 4, Registration.load: path.read_bytes()}.get(reader, b"seed: 3\nsparse:\n  atoms: 5\n")
+    clean = {mot.read_rows: b"1,-1,5,5,9,9,1\n" * 4, Registration.load: path.read_bytes()}.get(
+        reader, b"seed: 3\nsparse:\n  atoms: 5\n"
+    )
     for _ in range(300):
         data = np.frombuffer(clean, np.uint8).copy()
         data[rng.integers(len(data), size=2)] = rng.integers(256 if rng.random() < 0.3 else 128, size=2)
@@ -83,7 +87,8 @@ def test_unsafe_yaml_is_refused(text, cause, tmp_path):
 
 
 def test_a_ros_parameter_file_from_windows(tmp_path):
-    text = "/**:\r\n  ros__parameters:\r\n    use_sim_time: true\r\n    node.transport: raw\r\n    sparse:\r\n      memory: 9\r\n"
+    text = "/**:\r\n  ros__parameters:\r\n    use_sim_time: true\r\n"
+    text += "    node.transport: raw\r\n    sparse:\r\n      memory: 9\r\n"
     (tmp_path / "p.yaml").write_bytes(codecs.BOM_UTF16_LE + text.encode("utf-16-le"))
     assert Settings().with_file(tmp_path / "p.yaml") == Settings().with_values({"sparse.memory": 9.0})
 

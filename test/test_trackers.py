@@ -3,13 +3,13 @@
 import cv2
 import numpy as np
 import pytest
-from support import ROOT, STROLL, Heard, each_tracker, pipeline_for, scene_rows, times
 
 from mot_ros import Camera, Detections, InputError, Pipeline, Scene, Settings, TrackState
 from mot_ros.core import boxes
 from mot_ros.evaluation.tracking import score_tracks
 from mot_ros.trackers.cooperative.settings import CooperativeSettings
 from mot_ros.trackers.cooperative.switching import Switch
+from support import ROOT, STROLL, Heard, each_tracker, pipeline_for, scene_rows, times
 
 
 def both(time):
@@ -59,7 +59,9 @@ def hot_object(time):
 
 
 def palette(time):
-    return both(time) | {"thermal": cv2.applyColorMap(((STROLL.thermal(time) - 28_000) // 10).astype(np.uint8), cv2.COLORMAP_INFERNO)}
+    return both(time) | {
+        "thermal": cv2.applyColorMap(((STROLL.thermal(time) - 28_000) // 10).astype(np.uint8), cv2.COLORMAP_INFERNO)
+    }
 
 
 FAULTS = {
@@ -93,7 +95,12 @@ def test_bad_frames_and_boxes_are_skipped_and_said_once(tracker):
     pipeline, ids = settled(tracker, detected)
     junk = [[np.nan, 1, 5, 5], [5, 5, 0, 0], [900, 900, 10, 10], [1, 1, np.inf, 4], [0, 0, 1e30, 1e30]]
     walk(pipeline, 2, 2.2, lambda time: {"visible": np.zeros((240, 320, 3), np.uint8)})
-    assert walk(pipeline, 2.2, 3, lambda time: detected(time) | {"detections": Detections([*STROLL.truth(time), *junk])})[0] == ids
+    assert (
+        walk(pipeline, 2.2, 3, lambda time: detected(time) | {"detections": Detections([*STROLL.truth(time), *junk])})[
+            0
+        ]
+        == ids
+    )
     assert len(pipeline.notices.about("NaN")) == len(pipeline.notices.about("black")) == 1
 
 
@@ -147,7 +154,9 @@ def test_instances_are_independent_and_a_reset_repeats_the_tracks(tracker):
         outputs.append(first.process(time, **both(time)))
     first.reset()
     again = [first.process(time, **both(time)) for time in times(0, 2)]
-    assert [[track.box.tolist() for track in each] for each in again] == [[track.box.tolist() for track in each] for each in outputs]
+    assert [[track.box.tolist() for track in each] for each in again] == [
+        [track.box.tolist() for track in each] for each in outputs
+    ]
     assert min(track.id for track in again[-1]) > max(track.id for track in outputs[-1])
 
 
@@ -171,7 +180,9 @@ def test_someone_who_stands_still_is_kept(tracker):
 
 @each_tracker
 def test_the_papers_settings_track_too(tracker):
-    pipeline = Pipeline(Settings(tracker=tracker, registration="identity").with_file(ROOT / "config" / "paper.yaml"), Heard())
+    pipeline = Pipeline(
+        Settings(tracker=tracker, registration="identity").with_file(ROOT / "config" / "paper.yaml"), Heard()
+    )
     ids, _ = walk(pipeline, 0, 1, detected)
     assert None not in ids and walk(pipeline, 1, 2, detected)[0] == ids
 
@@ -187,7 +198,10 @@ def test_fixed_camera_trackers_name_sparse_when_the_camera_moves(tracker):
 def test_sparse_follows_a_jolted_camera():
     def jolted(time):
         shift = 20 * (round(time * 15) % 2)
-        return {"visible": np.roll(STROLL.visible(time), shift, axis=0), "detections": Detections(STROLL.truth(time) + (0, shift, 0, 0))}
+        return {
+            "visible": np.roll(STROLL.visible(time), shift, axis=0),
+            "detections": Detections(STROLL.truth(time) + (0, shift, 0, 0)),
+        }
 
     pipeline, ids = settled("sparse", detected)
     assert walk(pipeline, 2, 3 + 2 / 15, jolted)[0] == ids
@@ -223,7 +237,9 @@ def test_cooperative_searches_for_a_target_that_jumped():
     assert boxes.iou(tracks[0].box[None], STROLL.truth(0))[0, 0] > 0.6
 
 
-@pytest.mark.parametrize(("tracker", "floor"), [("sparse", 50), ("cooperative", 45), ("sift", 45), ("motion_prior", 45)])
+@pytest.mark.parametrize(
+    ("tracker", "floor"), [("sparse", 50), ("cooperative", 45), ("sift", 45), ("motion_prior", 45)]
+)
 def test_accuracy_on_the_generated_scene(tracker, floor):
     scene, pipeline = Scene(), pipeline_for(tracker, registration="")
     pipeline.register(scene.registration)

@@ -15,7 +15,9 @@ def reference() -> str:
     groups: dict[str, list[str]] = {"General": []}
     for name, spec, value in walk(NodeSettings()):
         default = str(value).lower() if isinstance(value, bool) else value if value not in ("", ()) else ""
-        allowed = ", ".join(spec.choices) or ("{:.10g} to {:.10g} ".format(*spec.bounds) + spec.unit if spec.bounds else "")
+        allowed = ", ".join(spec.choices) or (
+            "{:.10g} to {:.10g} ".format(*spec.bounds) + spec.unit if spec.bounds else ""
+        )
         row = f"| `{name}` | {default} | {allowed.strip()} | {spec.description} |\n"
         groups.setdefault(name.rpartition(".")[0] or "General", []).append(row)
     heads = "| Name | Default | Allowed | Meaning |\n|---|---|---|---|\n"

@@ -20,7 +20,9 @@ def run(options: argparse.Namespace) -> None:
     if options.clusters or result.name == "clusters.txt":
         from mot_ros.evaluation import clustering
 
-        scores = clustering.score_clusters(truth, mot.read_rows(result), mot.read_rows(options.detections) if options.detections else None)
+        scores = clustering.score_clusters(
+            truth, mot.read_rows(result), mot.read_rows(options.detections) if options.detections else None
+        )
         if options.plot:
             clustering.plot_purities({result.name: [scores]}, options.plot)
     elif options.plot or options.detections:

@@ -31,7 +31,10 @@ def run(options: argparse.Namespace) -> None:
             continue
         frame = preparer.prepare(pair.time_ns / NANOSECONDS, visible, thermal)
         if learner is None:
-            learner, scene = PriorLearner(settings.tracker_settings("motion_prior"), frame.size), backdrop(frame, visible)
+            learner, scene = (
+                PriorLearner(settings.tracker_settings("motion_prior"), frame.size),
+                backdrop(frame, visible),
+            )
         if frame.size != learner.size:
             raise InputError(f"the image size changes at frame {pair.number}: learn from footage of one size")
         learner.add(frame)
@@ -52,5 +55,7 @@ def _plot(prior: MotionPrior, scene: Array) -> Array:
         hue = np.array([[[np.degrees(angle) % 360 / 2, 200, 255]]], np.uint8)
         tip = round(x + length * np.cos(angle)), round(y + length * np.sin(angle))
         colour = cv2.cvtColor(hue, cv2.COLOR_HSV2BGR)[0, 0].tolist()
-        cv2.arrowedLine(image, (round(x), round(y)), tip, colour, max(round(length / 15), 1), cv2.LINE_AA, tipLength=0.35)
+        cv2.arrowedLine(
+            image, (round(x), round(y)), tip, colour, max(round(length / 15), 1), cv2.LINE_AA, tipLength=0.35
+        )
     return image

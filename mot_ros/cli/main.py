@@ -44,7 +44,9 @@ def build_parser() -> argparse.ArgumentParser:
     track.add_argument("--registration", metavar="FILE|identity", help="estimated first if not given")
     source = track.add_mutually_exclusive_group()
     source.add_argument("--detections", metavar="FILE", help="MOTChallenge text")
-    source.add_argument("--detector", metavar="NAME", help="background (default), hog, onnx, or a path that ends in .onnx")
+    source.add_argument(
+        "--detector", metavar="NAME", help="background (default), hog, onnx, or a path that ends in .onnx"
+    )
     track.add_argument("--box", action="append", metavar="X,Y,W,H", help="follow only this target; repeatable")
     track.add_argument("--calibration", metavar="FILE", help="ROS calibration YAML or Tsai XML")
     track.add_argument("--prior", metavar="FILE", help="a motion prior from learn-prior")
@@ -76,7 +78,9 @@ def build_parser() -> argparse.ArgumentParser:
     evaluate.add_argument("truth", metavar="TRUTH", help="MOTChallenge text, or a sequence folder")
     evaluate.add_argument("result", metavar="RESULT", help="tracks, an album, or its clusters.txt")
     evaluate.add_argument("--clusters", action="store_true", help="score as clusters whatever the file's name")
-    evaluate.add_argument("--detections", metavar="FILE", help="what was clustered; those left out count as clusters of one")
+    evaluate.add_argument(
+        "--detections", metavar="FILE", help="what was clustered; those left out count as clusters of one"
+    )
     evaluate.add_argument("--plot", metavar="OUT.png", help="draw the clusters' EP-GTP plot")
     evaluate.add_argument("--json", action="store_true", help="print the scores as JSON")
 

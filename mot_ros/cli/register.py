@@ -26,7 +26,9 @@ def run(options: argparse.Namespace) -> None:
     detail = ""
     if options.points:
         model = "affine" if rig.model == "auto" else rig.model
-        registration, residual = register_points(*read_points(options.points), size_of(visible), size_of(thermal), model)
+        registration, residual = register_points(
+            *read_points(options.points), size_of(visible), size_of(thermal), model
+        )
         detail = f", residual {residual:.2f} px"
     elif recording.length == 1:
         registration = register_images(visible, thermal, rig.model)

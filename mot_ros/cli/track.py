@@ -81,9 +81,7 @@ def track(
             if add_message:
                 lead, ground_frame = result.pair.lead, pipeline.settings.geometry.ground_frame
                 header = messages.header_message(bag_class, lead.stamp_ns, lead.frame_id)
-                message = messages.tracks_message(
-                    bag_class, header, result.tracks, result.frame.size, ground_frame
-                )
+                message = messages.tracks_message(bag_class, header, result.tracks, result.frame.size, ground_frame)
                 add_message("/tracks", message, max(lead.arrival_ns, 0))
     return frames, len(identities)
 
@@ -91,6 +89,10 @@ def track(
 def _insist_on_given_files(pipeline: Pipeline) -> None:
     """A live node carries on without a file that does not fit its images. Offline, the user can mend it first."""
     settings = pipeline.settings
-    for key, given in (("registration", settings.registration), ("calibration", settings.geometry.calibration), ("prior", settings.tracker_settings("motion_prior").prior)):
+    for key, given in (
+        ("registration", settings.registration),
+        ("calibration", settings.geometry.calibration),
+        ("prior", settings.tracker_settings("motion_prior").prior),
+    ):
         if given and key in pipeline.notices.active:
             raise InputError(f"{given}: {pipeline.notices.active[key].partition('; ')[2]}")

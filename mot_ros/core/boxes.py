@@ -71,6 +71,6 @@ def usable(boxes: Array, size: Size) -> Array:
 
 def window(box: Array, size: Size) -> tuple[slice, slice]:
     """The rows and columns of the image that `box` covers."""
-    left, top = (min(max(int(round(box[i])), 0), size[i]) for i in (0, 1))
-    right, bottom = (min(max(int(round(box[i] + box[i + 2])), 0), size[i]) for i in (0, 1))
+    left, top = (min(max(round(box[i]), 0), size[i]) for i in (0, 1))
+    right, bottom = (min(max(round(box[i] + box[i + 2]), 0), size[i]) for i in (0, 1))
     return slice(top, bottom), slice(left, right)

@@ -30,7 +30,9 @@ def of_boxes(bins: Array, count: int, boxes: Array, columns: int, rows: int) -> 
     kernel_weights, xs = np.empty((rows, columns), np.float32), np.empty(columns, np.int64)
     for row in range(rows):
         for column in range(columns):
-            kernel_weights[row, column] = 1 - 3 * (((row + 0.5) / rows - 0.5) ** 2 + ((column + 0.5) / columns - 0.5) ** 2)
+            kernel_weights[row, column] = 1 - 3 * (
+                ((row + 0.5) / rows - 0.5) ** 2 + ((column + 0.5) / columns - 0.5) ** 2
+            )
     for index in range(len(boxes)):
         total = np.float32(1e-9)
         for column in range(columns):

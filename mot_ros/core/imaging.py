@@ -69,4 +69,4 @@ def visible_bgr8(image: Array) -> Array:
     if image.ndim == 3 and image.shape[2] != 3:
         image = image[..., :3] if image.shape[2] > 3 else image[..., 0]
     # Kernels are compiled for contiguous, writable arrays: any other kind would compile them again, mid-run.
-    return np.require(bgr(image), requirements="CW")
+    return np.require(bgr(image), requirements=["C", "W"])

@@ -24,7 +24,7 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:
         pass
-    # Neither the install space nor the home folder can be written. The cache holds code, so only a private folder will do.
+    # Neither the install space nor home can be written. The cache holds code, so only a private folder will do.
     folder = os.path.join(tempfile.gettempdir(), f"mot_ros-numba-{os.getuid()}")
     try:
         os.makedirs(folder, mode=0o700, exist_ok=True)

@@ -42,6 +42,9 @@ class BoxFilter:
     def correct(self, box: Array, deviation: Array) -> None:
         _correct(self.state, box, deviation)
 
+    def slow_down(self, factor: float) -> None:
+        self.state[RATE] *= factor
+
     def hold_size(self) -> None:
         self.state[RATE, 2:] = 0.0
 

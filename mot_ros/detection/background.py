@@ -15,6 +15,7 @@ from mot_ros.geometry.person_size import PersonSize
 
 _SPECK, _GAP = np.ones((2, 2), np.uint8), np.ones((5, 3), np.uint8)
 _MAX_BLOBS = 200
+_HOLD_MARGIN = (1, 1, 1.5, 1.2)
 _VEIL_RATIO = 0.1
 
 
@@ -25,6 +26,7 @@ class BackgroundDetector(Detector):
 
     def reset(self) -> None:
         self._models: dict[Camera, BackgroundModel] = {}
+        self._stamp = -np.inf
         self._expected: Array = np.zeros((0, 4))
 
     def expect(self, tracked: Array) -> None:
@@ -34,7 +36,7 @@ class BackgroundDetector(Detector):
         size = working_size(frame.size, self._settings.pixels)
         scale = size[0] / frame.size[0]
         held, bits = np.zeros((2, size[1], size[0]), np.uint8)
-        for box in self._expected * scale:
+        for box in boxes.cornered(boxes.centred(self._expected) * _HOLD_MARGIN) * scale:
             held[boxes.window(box, size)] = 1
         for camera, full in frame.images.items():
             image = shrink(full, size)
@@ -51,7 +53,8 @@ class BackgroundDetector(Detector):
         return Foreground(bits, scale)
 
     def detect(self, frame: Frame) -> Detections:
-        foreground = self.foreground(frame)
+        foreground, elapsed = self.foreground(frame), frame.stamp - self._stamp
+        self._stamp = frame.stamp
         least = max(self._settings.min_area * foreground.mask.size, 4)
         outlines = cv2.findContours(foreground.mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]
         blobs = boxes.stack(np.array(cv2.boundingRect(outline)) for outline in outlines)
@@ -61,7 +64,7 @@ class BackgroundDetector(Detector):
         if self._settings.people:
             self._person_size.learn(lone_people(blobs[large], foreground), frame.size)
             if self._person_size.known:
-                return people_in(blobs, foreground, self._person_size, self._expected)
+                return people_in(blobs, foreground, self._person_size, self._expected, elapsed)
         return Detections(blobs[large], foreground=foreground)
 
 

@@ -13,7 +13,14 @@ from mot_ros.detection.base import BackgroundSettings
 _VARIANCE, _SUPPORT, _STILL = range(3)
 _GHOST_INTERVAL = 0.12
 _UPSET_SHARE = 0.7
-B = dict(still=0.15, dark=0.3, ghost=1.0, obj=1.5, chroma=0.05)
+_MIDDLE_GREY = 110
+_GHOST_SECONDS = 0.6
+"""Longer than a body takes to pass a pixel."""
+_STILL_SECONDS = 0.15
+_DARK_THRESHOLD_SHARE = 0.3
+_SOLID_OUTLINE = 1.5
+"""An outline this much stronger in the image than in the background is a real object's."""
+_SHADOW_TINT = 0.07
 
 
 class BackgroundModel:
@@ -35,7 +42,7 @@ class BackgroundModel:
         gain = self._exposure_gain(image)
         mask = np.zeros(image.shape[:2], np.uint8)
         tuning = np.array(
-            [settings.min_difference**2, settings.deviations**2, settings.learning_time, settings.darkest_shadow, B["chroma"], B["dark"] if image.shape[2] == 3 else 1.0, (1 - B["dark"]) / 110 if image.shape[2] == 3 else 0.0],
+            [settings.min_difference**2, settings.deviations**2, settings.learning_time, settings.darkest_shadow],
             np.float32,
         )
         absorb_after = np.array([settings.absorb_time, settings.hold_time], np.float32)
@@ -45,11 +52,11 @@ class BackgroundModel:
             return np.zeros_like(mask)
         if stamp - self._ghost_stamp >= _GHOST_INTERVAL:
             self._ghost_stamp = stamp
-            still = ((self._state[_STILL] >= B["still"]) & (mask > 0)).view(np.uint8)
+            still = ((self._state[_STILL] >= _STILL_SECONDS) & (mask > 0)).view(np.uint8)
             if cv2.countNonZero(still):
                 count, labels = cv2.connectedComponents(still, ltype=cv2.CV_32S)
                 places = cv2.findNonZero(still).reshape(-1, 2)
-                _absorb_ghosts(image, self._mean, self._candidate, self._state, places, labels, count, mask, B["ghost"], B["obj"])
+                _absorb_ghosts(image, self._mean, self._candidate, self._state, places, labels, count, mask)
         return mask
 
     def _exposure_gain(self, image: Array) -> Array:
@@ -75,9 +82,15 @@ def _subtract(
 ) -> None:
     height, width, channels = image.shape
     floor, deviations, learning_time, darkest_shadow = tuning[0], tuning[1], tuning[2], tuning[3]
-    dark, brighter = tuning[5], tuning[6]
+    # The same change of surface is fewer grey levels in the shade. Thermal images have no shade.
+    dark = np.float32(_DARK_THRESHOLD_SHARE if channels == 3 else 1.0)
+    brighter = (np.float32(1) - dark) / np.float32(_MIDDLE_GREY)
     step, zero = np.float32(elapsed), np.float32(0)
-    now, distance, rate = np.empty((channels, width), np.float32), np.empty(width, np.float32), np.empty(width, np.float32)
+    now, distance, rate = (
+        np.empty((channels, width), np.float32),
+        np.empty(width, np.float32),
+        np.empty(width, np.float32),
+    )
     for y in range(height):
         variance, support, still = state[_VARIANCE, y], state[_SUPPORT, y], state[_STILL, y]
         green = mean[channels // 2, y]
@@ -111,7 +124,7 @@ def _subtract(
                 candidate[c, y, x] += (0.2 if drift < floor else 1.0) * (now[c, x] - candidate[c, y, x])
             # A shadow is the background's own colour, darker.
             brightness = along / energy
-            same_colour = own_energy - along * brightness < tuning[4] ** 2 * own_energy
+            same_colour = own_energy - along * brightness < _SHADOW_TINT**2 * own_energy
             shadow = channels == 3 and darkest_shadow < brightness < 1 and same_colour
             if still[x] > absorb_after[held[y, x]]:
                 for c in range(channels):
@@ -123,7 +136,7 @@ def _subtract(
 
 @kernel
 def _absorb_ghosts(
-    image: Array, mean: Array, candidate: Array, state: Array, places: Array, labels: Array, count: int, mask: Array, ghost: float, obj: float
+    image: Array, mean: Array, candidate: Array, state: Array, places: Array, labels: Array, count: int, mask: Array
 ) -> None:
     """A still region whose outline is in the background, not in the image, is where something used to be."""
     height, width, channels = image.shape
@@ -131,7 +144,10 @@ def _absorb_ghosts(
     for i in range(len(places)):
         x, y = np.int64(places[i, 0]), np.int64(places[i, 1])
         for down, across in ((y, x + 2), (y, x - 2), (y + 2, x), (y - 2, x)):
-            if 0 <= down < height and 0 <= across < width and state[_STILL, down, across] == 0 and not mask[down, across]:
+            if not (0 <= down < height and 0 <= across < width) or state[_STILL, down, across] or mask[down, across]:
+                continue
+            # A neighbour that was itself absorbed lately may be the rest of the same person.
+            if state[_SUPPORT, down, across] > min(state[_SUPPORT, y, x], 2.0) + min(state[_STILL, y, x], 1.0) / 2:
                 for c in range(channels):
                     in_image[labels[y, x]] += abs(float(image[y, x, c]) - float(image[down, across, c]))
                     in_background[labels[y, x]] += abs(mean[c, y, x] - mean[c, down, across])
@@ -139,7 +155,8 @@ def _absorb_ghosts(
         x, y = places[i, 0], places[i, 1]
         solidity = in_image[labels[y, x]] / in_background[labels[y, x]]
         # Where the outline does not tell, whichever has lasted longer is the background.
-        if solidity < (obj if state[_STILL, y, x] > state[_SUPPORT, y, x] else ghost):
+        outlasted = state[_STILL, y, x] > state[_SUPPORT, y, x] and solidity < _SOLID_OUTLINE
+        if outlasted or (solidity < 1 and state[_STILL, y, x] > _GHOST_SECONDS):
             for c in range(channels):
                 mean[c, y, x] = candidate[c, y, x]
             state[_SUPPORT, y, x], state[_STILL, y, x], mask[y, x] = state[_STILL, y, x], 0.0, 0

@@ -17,10 +17,10 @@ class Detector(abc.ABC):
     def detect(self, frame: Frame) -> Detections:
         """`frame` has at least one image."""
 
-    def expect(self, tracked: Array) -> None:  # noqa: B027
+    def expect(self, tracked: Array) -> None:
         """Where tracked objects should be in the next frame, for a detector that can use that."""
 
-    def reset(self) -> None:  # noqa: B027
+    def reset(self) -> None:
         """Forget what was learned of the scene."""
 
 
@@ -35,7 +35,7 @@ def suppress_overlaps(detections: Detections, overlap: float) -> Detections:
 class BackgroundSettings(SettingsGroup):
     pixels: int = setting(110_000, "About how many pixels it works on.", (5000, 4_000_000))
     min_difference: float = setting(16.0, "Least change that counts as foreground.", (1, 255), "grey levels")
-    deviations: float = setting(4.0, "Least change, in deviations of the pixel's own noise.", (1, 20))
+    deviations: float = setting(3.0, "Least change, in deviations of the pixel's own noise.", (1, 20))
     learning_time: float = setting(6.0, "How slowly the background follows gradual change.", (0.1, 3600), "s")
     absorb_time: float = setting(20.0, "When something still and untracked becomes background.", (0.1, 3600), "s")
     hold_time: float = setting(300.0, "When something still and tracked becomes background.", (0.1, 86_400), "s")

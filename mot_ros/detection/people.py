@@ -9,54 +9,94 @@ from mot_ros.core.jit import kernel
 from mot_ros.core.types import Array, Detections, Foreground
 from mot_ros.geometry.person_size import PersonSize
 
-P = dict(joinh=1.2, joinw=1.4, grouph=1.3, groupw=1.6, minh=0.35, fill=0.25, upright=0.22, within=0.5, crowd=1.3, reach=0.12, seen=0.12, pull=0.1, under=0.2, vpull=2.0, gscore=0.8, model=0.5, giant=2.0, sym=0.7, whole=0.8, thin=0.24, small=0.1, held=0.6, partw=0.65, parth=0.8, least=0.1)
+_BODY_HEIGHT = 1.2
+"""Lengths here are in heights or widths of a person at that place, unless they say otherwise."""
+_BODY_WIDTH = 1.4
+_GROUP_HEIGHT = 1.3
+_GROUP_WIDTH = 1.6
+_MIN_HEIGHT = 0.35
+_HEAD_FILL = 0.2
+_STATURE_TOLERANCE = 0.22
+_WITHIN_SHARE = 0.5
+_CROWD_AREA = 1.3
+_REACH = 0.12
+_SEEN_FILL = 0.12
+_PULL = 0.1
+_BELOW_PENALTY = 0.2
+_GUESSED_SCORE = 0.8
+_GIANT_HEIGHT = 2.0
+_LONE_SHARE = 0.35
+"""Of the tallest blob in the frame."""
+_SHRINK_RATE = 1.0
+_LONE_SYMMETRY = 0.7
+_WHOLE_HEIGHT = 0.8
+_THINNEST_ASPECT = 0.24
+_MIN_AREA = 0.1
+_HELD_SHARE = 0.6
+_PART_WIDTH = 0.65
+_LEAST_PART = 0.1
 _MAX_GROUP = 20
 _LOW_CAMERA = 0.55
-_GROUP_SCORE = 0.8
 
 
-def people_in(blobs: Array, foreground: Foreground, size: PersonSize, tracked: Array) -> Detections:
-    """The score says how nearly a box is one whole person. A blob with no head in it, a car say, stays whole."""
+def people_in(blobs: Array, foreground: Foreground, size: PersonSize, tracked: Array, elapsed: float) -> Detections:
+    """The score says how nearly a box is one whole person. `tracked` is where tracks are expected."""
     scale = foreground.scale
     plane = size.plane * (1, 1, scale)
-    joined = _join_fragments(blobs * scale, plane, size.aspect, P["joinh"], P["joinw"])
-    expected = size.heights(boxes.feet(joined) / scale) * scale
-    found: list[Array] = []
-    scores: list[float] = []
-    # Nearest first, since they hide the others. A track that is not shaped like a person cannot guide a split.
-    upright = np.abs(np.log(tracked[:, 3] / size.heights(boxes.feet(tracked)))) < P["upright"]
-    tracked = tracked[upright][np.argsort(-boxes.feet(tracked[upright])[:, 1], kind="stable")] * scale
-    # A box that came from a group must not keep a wrong size by guiding the next split.
-    tracked = size.boxes_at(boxes.feet(tracked) / scale) * scale * P["model"] + tracked * (1 - P["model"])
-    within, holding = boxes.covered(tracked, joined) > P["within"], boxes.covered(joined, tracked)
+    joined = _join_fragments(blobs * scale, plane, size.aspect)
+    heights = size.heights(boxes.feet(joined) / scale) * scale
+    guides = _guides(tracked, size) * scale
+    within, holding = boxes.covered(guides, joined) > _WITHIN_SHARE, boxes.covered(joined, guides)
+    found: list[tuple[Array, float]] = []
     completed: set[int] = set()
-    for blob, height, inside, held in zip(joined, expected.tolist(), within.T, holding):
-        owner = int(held.argmax()) if held.max(initial=0.0) > P["held"] else None
-        whole = blob[3] > P["whole"] * height and blob[2] > P["thin"] * blob[3]
-        if owner is not None and not whole and (blob[2:] < (P["partw"], P["parth"]) * tracked[owner, 2:]).any():
-            # Part of someone behind a pillar, a sign or the image's edge. Its own centre would drag the track.
-            if owner not in completed and within[owner].sum() <= inside[owner] and boxes.areas(blob) > P["least"] * boxes.areas(tracked[owner]):
-                found.append(_completed(blob, tracked[owner]))
-                scores.append(P["gscore"])
+    for blob, height, inside, held in zip(joined, heights.tolist(), within.T, holding):
+        owner = int(held.argmax()) if held.max(initial=0.0) > _HELD_SHARE else None
+        if owner is not None and _is_part(blob, height, guides[owner]):
+            # Someone behind a pillar, a sign or the image's edge. The part's own centre would drag the track.
+            found_elsewhere = owner in completed or within[owner].sum() > inside[owner]
+            if not found_elsewhere and boxes.areas(blob) > _LEAST_PART * boxes.areas(guides[owner]):
+                found.append((_completed(blob, guides[owner], elapsed), _GUESSED_SCORE))
                 completed.add(owner)
-            continue
-        crowded = inside.sum() > 1 and boxes.areas(blob) > P["crowd"] * boxes.areas(tracked[inside]).max()
-        giant = blob[3] > P["giant"] * height and blob[2] < 0.6 * blob[3] and inside.sum() < 2
-        if not giant and (crowded or blob[3] > P["grouph"] * height or (blob[2] > P["groupw"] * size.aspect * height and blob[3] > 0.7 * height)):
-            members = _split(foreground.mask, blob, tracked[inside], plane, size.aspect)
-            if len(members) > 1:
-                found.extend(members)
-                scores.extend([P["gscore"]] * len(members))
-                continue
-        if (blob[3] > P["minh"] * height or blob[2] > height) and boxes.areas(blob) > P["small"] * height**2:
-            found.append(blob)
-            scores.append(min(max(blob[3], blob[2] / 2) / height / 0.85, 1.0) ** 2)
-    return Detections(boxes.stack(found) / scale, np.array(scores), foreground=foreground)
+        elif (
+            _is_group(blob, height, guides[inside], size.aspect)
+            and len(members := _split(foreground.mask, blob, guides[inside], plane, size.aspect)) > 1
+        ):
+            found += [(member, _GUESSED_SCORE) for member in members]
+        elif (blob[3] > _MIN_HEIGHT * height or blob[2] > height) and boxes.areas(blob) > _MIN_AREA * height**2:
+            found.append((blob, min(max(blob[3], blob[2] / 2) / height / 0.85, 1.0) ** 2))
+    scores = np.array([score for _, score in found])
+    return Detections(boxes.stack(box for box, _ in found) / scale, scores, foreground=foreground)
+
+
+def _guides(tracked: Array, size: PersonSize) -> Array:
+    """The tracks that are of a person's size, nearest first, since those hide the others."""
+    people = tracked[np.abs(np.log(tracked[:, 3] / size.heights(boxes.feet(tracked)))) < _STATURE_TOLERANCE]
+    people = people[np.argsort(-boxes.feet(people)[:, 1], kind="stable")]
+    # A box that came from a group must not keep a wrong size by guiding the next split.
+    return (people + size.boxes_at(boxes.feet(people))) / 2
+
+
+def _is_part(blob: Array, height: float, whole: Array) -> bool:
+    plausible_alone = blob[3] > _WHOLE_HEIGHT * height and blob[2] > _THINNEST_ASPECT * blob[3]
+    return not plausible_alone and (blob[2] < _PART_WIDTH * whole[2] or blob[3] < _WHOLE_HEIGHT * whole[3])
+
+
+def _is_group(blob: Array, height: float, tracked: Array, aspect: float) -> bool:
+    # Something far taller than anyone is more likely a vehicle, or proof that the size of people is still wrong.
+    if blob[3] > height * _GIANT_HEIGHT * (1.0 if len(tracked) < 2 else 1.4):
+        return False
+    crowded = len(tracked) > 1 and boxes.areas(blob) > _CROWD_AREA * boxes.areas(tracked).max()
+    return (
+        crowded
+        or blob[3] > _GROUP_HEIGHT * height
+        or (blob[2] > _GROUP_WIDTH * aspect * height and blob[3] > 0.7 * height)
+    )
 
 
 def lone_people(blobs: Array, foreground: Foreground) -> Array:
     """The blobs that can teach how large a person is. One body is nearly its own mirror image; two are not."""
-    return blobs[_symmetries(foreground.mask, np.rint(blobs * foreground.scale).astype(np.int64)) > P["sym"]]
+    blobs = blobs[blobs[:, 3] > _LONE_SHARE * blobs[:, 3].max(initial=0.0)]
+    return blobs[_symmetries(foreground.mask, np.rint(blobs * foreground.scale).astype(np.int64)) > _LONE_SYMMETRY]
 
 
 @kernel
@@ -80,9 +120,9 @@ def _symmetries(mask: Array, blobs: Array) -> Array:
     return result
 
 
-def _completed(part: Array, whole: Array) -> Array:
-    """`whole`, moved as little as it takes to hold `part`."""
-    sides = np.maximum(whole[2:], part[2:])
+def _completed(part: Array, whole: Array, elapsed: float) -> Array:
+    """`whole`, moved as little as it takes to hold `part`. It shrinks in time, or a wrong size would last for ever."""
+    sides = part[2:] + np.maximum(whole[2:] - part[2:], 0) * np.exp(-_SHRINK_RATE * elapsed)
     return np.concatenate([whole[:2].clip(part[:2] + part[2:] - sides, part[:2]), sides])
 
 
@@ -94,13 +134,13 @@ def _split(mask: Array, blob: Array, tracked: Array, plane: Array, aspect: float
     tall = max(plane @ (left + width / 2, top + height, 1), 6.0)
     if len(tracked) < 2 and rest[int(0.05 * tall) : int(0.1 * tall) + 1].mean() > 0.6:
         return tracked[:0]
-    placed = _place(rest, tracked - corner, P["reach"], P["seen"], P["pull"], P["under"], P["vpull"])
-    found = _split_at_heads(rest, plane + (0, 0, plane[:2] @ corner[:2]), aspect, P["fill"])
+    placed = _place(rest, tracked - corner)
+    found = _split_at_heads(rest, plane + (0, 0, plane[:2] @ corner[:2]), aspect)
     return np.concatenate([placed, found]) + corner
 
 
 @kernel
-def _place(rest: Array, expected: Array, reach: float, least: float, pull: float, under: float, upright: float) -> Array:
+def _place(rest: Array, expected: Array) -> Array:
     """Move each box to where it covers most of `rest`, and take those pixels away. Hidden ones are left out."""
     height, width = rest.shape
     placed, shown = expected.copy(), np.zeros(len(expected), np.bool_)
@@ -110,7 +150,7 @@ def _place(rest: Array, expected: Array, reach: float, least: float, pull: float
             for x in range(width):
                 sums[y + 1, x + 1] = rest[y, x] + sums[y, x + 1] + sums[y + 1, x] - sums[y, x]
         left, top, wide, tall = expected[index, 0], expected[index, 1], expected[index, 2], expected[index, 3]
-        steps, best = int(reach * tall) + 1, -np.inf
+        steps, best = int(_REACH * tall) + 1, -np.inf
         for down in range(-steps, steps + 1):
             y0, y1 = min(max(int(top + down + 0.5), 0), height), min(max(int(top + down + tall + 0.5), 0), height)
             for across in range(-steps, steps + 1):
@@ -125,9 +165,14 @@ def _place(rest: Array, expected: Array, reach: float, least: float, pull: float
                 # Whoever is nearer has been taken away already, so nothing should be left just below the feet.
                 y2 = min(y1 + int(0.12 * tall) + 1, height)
                 below = (sums[y2, x1] - sums[y1, x1] - sums[y2, x0] + sums[y1, x0]) / (0.5 * wide * (0.12 * tall + 1))
-                score = fill - 0.5 * outside - under * below - pull * (upright * down * down + across * across) / steps**2
+                score = (
+                    fill
+                    - 0.5 * outside
+                    - _BELOW_PENALTY * below
+                    - _PULL * (2.0 * down * down + across * across) / steps**2
+                )
                 if score > best:
-                    best, shown[index] = score, fill >= least
+                    best, shown[index] = score, fill >= _SEEN_FILL
                     placed[index, 0], placed[index, 1] = left + across, top + down
         x, y = placed[index, 0], placed[index, 1]
         rest[max(int(y), 0) : max(int(y + tall) + 2, 0), max(int(x), 0) : max(int(x + wide) + 2, 0)] = False
@@ -135,7 +180,7 @@ def _place(rest: Array, expected: Array, reach: float, least: float, pull: float
 
 
 @kernel
-def _join_fragments(blobs: Array, plane: Array, aspect: float, tallest: float, widest: float) -> Array:
+def _join_fragments(blobs: Array, plane: Array, aspect: float) -> Array:
     """Largest first, each blob takes in those that it could share one body with."""
     blobs, alive = blobs.copy(), np.ones(len(blobs), np.bool_)
     for i in range(len(blobs)):
@@ -146,8 +191,8 @@ def _join_fragments(blobs: Array, plane: Array, aspect: float, tallest: float, w
             right = max(blobs[i, 0] + blobs[i, 2], blobs[j, 0] + blobs[j, 2])
             bottom = max(blobs[i, 1] + blobs[i, 3], blobs[j, 1] + blobs[j, 3])
             height = plane[0] * (left + right) / 2 + plane[1] * bottom + plane[2]
-            if bottom - top <= max(tallest * height, blobs[i, 3]) and right - left <= max(
-                widest * aspect * height, blobs[i, 2]
+            if bottom - top <= max(_BODY_HEIGHT * height, blobs[i, 3]) and right - left <= max(
+                _BODY_WIDTH * aspect * height, blobs[i, 2]
             ):
                 blobs[i, 0], blobs[i, 1], blobs[i, 2], blobs[i, 3] = left, top, right - left, bottom - top
                 alive[j] = False
@@ -155,7 +200,7 @@ def _join_fragments(blobs: Array, plane: Array, aspect: float, tallest: float, w
 
 
 @kernel
-def _split_at_heads(rest: Array, plane: Array, aspect: float, least_fill: float) -> Array:
+def _split_at_heads(rest: Array, plane: Array, aspect: float) -> Array:
     """Hang a person from the highest point of the outline, take those pixels away, and repeat."""
     height, width = rest.shape
     members, count = np.empty((_MAX_GROUP, 4)), 0
@@ -182,7 +227,7 @@ def _split_at_heads(rest: Array, plane: Array, aspect: float, least_fill: float)
                             filled += 1
                 middle = min(max(moment / filled, column - 0.6 * half), column + 0.6 * half) if filled else middle
             first, last = max(int(middle - 1.1 * half), 0), min(int(middle + 1.1 * half) + 1, width)
-            if filled < least_fill * 2 * half * tall:
+            if filled < _HEAD_FILL * 2 * half * tall:
                 rest[row : row + int(0.06 * tall) + 1, max(column - 2, 0) : column + int(half / 2) + 1] = False
                 continue
             members[count, 0], members[count, 1] = middle - half, crown

@@ -63,7 +63,9 @@ def plot_purities(curves: dict[str, list[dict[str, float]]], path: str | Path) -
         legend = f"{name} (F {best['F']:.1f})".replace("$", r"\$")
         (line,) = axes.plot([each["EPn"] for each in curve], [each["GTPn"] for each in curve], ".-", label=legend)
         axes.plot(best["EPn"], best["GTPn"], "o", markersize=11, fillstyle="none", color=line.get_color())
-    axes.set(xlabel="Normalised purity, EP (%)", ylabel="Normalised inverse purity, GTP (%)", xlim=(0, 103), ylim=(0, 103))
+    axes.set(
+        xlabel="Normalised purity, EP (%)", ylabel="Normalised inverse purity, GTP (%)", xlim=(0, 103), ylim=(0, 103)
+    )
     axes.grid(alpha=0.3)
     axes.legend(loc="lower left")
     with whole_file(path) as draft:

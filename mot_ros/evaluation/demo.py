@@ -17,7 +17,9 @@ from mot_ros.scene.world import Scene
 def describe_demo(scene: Scene, truth: Array, rows: Array, registration: Registration | None, folder: Path) -> str:
     lines = []
     if registration:
-        error = disagreement(registration.thermal_to_visible, scene.registration.thermal_to_visible, registration.thermal_size)
+        error = disagreement(
+            registration.thermal_to_visible, scene.registration.thermal_to_visible, registration.thermal_size
+        )
         lines.append(f"The rig registered itself to within {error:.1f} px.")
     people, tracks = len(np.unique(truth[:, mot.ID])), len(np.unique(rows[:, mot.ID]))
     lines.append(f"{people} people, {tracks} tracks: past a pillar, behind glass and with the lights off.")

@@ -20,7 +20,8 @@ _PAUSE = 1.0
 _STYLE = """
 :root { color-scheme: light dark; font: 15px/1.4 system-ui, sans-serif; }
 body { max-width: 70rem; margin: 2rem auto; padding: 0 1rem; }
-h1 { margin: 0; overflow-wrap: anywhere; } h2 { margin: 0; font-size: 1.1rem; } p { margin: .1rem 0 .5rem; opacity: .75; }
+h1 { margin: 0; overflow-wrap: anywhere; } h2 { margin: 0; font-size: 1.1rem; }
+p { margin: .1rem 0 .5rem; opacity: .75; }
 article { display: flex; gap: 1rem; padding: 1rem 0; border-top: 1px solid #8884; align-items: flex-start; }
 article > img { width: 120px; border-radius: 8px; } section { flex: 1; min-width: 0; }
 section img { width: 52px; margin: .6rem .25rem 0 0; border-radius: 4px; }
@@ -48,7 +49,9 @@ def write_album(path: str | Path) -> Iterator[Callable[[dict[int, list[Face]], s
 
 
 def _write(folder: Path, people: dict[int, list[Face]], title: str, start: float, end: float) -> None:
-    rows = sorted(((each.number, identity, each) for identity, faces in people.items() for each in faces), key=lambda row: row[:2])
+    rows = sorted(
+        ((each.number, identity, each) for identity, faces in people.items() for each in faces), key=lambda row: row[:2]
+    )
     (folder / "clusters.txt").write_text("".join(mot.format_row(n, i, each.box, each.score) for n, i, each in rows))
     name = html.escape(title.encode(errors="replace").decode())
     summary = {0: "No faces were found", 1: "1 person"}.get(len(people), f"{len(people)} people")

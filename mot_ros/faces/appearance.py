@@ -14,7 +14,11 @@ _HUES, _SATURATIONS, _VALUES = 10, 6, 12
 _MIN_SATURATION, _MIN_VALUE = 26, 40
 _HALVES = np.array([[0.0, 0, _SIDE, _SIDE], [0, _SIDE, _SIDE, _SIDE]])
 _COVARIANCE_FEATURES = 11
-G = dict(even=0.85, clothw=1.6, clothy=1.8, clothh=0.8)
+_EVENNESS = 0.85
+_CLOTHES_WIDTH = 1.6
+_CLOTHES_TOP = 1.8
+_CLOTHES_HEIGHT = 0.8
+"""In face sizes."""
 
 TYPICAL_DISTANCE = {"hsv": 0.22, "rgb": 0.2, "zncc": 0.35, "covariance": 1.6}
 """Roughly how far apart two looks at one person are."""
@@ -22,7 +26,14 @@ TYPICAL_DISTANCE = {"hsv": 0.22, "rgb": 0.2, "zncc": 0.35, "covariance": 1.6}
 
 def describe(image: Array, box: Array, measure: str) -> Array:
     left, top, width, height = box.tolist()
-    clothes = np.array([left + (1 - G["clothw"]) / 2 * width, top + G["clothy"] * height, G["clothw"] * width, G["clothh"] * height])
+    clothes = np.array(
+        [
+            left + (1 - _CLOTHES_WIDTH) / 2 * width,
+            top + _CLOTHES_TOP * height,
+            _CLOTHES_WIDTH * width,
+            _CLOTHES_HEIGHT * height,
+        ]
+    )
     patch = np.vstack([crop(image, box, (_SIDE, _SIDE)), crop(image, clothes, (_SIDE, _SIDE))])
     if measure == "zncc":
         values = patch[::2, ::2].astype(np.float32).ravel()
@@ -37,7 +48,7 @@ def describe(image: Array, box: Array, measure: str) -> Array:
 def _hs_v_bins(patch: Array) -> tuple[Array, int]:
     """A pixel counts by hue and saturation where those mean something, and by value where they do not."""
     # Exposure is evened out first, as people walk from shade into light.
-    patch = cv2.convertScaleAbs(patch, alpha=(100 / (float(patch[:_SIDE].mean()) + 10)) ** G["even"])
+    patch = cv2.convertScaleAbs(patch, alpha=(100 / (float(patch[:_SIDE].mean()) + 10)) ** _EVENNESS)
     hue, saturation, value = cv2.split(cv2.cvtColor(patch, cv2.COLOR_BGR2HSV_FULL).astype(np.int16))
     coloured = hue * _HUES // 256 * _SATURATIONS + saturation * _SATURATIONS // 256
     plain = _HUES * _SATURATIONS + (np.sqrt(value / 256) * _VALUES).astype(np.int16)

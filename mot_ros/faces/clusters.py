@@ -13,7 +13,14 @@ from mot_ros.faces import appearance, partition
 from mot_ros.faces.face import Face
 from mot_ros.faces.settings import FaceSettings
 
-W = dict(app=2.5, drift=1.0, motion=0.45, widen=1.0, time=0.9, cap=4.0, rejoin=1.3, rgap=5.0, speed=4.0, gapc=0.5)
+_APPEARANCE_WEIGHT = 2.5
+_MOTION_SCALE = 0.45
+_TIME_SCALE = 0.9
+_REJOIN_DISTANCE = 1.3
+_REJOIN_GAPS = 1.7
+_FASTEST = 4.0
+"""In face sizes a second."""
+_GAP_COST = 0.5
 
 
 @dataclass
@@ -26,18 +33,27 @@ class Links:
 def link_costs(faces: list[Face], settings: FaceSettings) -> Links:
     """The sum of the squared appearance, motion and time dissimilarities, each over its scale."""
     index = {each: position for position, each in enumerate(faces)}
-    rows = [(index[earlier], index[each], *terms, each.stamp - earlier.stamp) for each in faces for earlier, *terms in each.links]
+    rows = [
+        (index[earlier], index[each], *terms, each.stamp - earlier.stamp)
+        for each in faces
+        for earlier, *terms in each.links
+    ]
     table = np.array(rows, float).reshape(-1, 6)
     terms, gaps = table[:, 2:5], table[:, 5]
     if settings.scales == "video":
         costs = ((terms / (terms.std(axis=0) + 1e-6)) ** 2).sum(axis=1) if len(terms) else gaps
     else:
         # A prediction over a longer gap is allowed to miss by more, and pays for that allowance.
-        widening = 1 + W["widen"] * (terms[:, 2] + 0.3 * gaps)
+        widening = 1 + terms[:, 2] + 0.3 * gaps
         # Light and pose change on a walk, so looks are expected to drift, and a change of looks is never fatal.
-        drift = appearance.TYPICAL_DISTANCE[settings.appearance] * (1 + W["drift"] * np.sqrt(gaps))
-        costs = W["app"] * np.log1p((terms[:, 0] / drift) ** 2)
-        costs += (terms[:, 1] / (W["motion"] * widening)) ** 2 + 2 * np.log(widening) + (terms[:, 2] / W["time"]) ** 2 + W["gapc"] * gaps
+        drift = appearance.TYPICAL_DISTANCE[settings.appearance] * (1 + np.sqrt(gaps))
+        costs = _APPEARANCE_WEIGHT * np.log1p((terms[:, 0] / drift) ** 2)
+        costs += (
+            (terms[:, 1] / (_MOTION_SCALE * widening)) ** 2
+            + 2 * np.log(widening)
+            + (terms[:, 2] / _TIME_SCALE) ** 2
+            + _GAP_COST * gaps
+        )
     return Links(table[:, 0].astype(int), table[:, 1].astype(int), costs)
 
 
@@ -76,15 +92,19 @@ def _by_looks(chains: list[list[Face]], settings: FaceSettings) -> list[tuple[fl
         for second in range(first + 1, len(chains)):
             later = chains[second]
             gap = later[0].stamp - last.stamp
-            if gap > W["rgap"] * settings.max_gap / 3:
+            if gap > _REJOIN_GAPS * settings.max_gap:
                 break
-            apart = np.linalg.norm(boxes.centred(last.box)[:2] - boxes.centred(later[0].box)[:2]) / max(last.box[3], later[0].box[3])
-            if gap <= 0 or apart > 1 + W["speed"] * gap or later[0].box[3] < 0.75 * last.box[3]:
+            apart = np.linalg.norm(boxes.centred(last.box)[:2] - boxes.centred(later[0].box)[:2]) / max(
+                last.box[3], later[0].box[3]
+            )
+            if gap <= 0 or apart > 1 + _FASTEST * gap or abs(math.log(later[0].box[3] / last.box[3])) > 0.3 + 0.5 * gap:
                 continue
             others = np.array([each.descriptor for each in later[:30:2]])
-            unlike = np.array([appearance.distances(each.descriptor, others, settings.appearance) for each in earlier[:-31:-2]])
+            unlike = np.array(
+                [appearance.distances(each.descriptor, others, settings.appearance) for each in earlier[:-31:-2]]
+            )
             distance = float(np.quantile(unlike, 0.2)) / appearance.TYPICAL_DISTANCE[settings.appearance]
-            if distance < W["rejoin"]:
+            if distance < _REJOIN_DISTANCE:
                 candidates.append((distance, first, second))
     return candidates
 

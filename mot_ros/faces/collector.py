@@ -18,7 +18,8 @@ from mot_ros.faces.face import Face
 from mot_ros.faces.settings import FaceSettings
 from mot_ros.io import mot
 
-L = dict(lost=0.2, adapt=0.1)
+_LOST_COST = 0.2
+_TEMPLATE_RATE = 0.1
 _NEIGHBOUR_IOU = 0.45
 _MAX_FRAMES = 64
 _MAX_FACES = 100
@@ -38,10 +39,10 @@ class _Extension:
     def step(self, stamp: float, image: Array) -> bool:
         """Returns whether the face is still there."""
         found, cost = local_tracker.follow(image, self.template, self.face.path[self.stamp])
-        if cost > L["lost"] or not (0 <= found[0] < image.shape[1] and 0 <= found[1] < image.shape[0]):
+        if cost > _LOST_COST or not (0 <= found[0] < image.shape[1] and 0 <= found[1] < image.shape[0]):
             return False
         self.face.path[stamp], self.stamp = found, stamp
-        self.template += np.float32(L["adapt"]) * (local_tracker.look(image, *found) - self.template)
+        self.template += np.float32(_TEMPLATE_RATE) * (local_tracker.look(image, *found) - self.template)
         self.template /= np.linalg.norm(self.template) + np.float32(1e-6)
         return True
 
@@ -108,11 +109,17 @@ class FaceCollector:
     def _find(self, number: int, image: Array, detections: Detections | None) -> FoundFaces:
         if detections is None and self._given is not None:
             detections = self._given.get(number)
-        found = self._detector.detect(image) if detections is None and self._detector else FoundFaces(detections or Detections())
+        found = (
+            self._detector.detect(image)
+            if detections is None and self._detector
+            else FoundFaces(detections or Detections())
+        )
         limits.check_detection_count(len(found.detections))
         kept = np.flatnonzero(boxes.usable(found.detections.boxes, size_of(image)))[:_MAX_FACES]
         if len(kept) < len(found.detections):
-            self._notices.say("faces", f"some faces are NaN, empty, outside the image or past {_MAX_FACES} a frame, and are skipped")
+            self._notices.say(
+                "faces", f"some faces are NaN, empty, outside the image or past {_MAX_FACES} a frame, and are skipped"
+            )
         return FoundFaces(found.detections.select(kept), None if found.landmarks is None else found.landmarks[kept])
 
     def _stays_open(self, each: Face, stamp: float) -> bool:
@@ -126,9 +133,13 @@ class FaceCollector:
     def _extend_forward(self, stamp: float, image: Array, ended: list[Face]) -> None:
         settings = self._settings
         for each in {"ends": ended, "all": list(self._latest), "none": []}[settings.local_tracks]:
-            self._extensions.append(_Extension(each, local_tracker.look(self._frames[-1][1], *each.path[each.stamp]), each.stamp))
+            self._extensions.append(
+                _Extension(each, local_tracker.look(self._frames[-1][1], *each.path[each.stamp]), each.stamp)
+            )
         limit = min(settings.track_time, settings.max_gap)
-        self._extensions = [each for each in self._extensions if stamp - each.face.stamp <= limit and each.step(stamp, image)]
+        self._extensions = [
+            each for each in self._extensions if stamp - each.face.stamp <= limit and each.step(stamp, image)
+        ]
 
     def _extend_backward(self, each: Face, image: Array, neighbour: Face | None) -> None:
         mode = self._settings.local_tracks

@@ -41,7 +41,9 @@ class CascadeFaces:
     def __init__(self, settings: FaceSettings) -> None:
         self._settings = settings
         in_wheel = getattr(getattr(cv2, "data", None), "haarcascades", "")
-        found = [path for folder in (in_wheel, *_CASCADE_FOLDERS) if folder and (path := Path(folder, _CASCADE)).is_file()]
+        found = [
+            path for folder in (in_wheel, *_CASCADE_FOLDERS) if folder and (path := Path(folder, _CASCADE)).is_file()
+        ]
         if not found:
             raise InputError(f"OpenCV's {_CASCADE} is not installed: install opencv-data, or use YuNet")
         self._cascade = cv2.CascadeClassifier(str(found[0]))
@@ -50,7 +52,7 @@ class CascadeFaces:
     def detect(self, image: Array) -> FoundFaces:
         scale = min(_CASCADE_WINDOW / (self._settings.min_size * image.shape[0]), 1.0)
         small = self._equaliser.apply(cv2.resize(grey(image), None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA))
-        found = boxes.stack(sorted(map(tuple, self._cascade.detectMultiScale(small, 1.15, 3)))) / scale  # type: ignore[arg-type]
+        found = boxes.stack(sorted(self._cascade.detectMultiScale(small, 1.15, 3), key=tuple)) / scale
         pixels = sample(image).reshape(-1, 3).astype(float)
         if np.ptp(pixels, axis=1).mean() > 2:
             white = pixels.mean(axis=0) + 1
@@ -70,14 +72,21 @@ class YuNetFaces:
         side = self._network.input_side or _YUNET_SIDE
         blob, scale = letterbox(image, side, side, 0)
         outputs = self._network.run(blob)
-        if not {f"{kind}_{stride}" for kind in ("cls", "obj", "bbox", "kps") for stride in _YUNET_STRIDES} <= set(outputs):
-            raise InputError(f"{self._network.path} is not a YuNet of 2023 or later: get face_detection_yunet_2023mar.onnx")
+        if not {f"{kind}_{stride}" for kind in ("cls", "obj", "bbox", "kps") for stride in _YUNET_STRIDES} <= set(
+            outputs
+        ):
+            raise InputError(
+                f"{self._network.path} is not a YuNet of 2023 or later: get face_detection_yunet_2023mar.onnx"
+            )
         rows = []
         for stride in _YUNET_STRIDES:
             scores = np.sqrt(outputs[f"cls_{stride}"].ravel().clip(0, 1) * outputs[f"obj_{stride}"].ravel().clip(0, 1))
             kept = np.flatnonzero(scores >= self._settings.min_score)
             cells = np.column_stack(np.divmod(kept, math.ceil(side / stride))[::-1])
-            shapes, points = outputs[f"bbox_{stride}"].reshape(-1, 4)[kept], outputs[f"kps_{stride}"].reshape(-1, 10)[kept]
+            shapes, points = (
+                outputs[f"bbox_{stride}"].reshape(-1, 4)[kept],
+                outputs[f"kps_{stride}"].reshape(-1, 10)[kept],
+            )
             places = np.hstack([shapes[:, :2] + cells, np.exp(shapes[:, 2:]), points + np.tile(cells, 5)])
             rows.append(np.column_stack([places * stride / scale, scores[kept]]))
         table = np.concatenate(rows)

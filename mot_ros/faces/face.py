@@ -10,11 +10,11 @@ import numpy as np
 
 from mot_ros.core import boxes
 from mot_ros.core.imaging import crop, grey
-from mot_ros.core.types import Array
+from mot_ros.core.types import Array, size_of
 
 _VELOCITY_POINTS = 8
 _PORTRAIT = (96, 112)
-T = dict(grow=0.8, size=2.0, far=0.7)
+_FARTHEST_SECONDS = 0.7
 
 
 @dataclass(eq=False)
@@ -43,7 +43,7 @@ def quality(image: Array, box: Array) -> float:
     face = (face - face.mean()) / (face.std() + 8)
     sharpness = float(cv2.Laplacian(face, cv2.CV_32F).std())
     symmetry = float((face * face[:, ::-1]).sum() / ((face * face).sum() + 1e-6))
-    inside = float(boxes.share_in_image(box, image.shape[1::-1])[0])  # type: ignore[arg-type]
+    inside = float(boxes.share_in_image(box, size_of(image))[0])
     return min(box[3], 160.0) * math.sqrt(sharpness) * (1.1 + symmetry) * inside**4
 
 
@@ -57,7 +57,7 @@ def portrait(image: Array, box: Array) -> bytes:
 def _apart(first: Array, second: Array) -> float:
     """In face sizes, by position and by size."""
     size = math.sqrt(first[3] * second[3])
-    return math.hypot((first[0] - second[0]) / size, (first[1] - second[1]) / size, T["size"] * (first[3] - second[3]) / size / 2)
+    return math.hypot((first[0] - second[0]) / size, (first[1] - second[1]) / size, (first[3] - second[3]) / size)
 
 
 def _extrapolated(path: dict[float, Array], stamps: list[float], to: float) -> tuple[Array, int]:
@@ -65,7 +65,11 @@ def _extrapolated(path: dict[float, Array], stamps: list[float], to: float) -> t
     end, start = stamps[-1], stamps[max(len(stamps) - _VELOCITY_POINTS, 0)]
     result = path[end].copy()
     if end != start:
-        result[:2] += (path[end] - path[start])[:2] / (end - start) * math.copysign(min(abs(to - end), T["far"]), to - end)
+        result[:2] += (
+            (path[end] - path[start])[:2]
+            / (end - start)
+            * math.copysign(min(abs(to - end), _FARTHEST_SECONDS), to - end)
+        )
     return result, min(len(stamps), _VELOCITY_POINTS)
 
 
@@ -77,5 +81,7 @@ def dissimilarities(earlier: Face, later: Face) -> tuple[float, float]:
     forward, backward = sorted(earlier.path), sorted(later.path, reverse=True)
     ahead, ahead_points = _extrapolated(earlier.path, forward, backward[-1])
     behind, behind_points = _extrapolated(later.path, backward, forward[-1])
-    total = ahead_points * _apart(ahead, later.path[backward[-1]]) + behind_points * _apart(behind, earlier.path[forward[-1]])
+    total = ahead_points * _apart(ahead, later.path[backward[-1]]) + behind_points * _apart(
+        behind, earlier.path[forward[-1]]
+    )
     return total / (ahead_points + behind_points), max(backward[-1] - forward[-1], 0.0)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import collections
-import itertools
 from dataclasses import dataclass, field
 
 from mot_ros.core.types import Array
@@ -43,7 +42,6 @@ class Person:
 class Gallery:
     def __init__(self, settings: FaceSettings, collector: FaceCollector, first_id: int = 1) -> None:
         self._settings, self._collector = settings, collector
-        self._ids = itertools.count(first_id)
         self.last_id = first_id - 1
         self.people: dict[int, Person] = {}
 
@@ -74,7 +72,7 @@ class Gallery:
         return merges
 
     def _new_person(self) -> Person:
-        self.last_id = next(self._ids)
+        self.last_id += 1
         return self.people.setdefault(self.last_id, Person(self.last_id))
 
     def _merge(self, gone: Person, kept: Person) -> tuple[int, int]:
@@ -87,12 +85,18 @@ class Gallery:
     def _recognise(self) -> list[tuple[int, int]]:
         """Give someone in the window the id of the like person who left it."""
         vectors: dict[Person, Array] = {
-            person: vector for person in self.people.values() if (vector := mean_embedding(person.known_faces)) is not None
+            person: vector
+            for person in self.people.values()
+            if (vector := mean_embedding(person.known_faces)) is not None
         }
         merges = []
         for person in [each for each in vectors if each.faces and not each.settled]:
             absent = [each for each in vectors if not each.faces]
-            likeness, best = max(((vectors[person] @ vectors[each], each) for each in absent), key=lambda pair: pair[0], default=(0, None))
+            likeness, best = max(
+                ((vectors[person] @ vectors[each], each) for each in absent),
+                key=lambda pair: pair[0],
+                default=(0, None),
+            )
             if best is not None and likeness >= self._settings.same_person:
                 merges.append(self._merge(person, best))
         return merges
@@ -100,7 +104,9 @@ class Gallery:
     def expire(self, now: float) -> None:
         """Let faces leave the window, and people the memory."""
         settings = self._settings
-        leaving = {each for each in self._collector.faces if now - each.stamp > min(settings.window, settings.keep_time)}
+        leaving = {
+            each for each in self._collector.faces if now - each.stamp > min(settings.window, settings.keep_time)
+        }
         self._collector.forget(leaving)
         for person in self.people.values():
             left = [each for each in person.faces if each in leaving]

@@ -13,7 +13,9 @@ class FaceSettings(SettingsGroup):
     detections: str = setting("", "Path of a MOT file of faces.")
     yunet_model: str = setting("", "Path of the YuNet model.")
     embedding_model: str = setting("", "Path of an SFace model, to know someone who returns much later.")
-    min_size: float = setting(0.05, "Smallest face that the cascade finds, as a share of the image's height.", (0.01, 1))
+    min_size: float = setting(
+        0.05, "Smallest face that the cascade finds, as a share of the image's height.", (0.01, 1)
+    )
     min_score: float = setting(0.7, "Least score of a YuNet face.", (0.05, 1))
     min_skin: float = setting(0.15, "Least share of skin colour in a cascade face. Grey images skip it.", (0, 1))
 

@@ -8,7 +8,9 @@ from mot_ros.core import boxes
 from mot_ros.core.types import Array, Size
 from mot_ros.geometry.camera import CameraModel
 
-Z = dict(over=0.3, power=1.0, flat=0.3, floor=0.6)
+_GIANT_PENALTY = 0.3
+_SLOPE_PREFERENCE = 0.3
+_SMALLEST_SHARE = 0.6
 _HISTORY = 3000
 _MIN_SAMPLES = 8
 _TYPICAL_ASPECT = 0.37
@@ -87,11 +89,13 @@ class PersonSize:
             misfit = heights / np.maximum(design @ solution, 4.0) - 1
             weights = 1 / (1 + (misfit / _TOLERANCE) ** 2) ** 2
             weighted = design.T * weights
-            solution = np.linalg.solve(weighted @ design + stiffness, weighted @ heights + stiffness @ (solution * (0, 1, 1)))
+            solution = np.linalg.solve(
+                weighted @ design + stiffness, weighted @ heights + stiffness @ (solution * (0, 1, 1))
+            )
         slope = solution[:2] / size[1]
         self.plane = np.array([*slope, solution[2] - slope @ middle])
         self.aspect = float(np.clip(np.average(self._samples[:, 2] / heights, weights=weights), 0.3, 0.42))
-        self.smallest = max(Z["floor"] * float(np.quantile(heights[weights >= np.median(weights)], 0.1)), 4.0)
+        self.smallest = max(_SMALLEST_SHARE * float(np.quantile(heights[weights >= np.median(weights)], 0.1)), 4.0)
         self.known, self._unfitted = True, 0
 
 
@@ -103,6 +107,6 @@ def _best_line(rows: Array, heights: Array, image_height: int) -> Array:
     slopes = np.repeat(_SLOPES * image_height, len(anchors))
     offsets = np.tile(heights[anchors], len(_SLOPES)) - slopes * np.tile(rows[anchors], len(_SLOPES))
     ratios = heights / np.maximum(slopes[:, None] * rows + offsets[:, None], 4.0)
-    votes = np.exp(-0.5 * ((ratios - 1) / _TOLERANCE) ** 2) - Z["over"] * (ratios > 1.4)
-    best = int((votes @ heights**Z["power"] * (1 - Z["flat"] * np.abs(slopes / image_height - 0.3))).argmax())
+    votes = np.exp(-0.5 * ((ratios - 1) / _TOLERANCE) ** 2) - _GIANT_PENALTY * (ratios > 1.4)
+    best = int((votes @ heights * (1 - _SLOPE_PREFERENCE * np.abs(slopes / image_height - 0.3))).argmax())
     return np.array([0.0, slopes[best], offsets[best]])

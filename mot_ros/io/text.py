@@ -105,7 +105,7 @@ def _split(line: str) -> list[str]:
 class _Loader(yaml.SafeLoader):
     """Safe YAML that also reads OpenCV's matrices, and refuses a key that is given twice."""
 
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
+    def construct_mapping(self, node: Any, deep: bool = False) -> Any:
         seen = set()
         for key, _ in node.value:
             if isinstance(key, yaml.ScalarNode):
@@ -131,7 +131,9 @@ def read_yaml(path: str | Path) -> dict[str, Any]:
     except (yaml.YAMLError, RecursionError, ValueError) as error:
         mark = getattr(error, "problem_mark", None)
         where = f" line {mark.line + 1}" if mark else ""
-        raise InputError(f"{path}{where} is not valid YAML: {getattr(error, 'problem', None) or 'unreadable'}") from None
+        raise InputError(
+            f"{path}{where} is not valid YAML: {getattr(error, 'problem', None) or 'unreadable'}"
+        ) from None
     if not isinstance(document, dict | None):
         raise InputError(f"{path} must hold 'name: value' lines")
     return document or {}

@@ -33,11 +33,13 @@ def ros_class(name: str) -> Any:
     return getattr(importlib.import_module(f"{package}.{kind}"), class_name)
 
 
-class ManagedNode(LifecycleNode):  # type: ignore[misc]
+class ManagedNode(LifecycleNode):
     """Subclasses fill in the hooks below. Callbacks only queue; `work` runs on a thread of its own, under `lock`."""
 
     uses: tuple[str, ...] = ()
     """The prefixes of the parameters that the node declares."""
+    writes_to: tuple[str, ...] = ()
+    """Those of them that name a place to write."""
 
     def __init__(self, name: str) -> None:
         super().__init__(name, allow_undeclared_parameters=True)
@@ -166,6 +168,9 @@ class ManagedNode(LifecycleNode):  # type: ignore[misc]
             if foreign := [name for name in values if not name.startswith(self.uses)]:
                 raise InputError(f"setting '{foreign[0]}' belongs to another node")
             changed = {name for (name, _, new), (_, _, old) in zip(walk(settings), walk(self.settings)) if new != old}
+            # Anyone on the network may set a parameter, and so must not be able to choose where files go.
+            if fixed := changed & set(self.writes_to):
+                raise InputError(f"setting '{fixed.pop()}' names a place to write, so it is fixed at start")
             if changed and self.configured:
                 self.configure(settings, changed)
         except InputError as error:
@@ -190,7 +195,11 @@ class ManagedNode(LifecycleNode):  # type: ignore[misc]
                 del self._notice_ages[key]
         problems = list(self.notices.active.copy().values())
         status = DiagnosticStatus(
-            level=DiagnosticStatus.ERROR if self._failure else DiagnosticStatus.WARN if problems else DiagnosticStatus.OK,
+            level=DiagnosticStatus.ERROR
+            if self._failure
+            else DiagnosticStatus.WARN
+            if problems
+            else DiagnosticStatus.OK,
             name=self.get_fully_qualified_name(),
             message=self._failure or "; ".join(problems) or ("running" if self.active else "not active"),
             hardware_id=self.get_namespace(),

@@ -36,9 +36,15 @@ def camera_info_message(camera: CameraModel) -> CameraInfo:
     info = CameraInfo(width=camera.size[0], height=camera.size[1], k=camera.matrix.ravel(), r=np.eye(3).ravel())
     info.p = np.column_stack([camera.matrix, np.zeros(3)]).ravel()
     rational = camera.distortion[5:].any()
-    info.distortion_model = "equidistant" if camera.lens == "equidistant" else "rational_polynomial" if rational else "plumb_bob"
+    info.distortion_model = (
+        "equidistant" if camera.lens == "equidistant" else "rational_polynomial" if rational else "plumb_bob"
+    )
     # CameraInfo has no Tsai model. To first order, distorting takes the opposite coefficient.
-    info.d = [-float(camera.distortion[0]), 0.0, 0.0, 0.0, 0.0] if camera.lens == "tsai" else camera.distortion[: 8 if rational else 5].tolist()
+    info.d = (
+        [-float(camera.distortion[0]), 0.0, 0.0, 0.0, 0.0]
+        if camera.lens == "tsai"
+        else camera.distortion[: 8 if rational else 5].tolist()
+    )
     return info
 
 

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from rosbags.highlevel import AnyReader
@@ -37,11 +38,16 @@ def main(folder: Path, tracker: str) -> int:
 def _run_nodes(folder: Path, tracker: str, registration: Path) -> bool:
     geometry = {"geometry.camera_height": CAMERA_HEIGHT, "geometry.camera_tilt": CAMERA_TILT}
     commands = [
-        node_command("player_node", {"player.lossless": True, "player.wait_for": "tracker_node,registration_node,visualizer_node"}),
+        node_command(
+            "player_node",
+            {"player.lossless": True, "player.wait_for": "tracker_node,registration_node,visualizer_node"},
+        ),
         node_command("registration_node", {"registration": registration, "rig.first_after": 0.3}),
         node_command("tracker_node", {"tracker": tracker, "pairing.lossless": True, **geometry}),
         node_command("visualizer_node", {}),
-        node_command("recorder_node", {"record.bag": folder / "bag", "record.video": folder / "tracks.mp4", "record.fps": _RATE}),
+        node_command(
+            "recorder_node", {"record.bag": folder / "bag", "record.video": folder / "tracks.mp4", "record.fps": _RATE}
+        ),
     ]
     player, *others = processes = [subprocess.Popen(command) for command in commands]
     try:
@@ -62,10 +68,17 @@ def _read_tracks(bag: Path) -> tuple[Array, int]:
     """MOT rows, and the number of frames."""
     with AnyReader([bag]) as reader:
         connections = [each for each in reader.connections if each.msgtype == messages.TRACK_ARRAY]
-        arrays = [reader.typestore.deserialize_cdr(data, messages.TRACK_ARRAY) for _, _, data in reader.messages(connections)]
-    stamps = np.array([messages.nanoseconds(each.header.stamp) for each in arrays])  # type: ignore[attr-defined]
+        arrays: list[Any] = [
+            reader.typestore.deserialize_cdr(data, messages.TRACK_ARRAY) for _, _, data in reader.messages(connections)
+        ]
+    stamps = np.array([messages.nanoseconds(each.header.stamp) for each in arrays])
     numbers = np.rint((stamps - stamps[0]) * _RATE / NANOSECONDS).astype(int) + 1
-    rows = [[number, track.id, *track.box, 1, -1, -1, -1] for number, each in zip(numbers, arrays) for track in each.tracks if track.state]  # type: ignore[attr-defined]
+    rows = [
+        [number, track.id, *track.box, 1, -1, -1, -1]
+        for number, each in zip(numbers, arrays)
+        for track in each.tracks
+        if track.state
+    ]
     return np.array(rows, float).reshape(-1, 10), int(numbers[-1])
 
 

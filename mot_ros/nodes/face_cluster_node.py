@@ -31,6 +31,7 @@ _SAVE_INTERVAL = 10.0
 
 class FaceClusterNode(PairedNode):
     uses = ("faces.", "pairing.", *inputs.PARAMETERS)
+    writes_to = ("faces.folder",)
 
     def __init__(self) -> None:
         super().__init__("face_cluster_node", Camera.VISIBLE, "face_detections")
@@ -54,7 +55,9 @@ class FaceClusterNode(PairedNode):
                 _write(settings.faces.folder, {}, 0.0)
             with self.lock:
                 self._stream = stream
-                self._gallery = Gallery(settings.faces, stream.collector, self._gallery.last_id + 1 if self._gallery else 1)
+                self._gallery = Gallery(
+                    settings.faces, stream.collector, self._gallery.last_id + 1 if self._gallery else 1
+                )
         self.configure_pairing(settings, settings.faces.detector == "topic" and not settings.faces.detections)
 
     def _on_tracks(self, message: TrackArray) -> None:
@@ -84,23 +87,35 @@ class FaceClusterNode(PairedNode):
         while self._unowned:
             stamp_ns, faces = self._unowned.popleft()
             for face in faces:
-                holders = [t for t in by_stamp.get(stamp_ns, ()) if t.state and boxes.covered(face.box[None], t.box[None])[0, 0] > 0.6]
+                holders = [
+                    t
+                    for t in by_stamp.get(stamp_ns, ())
+                    if t.state and boxes.covered(face.box[None], t.box[None])[0, 0] > 0.6
+                ]
                 if holders:
                     face.track_id = min(holders, key=lambda track: abs(track.box[1] - face.box[1])).id
 
     def _publish(self, save: bool = False) -> None:
         people = list(self._gallery.people.values()) if self._gallery else []
         if self._header:
-            self._publisher.publish(FaceClusterArray(header=self._header, clusters=[self._cluster(each) for each in people]))
+            self._publisher.publish(
+                FaceClusterArray(header=self._header, clusters=[self._cluster(each) for each in people])
+            )
         ids = {person.id for person in people}
-        if self.settings.faces.folder and (save or self._saved_ids - ids or time.monotonic() - self._saved > _SAVE_INTERVAL):
+        if self.settings.faces.folder and (
+            save or self._saved_ids - ids or time.monotonic() - self._saved > _SAVE_INTERVAL
+        ):
             self._saved, self._saved_ids = time.monotonic(), ids
             _write(self.settings.faces.folder, {each.id: each.known_faces for each in people}, self._stream.now)
 
     def _cluster(self, person: Person) -> FaceCluster:
         faces, origin_ns = person.known_faces, self._stream.origin_ns or 0
-        first, last = (messages.time_message(ros_class, max(origin_ns + round(faces[i].stamp * NANOSECONDS), 0)) for i in (0, -1))
-        thumbnail = CompressedImage(format="jpeg", data=array.array("B", max(faces, key=lambda each: each.quality).portrait))
+        first, last = (
+            messages.time_message(ros_class, max(origin_ns + round(faces[i].stamp * NANOSECONDS), 0)) for i in (0, -1)
+        )
+        thumbnail = CompressedImage(
+            format="jpeg", data=array.array("B", max(faces, key=lambda each: each.quality).portrait)
+        )
         return FaceCluster(
             id=person.id,
             first_seen=first,

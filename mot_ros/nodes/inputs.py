@@ -73,16 +73,26 @@ class CameraInputs:
         options = self._node.settings.node
         names = {"auto": [topic, f"{topic}/compressed"], "raw": [topic], "compressed": [f"{topic}/compressed", topic]}
         for name in names[options.transport]:
-            found = [each for each in self._node.get_publishers_info_by_topic(name) if each.topic_type in messages.IMAGE_TYPES]
+            found = [
+                each
+                for each in self._node.get_publishers_info_by_topic(name)
+                if each.topic_type in messages.IMAGE_TYPES
+            ]
             if found:
                 # Best effort hears any publisher, but loses most large images. So be reliable whenever that matches.
                 reliable = all(each.qos_profile.reliability == ReliabilityPolicy.RELIABLE for each in found)
-                return name, found[0].topic_type, reliable if options.reliability == "auto" else options.reliability == "reliable"
+                return (
+                    name,
+                    found[0].topic_type,
+                    reliable if options.reliability == "auto" else options.reliability == "reliable",
+                )
         return None
 
     def _subscribe(self, camera: Camera, name: str, kind: str, reliable: bool) -> None:
-        qos = QoSProfile(depth=_DEPTH, reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT)
-        # Raw, because rosbags then gives the pixels as a view, where rclpy would copy them under the interpreter's lock.
+        qos = QoSProfile(
+            depth=_DEPTH, reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
+        )
+        # Raw, because rosbags then gives the pixels as a view, where rclpy would copy them.
         callback = functools.partial(self._receive, camera, kind)
         subscription = self._node.create_subscription(ros_class(kind), name, callback, qos, raw=True)
         self._subscriptions[camera] = (name, kind, reliable), subscription
@@ -107,5 +117,11 @@ class CameraInputs:
                 self._node.notices.say(key, f"{topic} has a publisher but no image has come: check node.reliability")
             elif named or camera is Camera.VISIBLE:
                 graph = self._node.get_topic_names_and_types()
-                others = [name for name, kinds in graph if kinds[0] in messages.IMAGE_TYPES and self._node.count_publishers(name)]
-                self._node.notices.say(key, f"nothing publishes images on {topic}; image topics: {', '.join(others) or 'none'}")
+                others = [
+                    name
+                    for name, kinds in graph
+                    if kinds[0] in messages.IMAGE_TYPES and self._node.count_publishers(name)
+                ]
+                self._node.notices.say(
+                    key, f"nothing publishes images on {topic}; image topics: {', '.join(others) or 'none'}"
+                )

@@ -52,10 +52,17 @@ def plan(arguments: Mapping[str, str]) -> list[Launched]:
     if not replay:
         visible = arguments["visible_topic"]
         beside = visible and os.path.join(os.path.dirname(visible.removesuffix("/compressed")), "camera_info")
-        names = {"visible/image": visible, "thermal/image": arguments["thermal_topic"], "visible/camera_info": arguments["camera_info_topic"] or beside}
+        names = {
+            "visible/image": visible,
+            "thermal/image": arguments["thermal_topic"],
+            "visible/camera_info": arguments["camera_info_topic"] or beside,
+        }
         remappings += [(name, topic) for name, topic in names.items() if topic]
     nodes: dict[str, dict[str, Any]] = {
-        "tracker_node": {"tracker": arguments["tracker"], "detector": arguments["detector"] or (detections and "topic")},
+        "tracker_node": {
+            "tracker": arguments["tracker"],
+            "detector": arguments["detector"] or (detections and "topic"),
+        },
         "registration_node": {"registration": arguments["registration"]},
         "visualizer_node": {"draw.marker_frame": "ground" if _on(arguments["rviz"]) else ""},
     }
@@ -64,21 +71,29 @@ def plan(arguments: Mapping[str, str]) -> list[Launched]:
     if _on(arguments["faces"]):
         nodes["face_cluster_node"] = {}
     if arguments["record"].lower() not in ("", "false"):
-        nodes["recorder_node"] = {"record.bag": time.strftime("tracks_%Y%m%d_%H%M%S") if _on(arguments["record"]) else arguments["record"]}
+        nodes["recorder_node"] = {
+            "record.bag": time.strftime("tracks_%Y%m%d_%H%M%S") if _on(arguments["record"]) else arguments["record"]
+        }
     if replay:
         lossless = _on(arguments["lossless"])
         listeners = [name for name in ("tracker_node", "face_cluster_node") if name in nodes]
         for name in listeners:
             nodes[name]["pairing.lossless"] = lossless
         nodes["player_node"] = {
-            **{f"player.{name}": arguments[name] for name in ("input", "thermal", "visible_topic", "thermal_topic", "speed")},
+            **{
+                f"player.{name}": arguments[name]
+                for name in ("input", "thermal", "visible_topic", "thermal_topic", "speed")
+            },
             "player.loop": _on(arguments["loop"]),
             "player.lossless": lossless,
             "player.publish_clock": _on(arguments["use_sim_time"]),
             "player.wait_for": ",".join(listeners),
         }
     common = {"use_sim_time": _on(arguments["use_sim_time"])}
-    return [Launched(name, {key: value for key, value in own.items() if value != ""} | common, remappings) for name, own in nodes.items()]
+    return [
+        Launched(name, {key: value for key, value in own.items() if value != ""} | common, remappings)
+        for name, own in nodes.items()
+    ]
 
 
 def describe(declared: Mapping[str, tuple[str, str]]) -> Any:
@@ -122,5 +137,8 @@ def describe(declared: Mapping[str, tuple[str, str]]) -> Any:
             actions.append(Node(package="rviz2", executable="rviz2", arguments=layout, parameters=[clock], **shared))
         return actions
 
-    declarations = [DeclareLaunchArgument(name, default_value=default, description=text) for name, (default, text) in declared.items()]
+    declarations = [
+        DeclareLaunchArgument(name, default_value=default, description=text)
+        for name, (default, text) in declared.items()
+    ]
     return LaunchDescription([*declarations, OpaqueFunction(function=start)])

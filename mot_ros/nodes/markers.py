@@ -42,14 +42,18 @@ class MarkerMaker:
         header = messages.header_message(ros_class, messages.nanoseconds(message.header.stamp), frame)
         size = np.array([message.image_width, message.image_height], float)
         poses = {track.id: self._pose(track, size) for track in located or shown}
-        self._trails.extend(messages.nanoseconds(header.stamp) / NANOSECONDS, {key: pose[0] for key, pose in poses.items()})
+        self._trails.extend(
+            messages.nanoseconds(header.stamp) / NANOSECONDS, {key: pose[0] for key, pose in poses.items()}
+        )
         markers = [marker for track in located or shown for marker in self._person(header, track, *poses[track.id])]
         keys = {(marker.ns, marker.id) for marker in markers}
         # The field is large and changes seldom, so it is only sent often enough to outlive its lifetime.
         if field is not None and len(field.arrows) and time.monotonic() - self._field_sent > _LIFETIME_SECONDS / 2:
             markers.append(self._field(header, field, size))
             self._field_sent = time.monotonic()
-        markers += [Marker(header=header, ns=ns, id=key, action=Marker.DELETE) for ns, key in sorted(self._shown - keys)]
+        markers += [
+            Marker(header=header, ns=ns, id=key, action=Marker.DELETE) for ns, key in sorted(self._shown - keys)
+        ]
         self._shown = keys
         return MarkerArray(markers=markers)
 
@@ -72,13 +76,21 @@ class MarkerMaker:
         def marker(ns: str, kind: int, scale: Any, place: Any = (0, 0, 0), **fields: Any) -> Marker:
             return _marker(header, ns, track.id % 2**31, kind, scale, place, color=colour, **fields)
 
-        body = marker("bodies", Marker.CYLINDER, (0.25 * tall, 0.25 * tall, 0.82 * tall), feet + 0.41 * self._height * up)
+        body = marker(
+            "bodies", Marker.CYLINDER, (0.25 * tall, 0.25 * tall, 0.82 * tall), feet + 0.41 * self._height * up
+        )
         if up[2] == 0:
             body.pose.orientation.x = body.pose.orientation.w = 0.5**0.5
         result = [
             body,
             marker("heads", Marker.SPHERE, [0.16 * tall] * 3, feet + 0.92 * self._height * up),
-            marker("labels", Marker.TEXT_VIEW_FACING, (0, 0, 0.25 * tall), feet + 1.2 * self._height * up, text=str(track.id)),
+            marker(
+                "labels",
+                Marker.TEXT_VIEW_FACING,
+                (0, 0, 0.25 * tall),
+                feet + 1.2 * self._height * up,
+                text=str(track.id),
+            ),
         ]
         trail = self._trails.of(track.id)[::-3]
         if len(trail) > 1:
@@ -99,11 +111,23 @@ class MarkerMaker:
         ends = np.stack([starts, starts + 0.3 * steps], axis=1).reshape(-1, 3)
         tail, tip = ColorRGBA(r=0.2, g=0.3, b=0.5, a=1.0), ColorRGBA(r=0.6, g=0.9, b=1.0, a=1.0)
         colours = [tail, tip] * len(rows)
-        return _marker(header, "field", 0, Marker.LINE_LIST, (0.02, 0, 0), (0, 0, 0), points=_points(ends), color=tip, colors=colours)
+        return _marker(
+            header,
+            "field",
+            0,
+            Marker.LINE_LIST,
+            (0.02, 0, 0),
+            (0, 0, 0),
+            points=_points(ends),
+            color=tip,
+            colors=colours,
+        )
 
 
 def _marker(header: Any, ns: str, key: int, kind: int, scale: Any, place: Any, **fields: Any) -> Marker:
-    marker = Marker(header=header, ns=ns, id=key, type=kind, scale=messages.vector_message(ros_class, "Vector3", scale), **fields)
+    marker = Marker(
+        header=header, ns=ns, id=key, type=kind, scale=messages.vector_message(ros_class, "Vector3", scale), **fields
+    )
     marker.pose.position = _points([place])[0]
     # If the tracker dies, its people still go.
     marker.lifetime.sec = _LIFETIME_SECONDS
@@ -112,4 +136,6 @@ def _marker(header: Any, ns: str, key: int, kind: int, scale: Any, place: Any, *
 
 def _on_map(pixels: Array, size: Array) -> Array:
     """Up in the image is x, and left is y."""
-    return np.concatenate([-pixels[..., ::-1], np.zeros((*pixels.shape[:-1], 1))], axis=-1) * _MAP_WIDTH / max(size[0], 1)
+    return (
+        np.concatenate([-pixels[..., ::-1], np.zeros((*pixels.shape[:-1], 1))], axis=-1) * _MAP_WIDTH / max(size[0], 1)
+    )

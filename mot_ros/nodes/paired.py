@@ -40,7 +40,9 @@ class PairedNode(ManagedNode):
         if from_topic and self._detections is None:
             # Detections are small, so best effort loses none in practice, and it hears every publisher.
             qos = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
-            self._detections = self.create_subscription(Detection2DArray, self._detections_topic, self._on_detections, qos)
+            self._detections = self.create_subscription(
+                Detection2DArray, self._detections_topic, self._on_detections, qos
+            )
         self._detections_heard = time.monotonic()
 
     def activate(self) -> None:
@@ -58,7 +60,9 @@ class PairedNode(ManagedNode):
     def _on_detections(self, message: Detection2DArray) -> None:
         self._detections_heard = time.monotonic()
         with self._queue_lock:
-            self.pairer.push_detections(messages.nanoseconds(message.header.stamp), conversions.detections_from(message))
+            self.pairer.push_detections(
+                messages.nanoseconds(message.header.stamp), conversions.detections_from(message)
+            )
         self.wake.set()
 
     def work(self) -> float:
@@ -77,11 +81,15 @@ class PairedNode(ManagedNode):
         rates = self.rates(counts)
         for camera, topic in self.inputs.topics.items():
             name = str(camera.name).lower()
-            self.notices.set(f"{name} stopped", camera in stopped, f"the {name} camera has stopped: no images on {topic}")
+            self.notices.set(
+                f"{name} stopped", camera in stopped, f"the {name} camera has stopped: no images on {topic}"
+            )
         overloaded = rates["dropped"] > 0.1 * rates["processed"] + 1
         self.notices.set("overload", overloaded, "frames come faster than they can be processed: the newest are used")
         unheard = self.pairer.awaits_detections and time.monotonic() - self._detections_heard > _DETECTION_PATIENCE
         topic = self.resolve_topic_name(self._detections_topic)
-        self.notices.set("no detections", unheard and rates["processed"] > 0, f"no messages on {topic}: start the detector")
+        self.notices.set(
+            "no detections", unheard and rates["processed"] > 0, f"no messages on {topic}: start the detector"
+        )
         values = {f"{name} rate (Hz)": f"{rates[name]:.1f}" for name in ("visible", "thermal", "paired", "processed")}
         return values | {f"{name} frames": str(counts[name]) for name in ("processed", "dropped", "late")}

@@ -39,7 +39,9 @@ def declare(node: Node, prefixes: tuple[str, ...]) -> NodeSettings:
 
 def _descriptor(spec: Spec) -> ParameterDescriptor:
     # Typing is dynamic so that 1 may stand for 1.0. The setting's own check refuses what is really wrong.
-    descriptor = ParameterDescriptor(description=spec.description, additional_constraints=spec.allowed, dynamic_typing=True)
+    descriptor = ParameterDescriptor(
+        description=spec.description, additional_constraints=spec.allowed, dynamic_typing=True
+    )
     if spec.bounds and isinstance(spec.default, int):
         descriptor.integer_range = [IntegerRange(from_value=int(spec.bounds[0]), to_value=int(spec.bounds[1]), step=1)]
     elif spec.bounds:

@@ -51,7 +51,9 @@ class PlayerNode(ManagedNode):
         player, camera = settings.player, None
         if player.input:
             topics = {"visible_topic": player.visible_topic, "thermal_topic": player.thermal_topic}
-            recording = open_input(player.input, player.thermal or None, fps=player.fps or None, notices=self.notices, **topics)
+            recording = open_input(
+                player.input, player.thermal or None, fps=player.fps or None, notices=self.notices, **topics
+            )
             with contextlib.suppress(InputError):
                 camera = from_camera_info(recording.camera_info) if recording.camera_info else None
         else:
@@ -149,7 +151,9 @@ class PlayerNode(ManagedNode):
         self._answered_at = time.monotonic()
         while len(self._unanswered) > most:
             if time.monotonic() - self._answered_at > _STALL_SECONDS:
-                self.notices.say("stall", "no tracks come back for the images, so lossless playback cannot hold: is the tracker up?")
+                self.notices.say(
+                    "stall", "no tracks come back for the images, so lossless playback cannot hold: is the tracker up?"
+                )
                 self._unanswered.clear()
             yield 0.05
 
@@ -166,8 +170,16 @@ class PlayerNode(ManagedNode):
                 info.header = header
                 self._info.publish(info)
         if player.compressed:
-            form = "jpeg" if shot.camera is Camera.VISIBLE and image.dtype.itemsize == 1 else "tiff" if image.dtype.kind == "f" else "png"
-            message = CompressedImage(header=header, format=form, data=array.array("B", cv2.imencode(f".{form}", image)[1].tobytes()))
+            form = (
+                "jpeg"
+                if shot.camera is Camera.VISIBLE and image.dtype.itemsize == 1
+                else "tiff"
+                if image.dtype.kind == "f"
+                else "png"
+            )
+            message = CompressedImage(
+                header=header, format=form, data=array.array("B", cv2.imencode(f".{form}", image)[1].tobytes())
+            )
         else:
             message = conversions.image_message(image, header)
         self._images[shot.camera].publish(message)

@@ -25,7 +25,12 @@ def stay_on_this_machine() -> None:
 
 
 def node_command(executable: str, parameters: dict[str, Any], namespace: str = "/") -> list[str]:
-    command = [str(Path(get_package_prefix("mot_ros"), "lib", "mot_ros", executable)), "--ros-args", "-r", f"__ns:={namespace}"]
+    command = [
+        str(Path(get_package_prefix("mot_ros"), "lib", "mot_ros", executable)),
+        "--ros-args",
+        "-r",
+        f"__ns:={namespace}",
+    ]
     for name, value in parameters.items():
         command += ["-p", f"{name}:={json.dumps(str(value) if isinstance(value, Path) else value, ensure_ascii=False)}"]
     return command

@@ -22,6 +22,7 @@ _TOPICS = (("tracks", messages.TRACK_ARRAY, 100), ("registration", "mot_ros/msg/
 
 class RecorderNode(ManagedNode):
     uses = ("record.",)
+    writes_to = ("record.bag", "record.video")
 
     def __init__(self) -> None:
         super().__init__("recorder_node")
@@ -41,10 +42,17 @@ class RecorderNode(ManagedNode):
                 write = outputs.enter_context(write_bag(record.bag))
                 for topic, kind, qos in _TOPICS:
                     callback = functools.partial(self._on_message, write, self.resolve_topic_name(topic), kind)
-                    outputs.callback(self.destroy_subscription, self.create_subscription(ros_class(kind), topic, callback, qos, raw=True))
+                    outputs.callback(
+                        self.destroy_subscription,
+                        self.create_subscription(ros_class(kind), topic, callback, qos, raw=True),
+                    )
             if record.video:
-                callback = functools.partial(self._on_image, outputs.enter_context(write_video(record.video, record.fps)))
-                outputs.callback(self.destroy_subscription, self.create_subscription(Image, "image_tracks", callback, 30))
+                callback = functools.partial(
+                    self._on_image, outputs.enter_context(write_video(record.video, record.fps))
+                )
+                outputs.callback(
+                    self.destroy_subscription, self.create_subscription(Image, "image_tracks", callback, 30)
+                )
             self._outputs = outputs.pop_all()
 
     def deactivate(self) -> None:

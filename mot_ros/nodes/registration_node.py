@@ -28,6 +28,7 @@ _OFFSET_TRIES = 8
 
 class RegistrationNode(ManagedNode):
     uses = ("registration", "rig.", *inputs.PARAMETERS)
+    writes_to = ("registration",)
 
     def __init__(self) -> None:
         super().__init__("registration_node")
@@ -48,10 +49,8 @@ class RegistrationNode(ManagedNode):
         loaded = Registration.load(path) if path not in ("", "identity") and Path(path).exists() else None
         with self.lock:
             self._footage = RigFootage(settings.rig.window)
-            if changed is None or "registration" in changed:
+            if changed is None:
                 self._registration, self._offset_tries = loaded, 0
-                if loaded and self.active:
-                    self._publish(loaded)
         if path not in ("", "identity") and not loaded:
             self.get_logger().info(f"{path} does not exist yet: the estimate will be saved there")
 
@@ -68,14 +67,20 @@ class RegistrationNode(ManagedNode):
         if shot.camera is Camera.VISIBLE:
             self._frame_id = shot.frame_id
         elif (registration := self._registration) and self._images.get_subscription_count():
-            fitted = registration.resized(self._footage.sizes.get(Camera.VISIBLE, registration.visible_size), size_of(image))
+            fitted = registration.resized(
+                self._footage.sizes.get(Camera.VISIBLE, registration.visible_size), size_of(image)
+            )
             if self._warp is None or (self._warp.registration.thermal_to_visible != fitted.thermal_to_visible).any():
                 self._warp = Warp(fitted)
-            warped = self._warp(image if image.dtype.name in ("uint8", "uint16", "float32") else image.astype("float32"))
+            warped = self._warp(
+                image if image.dtype.name in ("uint8", "uint16", "float32") else image.astype("float32")
+            )
             if self._warp.coverage is not None:
                 warped[self._warp.coverage == 0] = float("nan") if warped.dtype.kind == "f" else 0
             stamp_ns = max(shot.stamp_ns + round(registration.time_offset * NANOSECONDS), 0)
-            self._images.publish(conversions.image_message(warped, messages.header_message(ros_class, stamp_ns, self._frame_id)))
+            self._images.publish(
+                conversions.image_message(warped, messages.header_message(ros_class, stamp_ns, self._frame_id))
+            )
 
     def _follow_thermal_camera(self) -> None:
         """On a rig with one camera there is nothing to do, so its images are not even received."""
@@ -84,7 +89,9 @@ class RegistrationNode(ManagedNode):
     def work(self) -> float:
         rig, known = self.settings.rig, self._registration
         with self.lock:
-            enough = self._footage.seconds >= (0 if known or self.settings.registration == "identity" else min(rig.first_after, 0.9 * rig.window))
+            enough = self._footage.seconds >= (
+                0 if known or self.settings.registration == "identity" else min(rig.first_after, 0.9 * rig.window)
+            )
             if not enough or self._fresh != Camera.VISIBLE | Camera.THERMAL or time.monotonic() < self._due:
                 return 0.1
             footage, self._fresh = self._footage.latest(rig.window), Camera.NONE
@@ -130,7 +137,9 @@ class RegistrationNode(ManagedNode):
     def _adopt(self, registration: Registration, keep_old_file: bool = False) -> None:
         self._publish(registration)
         self._agreement = self._best_agreement = registration.quality
-        self.get_logger().info(f"registered: quality {registration.quality:.2f}, time offset {registration.time_offset:.3f} s")
+        self.get_logger().info(
+            f"registered: quality {registration.quality:.2f}, time offset {registration.time_offset:.3f} s"
+        )
         if path := self.settings.registration:
             if keep_old_file and Path(path).exists():
                 shutil.copyfile(path, f"{path}.previous")

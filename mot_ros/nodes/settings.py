@@ -15,7 +15,9 @@ class NodeOptions(SettingsGroup):
         "auto", "QoS of image subscriptions. auto: the publisher's.", choices=("auto", "reliable", "best_effort")
     )
     transport: str = setting(
-        "auto", "Take images from a topic or from its `/compressed`. auto: raw if offered.", choices=("auto", "raw", "compressed")
+        "auto",
+        "Take images from a topic or from its `/compressed`. auto: raw if offered.",
+        choices=("auto", "raw", "compressed"),
     )
     save_prior: str = setting("", "Where `save_prior` and a clean exit write the learned motion prior.")
 

@@ -36,6 +36,7 @@ class TrackerNode(PairedNode):
         *("tracker", "detect", "boxes", "registration", "seed", "max_tracks", "node.save_prior"),
         *("pairing.", "background.", "hog.", "onnx.", "geometry.", *TRACKERS, *inputs.PARAMETERS),
     )
+    writes_to = ("node.save_prior",)
     pipeline: Pipeline
 
     def __init__(self) -> None:
@@ -52,7 +53,12 @@ class TrackerNode(PairedNode):
         self._field = self.create_publisher(MotionField, "motion_field", LATCHED)
         self.create_subscription(RegistrationMessage, "registration", self._on_registration, LATCHED)
         self.create_subscription(CameraInfo, "visible/camera_info", self._on_camera_info, qos_profile_sensor_data)
-        for kind, action in ((AddTarget, self._add_target), (DropTarget, self._drop_target), (Trigger, self._reset), (Trigger, self._save_prior)):
+        for kind, action in (
+            (AddTarget, self._add_target),
+            (DropTarget, self._drop_target),
+            (Trigger, self._reset),
+            (Trigger, self._save_prior),
+        ):
             self.serve(kind, action)
 
     def configure(self, settings: NodeSettings, changed: set[str] | None) -> None:
@@ -110,7 +116,9 @@ class TrackerNode(PairedNode):
         prior = getattr(self.pipeline.tracker, "prior", None)
         if prior is not None and prior is not self._shown_prior and self._field.get_subscription_count():
             self._shown_prior, arrows = prior, prior.arrows()
-            self._field.publish(MotionField(header=header, arrows=arrows.ravel().tolist(), ground_arrows=self._on_ground(arrows)))
+            self._field.publish(
+                MotionField(header=header, arrows=arrows.ravel().tolist(), ground_arrows=self._on_ground(arrows))
+            )
 
     def _on_ground(self, arrows: Array) -> list[float]:
         camera = self.pipeline.camera
@@ -154,7 +162,10 @@ class TrackerNode(PairedNode):
     def report(self) -> dict[str, str]:
         values = super().report() | {"tracker": self.settings.tracker, "tracks": str(self._track_count)}
         if latencies := sorted(self._latencies.copy()):
-            values |= {"latency median (ms)": f"{latencies[len(latencies) // 2]:.1f}", "latency max (ms)": f"{latencies[-1]:.1f}"}
+            values |= {
+                "latency median (ms)": f"{latencies[len(latencies) // 2]:.1f}",
+                "latency max (ms)": f"{latencies[-1]:.1f}",
+            }
         if self.pipeline.registration:
             values["registration quality"] = f"{self.pipeline.registration.quality:.2f}"
         return values

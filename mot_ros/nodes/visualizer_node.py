@@ -36,7 +36,9 @@ class VisualizerNode(ManagedNode):
     def __init__(self) -> None:
         super().__init__("visualizer_node")
         self._inputs = inputs.CameraInputs(self, Camera.VISIBLE | Camera.THERMAL, self._on_shot, quiet=True)
-        self._shots: dict[Camera, collections.deque[Shot]] = {c: collections.deque(maxlen=_KEPT_IMAGES) for c in CAMERAS}
+        self._shots: dict[Camera, collections.deque[Shot]] = {
+            c: collections.deque(maxlen=_KEPT_IMAGES) for c in CAMERAS
+        }
         self._pending: collections.deque[tuple[float, TrackArray]] = collections.deque(maxlen=_KEPT_IMAGES // 2)
         self._gallery: list[tuple[int, Array]] = []
         self._field: MotionField | None = None
@@ -92,7 +94,11 @@ class VisualizerNode(ManagedNode):
         stamp_ns, watched = messages.nanoseconds(message.header.stamp), self._images.get_subscription_count() > 0
         shots = (shot for camera in CAMERAS for shot in reversed(self._shots[camera].copy()))
         lead = next((shot for shot in shots if shot.stamp_ns == stamp_ns), None) if watched else None
-        if watched and (lead is None or lead.camera is Camera.THERMAL) and time.monotonic() - arrived < (0.03 if lead else _IMAGE_PATIENCE):
+        if (
+            watched
+            and (lead is None or lead.camera is Camera.THERMAL)
+            and time.monotonic() - arrived < (0.03 if lead else _IMAGE_PATIENCE)
+        ):
             return 0.02
         self._pending.popleft()
         tracks = conversions.tracks_from(message)
@@ -109,9 +115,13 @@ class VisualizerNode(ManagedNode):
         visible, partner = None, lead
         if lead.camera is Camera.VISIBLE:
             visible, wanted = lead.load(), lead.stamp_ns - round(self._offset * NANOSECONDS)
-            partner = min(self._shots[Camera.THERMAL].copy(), key=lambda shot: abs(shot.stamp_ns - wanted), default=lead)
+            partner = min(
+                self._shots[Camera.THERMAL].copy(), key=lambda shot: abs(shot.stamp_ns - wanted), default=lead
+            )
             partner = partner if abs(partner.stamp_ns - wanted) < NANOSECONDS / 4 else lead
         thermal = partner.load() if partner.camera is Camera.THERMAL else None
         # A slow thermal camera's image is shown again and again, which is no reason to call it frozen.
-        image = backdrop(self._preparer.prepare(lead.stamp_ns / NANOSECONDS, visible, thermal, allow_repeats=True), visible)
+        image = backdrop(
+            self._preparer.prepare(lead.stamp_ns / NANOSECONDS, visible, thermal, allow_repeats=True), visible
+        )
         return image if size_of(image) == size or not min(size) else cv2.resize(image, size)

@@ -68,7 +68,9 @@ class FramePreparer:
         if warp is None and not alone:
             return
         # Real sensors have noise, so an identical image is an old one sent again.
-        repeated = not (alone or allow_repeats) and self._last_thermal is not None and _same_bits(thermal, self._last_thermal)
+        repeated = (
+            not (alone or allow_repeats) and self._last_thermal is not None and _same_bits(thermal, self._last_thermal)
+        )
         self._last_thermal, self._repeats = thermal.copy(), self._repeats + 1 if repeated else 0
         levelled = None if repeated else self._range(thermal, frame.stamp)
         message = "the thermal image is flat or frozen, as behind a shutter, and is left out until it returns"

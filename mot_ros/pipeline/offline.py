@@ -117,7 +117,9 @@ def run(pipeline: Pipeline, recording: Recording) -> Generator[Result, None, Non
         cause = notices.active.get("visible image") or notices.active.get("thermal image") or "it is empty"
         raise InputError(f"the input has no usable frame; {cause}")
     if (final := max(pipeline.given_detections or [0])) > last_number:
-        notices.say("detections", f"the detections run to frame {final}, past the input's {last_number}: check the file")
+        notices.say(
+            "detections", f"the detections run to frame {final}, past the input's {last_number}: check the file"
+        )
 
 
 def estimate_registration(recording: Recording, settings: RigSettings, notices: Notices) -> Registration:
@@ -139,5 +141,7 @@ def estimate_registration(recording: Recording, settings: RigSettings, notices: 
 def _estimate(footage: RigFootage, settings: RigSettings, notices: Notices) -> Registration:
     registration = footage.estimate(settings.model)
     if not footage.offset_measured and footage.seconds > 0:
-        notices.say("offset", f"too little moves in both cameras to time them: assuming {registration.time_offset:.2f} s")
+        notices.say(
+            "offset", f"too little moves in both cameras to time them: assuming {registration.time_offset:.2f} s"
+        )
     return registration

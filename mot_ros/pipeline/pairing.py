@@ -154,13 +154,15 @@ class Pairer:
         gap = int(statistics.median(self._gaps))
         # A replay arrives in bursts, so there a gap must hold steady to mean anything.
         steady = max(self._gaps) - min(self._gaps) < abs(gap) / 2
-        skewed = len(self._gaps) >= 5 and abs(gap) > _SKEW_NS + visible.clock.period_ns and (steady or self._skew_ns != 0)
+        skewed = (
+            len(self._gaps) >= 5 and abs(gap) > _SKEW_NS + visible.clock.period_ns and (steady or self._skew_ns != 0)
+        )
         self._skew_ns = gap if skewed and abs(gap) > _SKEW_NS + self._wait_ns else 0
         self._notices.set(
             "skew",
             skewed,
             f"thermal stamps are {abs(gap) / NANOSECONDS:.2f} s {'ahead of' if gap > 0 else 'behind'} visible ones: "
-            f"set pairing.time_offset to {self._offset - gap / NANOSECONDS:.2f}, or pairing.wait if they just come late",
+            f"set pairing.time_offset to {self._offset - gap / NANOSECONDS:.2f}, or pairing.wait if they only lag",
         )
 
     def _release_visible(self, now_ns: int, flush: bool) -> None:

@@ -46,7 +46,9 @@ class Pipeline:
         self._person_size = PersonSize(settings.geometry.person_height)
         context = Context(settings.seed, settings.max_tracks, not settings.boxes, notices=self.notices)
         context.person_size, context.ids = self._person_size, ids or context.ids
-        self.tracker: Tracker[Any] = create_tracker(settings.tracker, settings.tracker_settings(settings.tracker), context)
+        self.tracker: Tracker[Any] = create_tracker(
+            settings.tracker, settings.tracker_settings(settings.tracker), context
+        )
         self.given_detections = mot.read_detections(settings.detections) if settings.detections else None
         self._detector = self._create_detector()
         self._preparer = FramePreparer(self.notices)
@@ -146,7 +148,7 @@ class Pipeline:
             self.notices.say("rewind", "time went backwards, as when a bag loops: tracking restarts under new ids")
             self.reset()
         visible, thermal = load_images(pair, self.notices)
-        if visible is None and (thermal is None or pair.visible and not self._preparer.can_warp):
+        if visible is None and (thermal is None or (pair.visible and not self._preparer.can_warp)):
             return None
         # Whole nanoseconds from the first frame are the same numbers whatever the epoch, so replays are exact.
         self._origin_ns = pair.time_ns if self._origin_ns is None else self._origin_ns
@@ -173,7 +175,9 @@ class Pipeline:
     def _expected_boxes(self, stamp: float) -> Array:
         known = [track for track in self._tracks if track.state is not TrackState.TENTATIVE]
         expected = boxes.stack(track.box for track in known)
-        expected[:, :2] += np.reshape([track.velocity for track in known], (-1, 2)) * min(stamp - self._tracks_stamp, 1.0)
+        expected[:, :2] += np.reshape([track.velocity for track in known], (-1, 2)) * min(
+            stamp - self._tracks_stamp, 1.0
+        )
         return expected
 
     def _resize(self, size: Size) -> None:

@@ -89,6 +89,10 @@ def _shared_parameters(values: dict[str, Any]) -> dict[str, Any]:
     for full_name, value in values.items():
         node, _, name = full_name.rpartition("ros__parameters.")
         ours = not node or node.endswith(("*.", "tracker_node.", "face_cluster_node."))
-        if ours and name != "use_sim_time" and not name.startswith(("node.", "player.", "draw.", "record.", "qos_overrides.")):
+        if (
+            ours
+            and name != "use_sim_time"
+            and not name.startswith(("node.", "player.", "draw.", "record.", "qos_overrides."))
+        ):
             result[name] = value
     return result

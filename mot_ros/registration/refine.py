@@ -44,7 +44,9 @@ def _field_on_canvas(images: list[Array], matrix: Array, size: Size) -> Array:
     zoom = min(np.sqrt(abs(np.linalg.det(matrix[:2, :2] / matrix[2, 2]))), 1.0)
     small = max(round(own[0] * zoom), 2), max(round(own[1] * zoom), 2)
     matrix = matrix @ resizing(small, own)
-    warped = (cv2.warpPerspective(resample(each, small), matrix, size, borderMode=cv2.BORDER_REPLICATE) for each in images)
+    warped = (
+        cv2.warpPerspective(resample(each, small), matrix, size, borderMode=cv2.BORDER_REPLICATE) for each in images
+    )
     return np.array([edge_field(each) for each in warped])
 
 
@@ -54,19 +56,26 @@ def match_blocks(visibles: list[Array], thermals: list[Array], matrix: Array, si
     visible, thermal = _field_on_canvas(visibles, canvas, size), _field_on_canvas(thermals, canvas @ matrix, size)
     whole = np.ones(thermals[0].shape[:2], np.uint8)
     covered = cv2.warpPerspective(whole, canvas @ matrix, size, flags=cv2.INTER_NEAREST)
-    columns, rows = (np.arange(2 + (length - 4 - _BLOCK) % (_BLOCK // 2) // 2, length - _BLOCK - 1, _BLOCK // 2) for length in size)
+    columns, rows = (
+        np.arange(2 + (length - 4 - _BLOCK) % (_BLOCK // 2) // 2, length - _BLOCK - 1, _BLOCK // 2) for length in size
+    )
     if not len(rows) or not len(columns):
         return Matches(np.zeros((0, 2)), np.zeros((0, 2)), 1.0)
     scores = _block_scores(visible, thermal, rows, columns, reach)
     starts, ends = [], []
     for (i, j), _ in np.ndenumerate(scores[..., 0, 0]):
         block = slice(rows[i], rows[i] + _BLOCK), slice(columns[j], columns[j] + _BLOCK)
-        if covered[block].all() and min(visible[:, block[0], block[1]].std(), thermal[:, block[0], block[1]].std()) > 0.03:
+        if (
+            covered[block].all()
+            and min(visible[:, block[0], block[1]].std(), thermal[:, block[0], block[1]].std()) > 0.03
+        ):
             centre = np.array([columns[j], rows[i]]) + (_BLOCK - 1) / 2
             starts.append(centre)
             ends.append(centre + _peak(scores[i, j]) - reach)
     starts_array, ends_array = np.array(starts).reshape(-1, 2), np.array(ends).reshape(-1, 2)
-    return Matches(apply(np.linalg.inv(canvas @ matrix), starts_array), apply(np.linalg.inv(canvas), ends_array), 1 / canvas[0, 0])
+    return Matches(
+        apply(np.linalg.inv(canvas @ matrix), starts_array), apply(np.linalg.inv(canvas), ends_array), 1 / canvas[0, 0]
+    )
 
 
 def _block_scores(visible: Array, thermal: Array, rows: Array, columns: Array, reach: int) -> Array:

@@ -45,7 +45,9 @@ class RigFootage:
 
     def __init__(self, window: float) -> None:
         self._window = window
-        self._frames: dict[Camera, collections.deque[_Kept]] = {c: collections.deque(maxlen=_MAX_FRAMES) for c in CAMERAS}
+        self._frames: dict[Camera, collections.deque[_Kept]] = {
+            c: collections.deque(maxlen=_MAX_FRAMES) for c in CAMERAS
+        }
         self._range = ThermalRange()
         self.sizes: dict[Camera, Size] = {}
         self.offset_measured = False
@@ -92,7 +94,7 @@ class RigFootage:
         try:
             small = automatic.register_frames(*self._pairs(offset), model)
         except RegistrationRefused:
-            # On a moving rig, frames of different instants cannot agree. The overall amount of motion needs no alignment.
+            # On a moving rig, frames of different instants cannot agree. The amount of motion needs no alignment.
             rough = self._motion_offset(None, offset)
             if rough is None:
                 raise
@@ -130,7 +132,9 @@ class RigFootage:
         stamps, thermal_stamps = self._stamps(Camera.VISIBLE), self._stamps(Camera.THERMAL) + offset
         shared = np.flatnonzero((stamps >= thermal_stamps[0]) & (stamps <= thermal_stamps[-1]))
         shared = shared if len(shared) else np.arange(len(stamps))
-        detail = np.array([np.abs(np.diff(sample(each.image).astype(int))).mean() for each in self._frames[Camera.VISIBLE]])
+        detail = np.array(
+            [np.abs(np.diff(sample(each.image).astype(int))).mean() for each in self._frames[Camera.VISIBLE]]
+        )
         chosen = [part[detail[part].argmax()] for part in np.array_split(shared, min(_POOLED, len(shared)))]
         chosen = sorted((i for i in chosen if detail[i] >= 0.4 * detail[chosen].max()), key=lambda i: -detail[i])
         result = []

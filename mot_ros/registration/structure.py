@@ -24,6 +24,8 @@ def edge_field(image: Array, blur: float = 0.7) -> Array:
     energy = across * across + down * down
     surroundings = cv2.blur(energy, (9, 9))
     scale = 1 / (energy + 0.5 * surroundings + 0.03 * float(energy.mean()) + 1e-6)
-    field = cv2.GaussianBlur(cv2.merge([(across * across - down * down) * scale, 2 * across * down * scale]), (0, 0), 0.7)
+    field = cv2.GaussianBlur(
+        cv2.merge([(across * across - down * down) * scale, 2 * across * down * scale]), (0, 0), 0.7
+    )
     # What a whole region shares, such as the stripes of a sensor or of a road, says nothing about position.
     return field - cv2.blur(field, (15, 15))

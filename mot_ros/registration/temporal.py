@@ -33,7 +33,9 @@ def _activity(stamps: Array, images: Array, clock: Array, aligned: bool) -> Arra
     return change.reshape(len(change), -1)
 
 
-def clock_offset(visible_stamps: Array, visible: Array, thermal_stamps: Array, thermal: Array, aligned: bool) -> float | None:
+def clock_offset(
+    visible_stamps: Array, visible: Array, thermal_stamps: Array, thermal: Array, aligned: bool
+) -> float | None:
     """Seconds to add to thermal stamps, from two stacks of small images. None: too little moves in both.
 
     `aligned` images are compared pixel by pixel, others by their overall amount of motion.

@@ -60,14 +60,19 @@ class Registration:
 
     def resized(self, visible_size: Size, thermal_size: Size) -> Registration:
         """For the same views at other resolutions."""
-        for name, old, new in (("visible", self.visible_size, visible_size), ("thermal", self.thermal_size, thermal_size)):
+        for name, old, new in (
+            ("visible", self.visible_size, visible_size),
+            ("thermal", self.thermal_size, thermal_size),
+        ):
             if abs(old[0] * new[1] / (old[1] * new[0]) - 1) > 0.02:
                 raise InputError(
                     f"the registration is for a {old[0]}x{old[1]} {name} image, not {new[0]}x{new[1]}: register again"
                 )
         to_visible, from_thermal = resizing(self.visible_size, visible_size), resizing(thermal_size, self.thermal_size)
         matrix = to_visible @ self.thermal_to_visible @ from_thermal
-        return dataclasses.replace(self, thermal_to_visible=matrix, visible_size=visible_size, thermal_size=thermal_size)
+        return dataclasses.replace(
+            self, thermal_to_visible=matrix, visible_size=visible_size, thermal_size=thermal_size
+        )
 
     def save(self, path: str | Path) -> None:
         document = {

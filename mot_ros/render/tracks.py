@@ -71,7 +71,9 @@ class TrackPainter:
         weight, scale = max(round(image.shape[0] / 300), 1), max(image.shape[0] / 1200, 0.35)
         for track in shown:
             colour = bgr_of(track.id)
-            cv2.polylines(image, [self._trails.of(track.id).round().astype(np.int32)], False, colour, weight, cv2.LINE_AA)
+            cv2.polylines(
+                image, [self._trails.of(track.id).round().astype(np.int32)], False, colour, weight, cv2.LINE_AA
+            )
             left, top, width, height = (round(value) for value in track.box.tolist())
             thickness = weight if track.state is TrackState.CONFIRMED else 1
             cv2.rectangle(image, (left, top), (left + width, top + height), colour, thickness)

@@ -73,7 +73,9 @@ class Courtyard:
             self._paint(self._upright(_WALL, y, y + length, 0, 9), colour, self._rng.uniform(90, 120))
             for middle in np.linspace(y, y + length, 7)[1::2]:
                 for sill in (0.9, 3.1):
-                    self._paint(self._upright(_WALL, middle - 0.42, middle + 0.42, sill, sill + 1.4), (244, 246, 248), 128)
+                    self._paint(
+                        self._upright(_WALL, middle - 0.42, middle + 0.42, sill, sill + 1.4), (244, 246, 248), 128
+                    )
                     pane = self._upright(_WALL, middle - 0.33, middle + 0.33, sill + 0.09, sill + 1.31)
                     self._paint(pane, (150, 120, 88), self._rng.uniform(45, 75))
             y += length

@@ -52,7 +52,9 @@ class Figure:
 
     def cast_shadow(self, image: Array) -> None:
         (x, y), height = boxes.feet(self.box), self.box[3]
-        rows, columns = boxes.window(np.array([x - 0.2 * height, y - 0.08 * height, 0.7 * height, 0.14 * height]), size_of(image))
+        rows, columns = boxes.window(
+            np.array([x - 0.2 * height, y - 0.08 * height, 0.7 * height, 0.14 * height]), size_of(image)
+        )
         down = (np.arange(rows.start, rows.stop)[:, None] - y + 0.01 * height) / (0.06 * height)
         across = (np.arange(columns.start, columns.stop) - x - 0.15 * height) / (0.33 * height)
         darkness = 0.2 * np.clip(3 * (1 - down**2 - across**2), 0, 1)

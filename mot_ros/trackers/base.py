@@ -69,7 +69,9 @@ class Tracker(abc.ABC, Generic[TargetT]):
         self._step(frame, detections, elapsed)
         if frame.images:
             for identity, (box, label) in self._requested.items():
-                self.targets.append(self._start(frame, box, Target(identity, frame.stamp, frame.stamp, label, True, True)))
+                self.targets.append(
+                    self._start(frame, box, Target(identity, frame.stamp, frame.stamp, label, True, True))
+                )
             self._requested.clear()
         return sorted(self._report(frame), key=lambda track: track.id)
 
@@ -92,8 +94,8 @@ class Tracker(abc.ABC, Generic[TargetT]):
         if not self.context.births:
             return None
         most = self.context.max_tracks
-        full = len(self.targets) >= most
-        if full:
+        full = len(self.targets) + len(self._requested) >= most
+        if full and self.targets:
             # A track that is only being remembered makes way for someone who is there.
             stalest = min(self.targets, key=lambda target: (target.given, target.last_seen))
             if frame.stamp - stalest.last_seen > 1.0 and not stalest.given:

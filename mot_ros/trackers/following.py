@@ -14,7 +14,19 @@ from mot_ros.core.types import Array, Camera, Detections, Frame, Track, TrackSta
 from mot_ros.trackers.base import Target, Tracker
 from mot_ros.trackers.life_settings import LifeSettings
 
-F = dict(dist=8.0, like=12.0, limit=7.0, rlike=0.8, rgate=0.6, rspeed=0.8, overlap=0.5, path=0.15, hid=0.4, clear=0.15, growth=1.0, sizew=4.0)
+_DISTANCE_COST = 8.0
+_UNLIKE_COST = 12.0
+_MAX_LINK_COST = 9.0
+_SAME_LIKENESS = 0.8
+"""The least cosine between two views of one object."""
+_RECOVERY_REACH = 0.6
+_RECOVERY_SPEED = 0.95
+"""In heights, and heights a second."""
+_DUPLICATE_SHARE = 0.5
+_MIN_SPEED = 0.15
+_HIDDEN_SHARE = 0.4
+_CLEAR_SHARE = 0.15
+_RESIZE_COST = 4.0
 _GALLERY = 12
 _GALLERY_INTERVAL = 0.3
 _TENTATIVE_PATIENCE = 0.25
@@ -65,7 +77,9 @@ class FollowingTracker(Tracker[FollowerT]):
         links: dict[FollowerT, int] = {}
         if detections is not None:
             detections = detections.select(detections.scores >= self.settings.low_score)
-            self._views = {camera: appearance.stripes(image, detections.boxes) for camera, image in frame.images.items()}
+            self._views = {
+                camera: appearance.stripes(image, detections.boxes) for camera, image in frame.images.items()
+            }
             links = self._link(frame, active, detections) if active and len(detections) else {}
         for target, hidden in zip(active, boxes.hidden_shares(boxes.stack(each.box for each in active)).tolist()):
             target.hidden = hidden
@@ -86,9 +100,11 @@ class FollowingTracker(Tracker[FollowerT]):
 
     def _likeness(self, targets: list[FollowerT], count: int) -> Array:
         """The cosine of each detection to each target's nearest view, averaged over the cameras that know it."""
-        likeness = np.full((len(targets), count), F["rlike"])
+        likeness = np.full((len(targets), count), _SAME_LIKENESS)
         for row, target in enumerate(targets):
-            known = [(views @ target.gallery[c].T).max(axis=1) for c, views in self._views.items() if c in target.gallery]
+            known = [
+                (views @ target.gallery[c].T).max(axis=1) for c, views in self._views.items() if c in target.gallery
+            ]
             if known:
                 likeness[row] = sum(known) / len(known)
         return likeness
@@ -96,22 +112,24 @@ class FollowingTracker(Tracker[FollowerT]):
     def _link_costs(self, frame: Frame, targets: list[FollowerT], detections: Detections) -> Array:
         expected = boxes.centred(boxes.stack(target.box for target in targets))
         found = boxes.centred(detections.boxes)
-        widening = np.array([1 + F["growth"] * (frame.stamp - target.last_seen) for target in targets])
+        widening = np.array([1 + frame.stamp - target.last_seen for target in targets])
         reach = (np.sqrt(expected[:, 2] * expected[:, 3]) * widening)[:, None]
         distance = np.linalg.norm(expected[:, None, :2] - found[:, :2], axis=2) / reach
         sizes = np.abs(np.log(expected[:, 3:] / found[:, 3]))
-        costs = F["dist"] * distance + F["sizew"] * sizes + F["like"] * (1 - self._likeness(targets, len(found)))
+        costs = (
+            _DISTANCE_COST * distance + _RESIZE_COST * sizes + _UNLIKE_COST * (1 - self._likeness(targets, len(found)))
+        )
         for row, target in enumerate(targets):
             if target.label:
                 costs[row, [label != target.label for label in detections.labels]] = np.inf
         return costs + np.log(widening)[:, None] + np.array([[not target.confirmed] for target in targets])
 
     def _link(self, frame: Frame, targets: list[FollowerT], detections: Detections) -> dict[FollowerT, int]:
-        pairs = assignment.hungarian(self._link_costs(frame, targets, detections), F["limit"] + 2)
+        pairs = assignment.hungarian(self._link_costs(frame, targets, detections), _MAX_LINK_COST)
         return {targets[row]: column for row, column in pairs}
 
     def _remember(self, frame: Frame, target: FollowerT, index: int) -> None:
-        due = frame.stamp - target.gallery_stamp >= _GALLERY_INTERVAL and target.hidden < F["clear"]
+        due = frame.stamp - target.gallery_stamp >= _GALLERY_INTERVAL and target.hidden < _CLEAR_SHARE
         for camera, views in self._views.items():
             if (due or camera not in target.gallery) and frame.sees(camera, target.box):
                 earlier = target.gallery.get(camera, views[:0])
@@ -127,7 +145,7 @@ class FollowingTracker(Tracker[FollowerT]):
         path, height = np.array(target.path), target.box[3]
         travelled = np.linalg.norm(np.diff(path, axis=0), axis=1).sum() / height
         progress = np.linalg.norm(path[-1] - path[0]) / height
-        purposeful = progress >= 0.5 * travelled and progress >= F["path"] * age
+        purposeful = progress >= 0.5 * travelled and progress >= _MIN_SPEED * age
         # Something that stays for long is there, whatever its path.
         target.confirmed = progress <= _MAX_SPEED * age and (purposeful or age >= 4 * self.settings.confirm_time)
 
@@ -135,7 +153,7 @@ class FollowingTracker(Tracker[FollowerT]):
         """Below 1, a newcomer may be the missing target."""
         columns = list(newcomers.values())
         likeness = self._likeness(missing, max(map(len, self._views.values()), default=max(columns) + 1))[:, columns]
-        return (1 - likeness) / (1 - F["rlike"]) * 0.99
+        return (1 - likeness) / (1 - _SAME_LIKENESS)
 
     def _recover(self, frame: Frame, newcomers: dict[FollowerT, int]) -> None:
         """A tentative target that is really a missing one takes over its id."""
@@ -145,10 +163,12 @@ class FollowingTracker(Tracker[FollowerT]):
         fresh = list(newcomers)
         before, now = (boxes.centred(boxes.stack(each.box for each in group)) for group in (missing, fresh))
         away = np.array([[frame.stamp - target.last_seen] for target in missing])
-        reach = before[:, 3:] * (F["rgate"] + F["rspeed"] * np.minimum(away, 3.0))
+        reach = before[:, 3:] * (_RECOVERY_REACH + _RECOVERY_SPEED * np.minimum(away, 3.0))
         distance = np.linalg.norm(before[:, None, :2] - now[:, :2], axis=2) / reach
         possible = (distance < 1) & (np.abs(np.log(before[:, 3:] / now[:, 3])) < 0.5)
-        possible &= np.array([[old.last_seen <= new.born and old.label in ("", new.label) for new in fresh] for old in missing])
+        possible &= np.array(
+            [[old.last_seen <= new.born and old.label in ("", new.label) for new in fresh] for old in missing]
+        )
         if not possible.any():
             return
         costs = self._recovery_costs(frame, missing, newcomers)
@@ -159,7 +179,7 @@ class FollowingTracker(Tracker[FollowerT]):
 
     def _births(self, frame: Frame, detections: Detections, linked: set[int]) -> None:
         present = boxes.stack(target.box for target in self.targets if not target.lost and target.seen)
-        crowded = boxes.covered(detections.boxes, present).max(axis=1, initial=0.0) > F["overlap"]
+        crowded = boxes.covered(detections.boxes, present).max(axis=1, initial=0.0) > _DUPLICATE_SHARE
         for index in np.flatnonzero((detections.scores >= self.settings.high_score) & ~crowded).tolist():
             if index in linked or not frame.images:
                 continue
@@ -192,7 +212,7 @@ class FollowingTracker(Tracker[FollowerT]):
         for target, cover, share in zip(active, behind.tolist(), boxes.share_in_image(current, frame.size).tolist()):
             state = TrackState.CONFIRMED if target.confirmed else TrackState.TENTATIVE
             if not target.seen or not frame.images:
-                limit = settings.follow_time if cover > F["hid"] else settings.coast_time
+                limit = settings.follow_time if cover > _HIDDEN_SHARE else settings.coast_time
                 limit = settings.memory if target.given and self.follows_boxes_unaided else limit
                 if not target.confirmed or share < 0.5 or frame.stamp - target.last_seen > limit:
                     continue

@@ -42,7 +42,9 @@ def seconds_of(message):
 
 
 def raw_image(seconds, data, width, height, step, encoding):
-    return Image(header=header(seconds), width=width, height=height, step=step, encoding=encoding, data=array.array("B", data))
+    return Image(
+        header=header(seconds), width=width, height=height, step=step, encoding=encoding, data=array.array("B", data)
+    )
 
 
 class Rig:
@@ -87,7 +89,9 @@ class Rig:
         return (self.folder / f"{self.namespace[1:]}-{executable}.log").read_text()
 
     def wait_for_log(self, words, executable="tracker_node", seconds=30):
-        wait_until(lambda: words in self.log(executable) or self.processes[executable].poll() is not None, seconds, words)
+        wait_until(
+            lambda: words in self.log(executable) or self.processes[executable].poll() is not None, seconds, words
+        )
         assert words in self.log(executable), self.log(executable)
 
     def listen(self, kind, topic, qos=RELIABLE):
@@ -100,9 +104,12 @@ class Rig:
         return self.publishers[topic]
 
     def connect(self, *topics, listeners=1):
-        for topic in topics:
-            publisher = self.publishers.get(topic) or self.offer(topic)
-            wait_until(lambda publisher=publisher: publisher.get_subscription_count() >= listeners, 300, f"listeners on {topic}")
+        for topic, publisher in {topic: self.publishers.get(topic) or self.offer(topic) for topic in topics}.items():
+            wait_until(
+                lambda publisher=publisher: publisher.get_subscription_count() >= listeners,
+                300,
+                f"listeners on {topic}",
+            )
         # The other side may learn of the match a moment later.
         time.sleep(0.5)
 
@@ -111,7 +118,9 @@ class Rig:
 
     def answer_to(self, seconds):
         """The tracks of the frame with that stamp."""
-        return wait_until(lambda: [each for each in self.tracks[-20:] if abs(seconds_of(each) - seconds) < 1e-6], what="tracks")[-1]
+        return wait_until(
+            lambda: [each for each in self.tracks[-20:] if abs(seconds_of(each) - seconds) < 1e-6], what="tracks"
+        )[-1]
 
     def call(self, kind, name, **fields):
         client = self.node.create_client(kind, name)
@@ -127,4 +136,8 @@ class Rig:
     def status(self, executable="tracker_node"):
         """The node's latest diagnostics: its message, and its values."""
         own = [each.status[0] for each in self._diagnostics if each.status[0].name == f"{self.namespace}/{executable}"]
-        return {"message": own[-1].message, **{value.key: value.value for value in own[-1].values}} if own else {"message": ""}
+        return (
+            {"message": own[-1].message, **{value.key: value.value for value in own[-1].values}}
+            if own
+            else {"message": ""}
+        )

@@ -50,7 +50,12 @@ def start_on():
         for number, host in enumerate(HOSTS, 1):
             subprocess.run(["ip", "netns", "add", space(host)], check=True)
             ip("switch", f"link add {host} up master bridge0 type veth peer name eth0 netns {space(host)}")
-            for command in (f"address add 192.0.2.{number}/24 dev eth0", "link set eth0 up", "link set lo up", "route add 224.0.0.0/4 dev eth0"):
+            for command in (
+                f"address add 192.0.2.{number}/24 dev eth0",
+                "link set eth0 up",
+                "link set lo up",
+                "route add 224.0.0.0/4 dev eth0",
+            ):
                 ip(host, command)
         yield start
     finally:
@@ -70,7 +75,10 @@ def test_three_hosts_recover_from_a_dropped_link_and_a_killed_node(start_on, tmp
     def start_tracker():
         return start_on("tracker", process.node_command("tracker_node", {}))
 
-    player = start_on("camera", process.node_command("player_node", {"player.compressed": True, "player.scene_seconds": 0, "player.fps": 10}))
+    player = start_on(
+        "camera",
+        process.node_command("player_node", {"player.compressed": True, "player.scene_seconds": 0, "player.fps": 10}),
+    )
     tracker, viewer = start_tracker(), start_on("viewer", process.node_command("visualizer_node", {}))
     with open(dots, "w") as output:
         start_on("viewer", [sys.executable, "-c", WATCHER], stdout=output, stderr=subprocess.DEVNULL)

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from harness import EPOCH, header, wait_until
 from sensor_msgs.msg import Image
-from support import DATA, STROLL, footage, times
 from vision_msgs.msg import Detection2DArray
 from visualization_msgs.msg import Marker, MarkerArray
 
@@ -19,6 +18,7 @@ from mot_ros.nodes import conversions
 from mot_ros.nodes.base import LATCHED, ros_class
 from mot_ros.registration.transform import disagreement
 from mot_ros.srv import ForgetFaces
+from support import DATA, STROLL, footage, times
 
 V, T = "visible/image", "thermal/image"
 
@@ -40,12 +40,17 @@ def test_registration_is_estimated_saved_latched_and_redone_after_a_knock(rig, t
         return disagreement(conversions.registration_from(latched[-1]).thermal_to_visible, truth, (160, 120))
 
     play_until(path.exists)
-    latched, warped = rig.listen(RegistrationMessage, "registration", LATCHED), rig.listen(Image, "thermal/image_registered")
+    latched, warped = (
+        rig.listen(RegistrationMessage, "registration", LATCHED),
+        rig.listen(Image, "thermal/image_registered"),
+    )
     play_until(lambda: latched and warped)
     assert error(0) < 1.5 and (warped[0].width, warped[0].encoding) == (320, "mono16")
     play_until(lambda: error(9) < 2, shift=9)
     rig.wait_for_log("the rig has moved", "registration_node")
-    wait_until(lambda: Registration.load(path).thermal_to_visible.ravel().tolist() == latched[-1].thermal_to_visible.tolist())
+    wait_until(
+        lambda: Registration.load(path).thermal_to_visible.ravel().tolist() == latched[-1].thermal_to_visible.tolist()
+    )
     assert (tmp_path / "rig.yaml.previous").exists()
 
 
@@ -58,13 +63,20 @@ def test_a_registration_file_reaches_the_tracker(rig, tmp_path):
 
 def tracks_at(at, identities, location=None, frame_id="camera", boxes=None):
     boxes = STROLL.truth(at).astype(float) if boxes is None else boxes
-    tracks = [Track(i, TrackState.CONFIRMED, box, np.ones(2), np.eye(4), 1, 1, location=location) for i, box in zip(identities, boxes)]
+    tracks = [
+        Track(i, TrackState.CONFIRMED, box, np.ones(2), np.eye(4), 1, 1, location=location)
+        for i, box in zip(identities, boxes)
+    ]
     return messages.tracks_message(ros_class, header(EPOCH + at, frame_id), tracks, STROLL.size, "ground")
 
 
 def test_the_visualizer_draws_and_its_markers_go_with_their_tracks(rig):
     rig.start("visualizer_node")
-    publisher, field, markers = rig.offer("tracks", TrackArray), rig.offer("motion_field", MotionField, LATCHED), rig.listen(MarkerArray, "markers")
+    publisher, field, markers = (
+        rig.offer("tracks", TrackArray),
+        rig.offer("motion_field", MotionField, LATCHED),
+        rig.listen(MarkerArray, "markers"),
+    )
     camera = rig.offer(V)
     rig.connect("tracks", listeners=2)
     assert not camera.get_subscription_count()
@@ -72,7 +84,9 @@ def test_the_visualizer_draws_and_its_markers_go_with_their_tracks(rig):
     field.publish(MotionField(arrows=[10.0, 10.0, 5.0, 0.0]))
     rig.connect(V)
     standing = Location(np.array([4.0, 1, 0]), np.array([1.0, 0, 0]), np.eye(3), True)
-    for count, (at, message) in enumerate([(0, tracks_at(0, [1, 2], frame_id="")), (1, tracks_at(1, [1], standing)), (2, tracks_at(2, []))], 1):
+    for count, (at, message) in enumerate(
+        [(0, tracks_at(0, [1, 2], frame_id="")), (1, tracks_at(1, [1], standing)), (2, tracks_at(2, []))], 1
+    ):
         publisher.publish(message)
         rig.send(V, STROLL.visible(at), EPOCH + at)
         wait_until(lambda count=count: len(markers) == len(images) == count)
@@ -82,14 +96,30 @@ def test_the_visualizer_draws_and_its_markers_go_with_their_tracks(rig):
     assert {marker.header.frame_id for marker in markers[0].markers} == {"camera"}
     assert "field" in {marker.ns for marker in markers[0].markers}
     body = next(marker for marker in markers[1].markers if marker.ns == "bodies" and marker.action == Marker.ADD)
-    assert (body.header.frame_id, body.pose.position.x, body.pose.position.z) == ("ground", 4, pytest.approx(body.scale.z / 2))
-    assert [{marker.id for marker in each.markers if marker.action == Marker.DELETE} for each in markers] == [set(), {2}, {1}]
+    assert (body.header.frame_id, body.pose.position.x, body.pose.position.z) == (
+        "ground",
+        4,
+        pytest.approx(body.scale.z / 2),
+    )
+    assert [{marker.id for marker in each.markers if marker.action == Marker.DELETE} for each in markers] == [
+        set(),
+        {2},
+        {1},
+    ]
     assert not np.array_equal(decode_message(images[0]), STROLL.visible(0))
     assert np.array_equal(decode_message(images[2]), STROLL.visible(2))
 
 
 def test_faces_are_clustered_tied_to_tracks_and_forgotten(rig, tmp_path):
-    rig.start("face_cluster_node", {"faces.detector": "topic", "faces.folder": tmp_path / "faces", "faces.interval": 0.3, "pairing.lossless": True})
+    rig.start(
+        "face_cluster_node",
+        {
+            "faces.detector": "topic",
+            "faces.folder": tmp_path / "faces",
+            "faces.interval": 0.3,
+            "pairing.lossless": True,
+        },
+    )
     clusters = rig.listen(FaceClusterArray, "face_clusters")
     detections, tracks = rig.offer("face_detections", Detection2DArray), rig.offer("tracks", TrackArray)
     rig.connect(V, "face_detections")
@@ -115,5 +145,11 @@ def test_the_live_node_finds_about_the_right_people_and_writes_nothing(rig, tmp_
     empty.mkdir()
     clusters = rig.listen(FaceClusterArray, "face_clusters")
     rig.start("face_cluster_node", {"faces.detections": folder / "det_sparse.txt", "pairing.lossless": True}, cwd=empty)
-    assert rig.start("player_node", {"player.input": folder / "video.mp4", "player.speed": 2, "player.wait_for": "face_cluster_node"}).wait(300) == 0
+    assert (
+        rig.start(
+            "player_node",
+            {"player.input": folder / "video.mp4", "player.speed": 2, "player.wait_for": "face_cluster_node"},
+        ).wait(300)
+        == 0
+    )
     assert 22 <= len(clusters[-1].clusters) <= 30 and not any(empty.iterdir())

@@ -10,7 +10,6 @@ import yaml
 from ament_index_python.packages import get_package_share_directory
 from cv_bridge import CvBridge
 from harness import header
-from support import STROLL
 
 from mot_ros.core.settings import updated
 from mot_ros.io.decode import decode_message
@@ -18,9 +17,15 @@ from mot_ros.io.messages import typestore_with_ours
 from mot_ros.nodes import conversions, launching
 from mot_ros.nodes.process import node_command
 from mot_ros.nodes.settings import NodeSettings
+from support import STROLL
 
 SHARE = Path(get_package_share_directory("mot_ros"))
-EVERYTHING = {"tracker": "sift", "visible_topic": "/cam/image_raw", "detections_topic": "/found", "registration": "identity"}
+EVERYTHING = {
+    "tracker": "sift",
+    "visible_topic": "/cam/image_raw",
+    "detections_topic": "/found",
+    "registration": "identity",
+}
 EVERYTHING |= dict.fromkeys(("rviz", "record", "faces", "use_sim_time"), "true")
 
 
@@ -28,14 +33,18 @@ EVERYTHING |= dict.fromkeys(("rviz", "record", "faces", "use_sim_time"), "true")
 @pytest.mark.parametrize("given", [{}, EVERYTHING], ids=["defaults", "everything"])
 def test_launch_files_name_real_executables_and_parameters(name, given):
     source = ast.parse((SHARE / "launch" / f"{name}.launch.py").read_text())
-    (declared,) = [getattr(launching, node.attr) for node in ast.walk(source) if getattr(node, "attr", "").endswith("ARGUMENTS")]
+    (declared,) = [
+        getattr(launching, node.attr) for node in ast.walk(source) if getattr(node, "attr", "").endswith("ARGUMENTS")
+    ]
     nodes = launching.plan({key: default for key, (default, _) in declared.items()} | given)
     assert ("face_cluster_node" in [each.executable for each in nodes]) == bool(given)
     for executable, parameters, _ in nodes:
         assert os.access(node_command(executable, {})[0], os.X_OK)
         parameters.pop("use_sim_time")
         updated(NodeSettings(), parameters)
-        uses = getattr(__import__(f"mot_ros.nodes.{executable}", fromlist=["_"]), executable.title().replace("_", "")).uses
+        uses = getattr(
+            __import__(f"mot_ros.nodes.{executable}", fromlist=["_"]), executable.title().replace("_", "")
+        ).uses
         assert all(key.startswith(uses) for key in parameters)
 
 
@@ -54,17 +63,28 @@ def test_the_rviz_layout_shows_our_topics():
 
 def type_hash(package, name):
     description = json.loads(Path(get_package_share_directory(package), "msg", f"{name}.json").read_text())
-    return next(each["hash_string"] for each in description["type_hashes"] if each["type_name"] == f"{package}/msg/{name}")
+    return next(
+        each["hash_string"] for each in description["type_hashes"] if each["type_name"] == f"{package}/msg/{name}"
+    )
 
 
 @pytest.mark.skipif(os.environ.get("ROS_DISTRO") == "humble", reason="Humble has no type hashes")
 def test_types_are_the_real_thing_on_the_wire_and_in_bags():
-    assert type_hash("vision_msgs", "Detection2DArray") == "RIHS01_214274120007f4a683866481336b70310268cfa107aebe9d594a6acf75bda968"
+    assert (
+        type_hash("vision_msgs", "Detection2DArray")
+        == "RIHS01_214274120007f4a683866481336b70310268cfa107aebe9d594a6acf75bda968"
+    )
     for name in ("TrackArray", "Registration"):
         assert type_hash("mot_ros", name) == typestore_with_ours().hash_rihs01(f"mot_ros/msg/{name}")
 
 
-@pytest.mark.parametrize("image", [STROLL.visible(0), STROLL.thermal(0), STROLL.thermal(0).astype("float32")], ids=["bgr8", "mono16", "float"])
+@pytest.mark.parametrize(
+    "image",
+    [STROLL.visible(0), STROLL.thermal(0), STROLL.thermal(0).astype("float32")],
+    ids=["bgr8", "mono16", "float"],
+)
 def test_our_decoder_agrees_with_cv_bridge(image):
     message = conversions.image_message(image, header(1))
-    assert (decode_message(message) == CvBridge().imgmsg_to_cv2(message)).all() and (decode_message(message) == image).all()
+    assert (decode_message(message) == CvBridge().imgmsg_to_cv2(message)).all() and (
+        decode_message(message) == image
+    ).all()

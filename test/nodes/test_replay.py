@@ -6,15 +6,17 @@ import pytest
 from harness import wait_until
 from rosbags.highlevel import AnyReader
 from rosgraph_msgs.msg import Clock
-from support import DATA, RATE, STROLL, each_tracker, footage, pipeline_for, times, write_folder
 
 from mot_ros import open_input, run
+from support import DATA, RATE, STROLL, each_tracker, footage, pipeline_for, times, write_folder
 
 LOSSLESS = {"player.lossless": True, "player.speed": 0, "player.wait_for": "tracker_node"}
 
 
 def offline(pipeline, *inputs, **options):
-    return [[(track.id, *track.box) for track in result.tracks] for result in run(pipeline, open_input(*inputs, **options))]
+    return [
+        [(track.id, *track.box) for track in result.tracks] for result in run(pipeline, open_input(*inputs, **options))
+    ]
 
 
 def live(arrays):
@@ -46,20 +48,30 @@ def test_pets_live_equals_offline(rig):
     assert live(rig.tracks) == offline(pipeline_for(detections=str(detections)), folder)
 
 
-@pytest.mark.parametrize(("tracker", "clock"), [("sparse", False), ("sparse", True), ("cooperative", True), ("sift", False), ("motion_prior", True)])
+@pytest.mark.parametrize(
+    ("tracker", "clock"),
+    [("sparse", False), ("sparse", True), ("cooperative", True), ("sift", False), ("motion_prior", True)],
+)
 def test_each_loop_gives_the_same_tracks_under_new_ids(rig, tracker, clock, clip):
     ticks = rig.listen(Clock, "/clock")
-    rig.start("player_node", {"player.input": clip, "player.fps": RATE, "player.loop": True, "player.publish_clock": clock, **LOSSLESS})
+    rig.start(
+        "player_node",
+        {"player.input": clip, "player.fps": RATE, "player.loop": True, "player.publish_clock": clock, **LOSSLESS},
+    )
     rig.start("tracker_node", {"tracker": tracker, "use_sim_time": clock, "pairing.lossless": True})
     wait_until(lambda: len(rig.tracks) >= 90, 300)
-    first, second, third = ([track for frame in live(rig.tracks[at : at + 30]) for track in frame] for at in (0, 30, 60))
+    first, second, third = (
+        [track for frame in live(rig.tracks[at : at + 30]) for track in frame] for at in (0, 30, 60)
+    )
     assert [each[1:] for each in first] == [each[1:] for each in second] == [each[1:] for each in third] != []
     assert max(first)[0] < min(second)[0] and bool(ticks) == clock
 
 
 def test_the_recorder_leaves_a_whole_bag_and_video(rig, clip, tmp_path):
     recorder = rig.start("recorder_node", {"record.bag": tmp_path / "bag", "record.video": tmp_path / "out.mp4"})
-    player = rig.start("player_node", {"player.input": clip, "player.fps": RATE, "player.wait_for": "tracker_node,visualizer_node"})
+    player = rig.start(
+        "player_node", {"player.input": clip, "player.fps": RATE, "player.wait_for": "tracker_node,visualizer_node"}
+    )
     rig.start("visualizer_node")
     rig.start("tracker_node", {"pairing.lossless": True})
     assert player.wait(300) == 0

@@ -14,13 +14,13 @@ from lifecycle_msgs.srv import ChangeState
 from rcl_interfaces.srv import DescribeParameters
 from sensor_msgs.msg import CompressedImage
 from std_srvs.srv import Trigger
-from support import STROLL, each_tracker, times
 from vision_msgs.msg import Detection2DArray
 
 from mot_ros import Track, TrackState
 from mot_ros.nodes import conversions
 from mot_ros.srv import AddTarget, DropTarget
 from mot_ros.trackers.motion_prior.prior import MotionPrior
+from support import STROLL, each_tracker, times
 
 V, T = "visible/image", "thermal/image"
 ALIGNED = {"registration": "identity"}
@@ -46,7 +46,9 @@ def stream(rig, start, end, send):
 
 
 @pytest.mark.parametrize("camera_first", [True, False])
-@pytest.mark.parametrize(("qos", "words"), [(RELIABLE, "(reliable)"), (BEST_EFFORT, "(best effort)")], ids=["reliable", "best"])
+@pytest.mark.parametrize(
+    ("qos", "words"), [(RELIABLE, "(reliable)"), (BEST_EFFORT, "(best effort)")], ids=["reliable", "best"]
+)
 def test_any_camera_is_heard(rig, qos, words, camera_first):
     if camera_first:
         rig.offer(V, qos=qos)
@@ -78,7 +80,12 @@ def test_a_wrong_topic_is_named_with_those_that_exist(rig):
 def test_skewed_thermal_stamps_are_measured(rig, gap):
     rig.start_tracker(ALIGNED)
     rig.connect(V, T)
-    ids = stream(rig, 0, 3, lambda at: (rig.send(V, STROLL.visible(at), EPOCH + at), rig.send(T, STROLL.thermal(at), EPOCH + at + gap)))
+    ids = stream(
+        rig,
+        0,
+        3,
+        lambda at: (rig.send(V, STROLL.visible(at), EPOCH + at), rig.send(T, STROLL.thermal(at), EPOCH + at + gap)),
+    )
     assert None not in ids
     assert float(rig.log().split("pairing.time_offset to ")[1].split(",")[0]) == pytest.approx(-gap, abs=0.08)
 
@@ -96,7 +103,12 @@ def test_one_camera_stops_and_returns(rig, tracker):
     rig.connect(V, T)
     ids, said = step(rig, 0, 2, (V, T)), []
     assert None not in ids
-    assert stream(rig, 2, 4.4, lambda at: (rig.send(T, STROLL.thermal(at), EPOCH + at), said.append(rig.status()["message"]))) == ids
+    assert (
+        stream(
+            rig, 2, 4.4, lambda at: (rig.send(T, STROLL.thermal(at), EPOCH + at), said.append(rig.status()["message"]))
+        )
+        == ids
+    )
     assert any("visible camera has stopped" in each and "thermal camera has stopped" not in each for each in said)
     assert step(rig, 4.4, 5, (V, T)) == step(rig, 5, 6) == ids
 
@@ -145,8 +157,17 @@ def test_compressed_topics_alone(rig):
     visible, thermal = (rig.offer(f"{topic}/compressed", CompressedImage) for topic in (V, T))
     rig.connect(f"{V}/compressed", f"{T}/compressed")
     for at in times(0, 2):
-        for publisher, form, suffix, image in ((thermal, "16UC1; png compressed", ".png", STROLL.thermal(at)), (visible, "jpg", ".jpg", STROLL.visible(at))):
-            publisher.publish(CompressedImage(header=header(EPOCH + at), format=form, data=array.array("B", cv2.imencode(suffix, image)[1].tobytes())))
+        for publisher, form, suffix, image in (
+            (thermal, "16UC1; png compressed", ".png", STROLL.thermal(at)),
+            (visible, "jpg", ".jpg", STROLL.visible(at)),
+        ):
+            publisher.publish(
+                CompressedImage(
+                    header=header(EPOCH + at),
+                    format=form,
+                    data=array.array("B", cv2.imencode(suffix, image)[1].tobytes()),
+                )
+            )
         answer = rig.answer_to(EPOCH + at)
     assert None not in STROLL.ids(conversions.tracks_from(answer), at)
     assert any(track.cameras == 3 for each in rig.tracks for track in each.tracks)
@@ -159,7 +180,9 @@ def test_late_detections_meet_their_own_image_and_silence_ends_tracks(rig, track
     rig.connect(V, "detections")
 
     def detect(at, boxes):
-        found = [Track(0, TrackState.CONFIRMED, box, None, None, score, 0, "person") for box, score in zip(boxes, (139, 90))]
+        found = [
+            Track(0, TrackState.CONFIRMED, box, None, None, score, 0, "person") for box, score in zip(boxes, (139, 90))
+        ]
         detections.publish(conversions.detections_message(found, header(EPOCH + at)))
 
     def send(at):
@@ -195,7 +218,13 @@ def test_parameters_are_checked_then_applied_while_running(rig):
     rig.start_tracker({"sparse.memory": 4})
     rig.connect(V)
     ids = step(rig, 0, 2)
-    for name, value, cause in (("sparse.atoms", 99, "60"), ("sparse.atom", 3, "sparse.atoms"), ("detections", "/none", "/none"), ("tracker", "x", "sift")):
+    for name, value, cause in (
+        ("sparse.atoms", 99, "60"),
+        ("sparse.atom", 3, "sparse.atoms"),
+        ("detections", "/none", "/none"),
+        ("tracker", "x", "sift"),
+        ("node.save_prior", "/tmp/x", "fixed"),
+    ):
         result = rig.set(name, value)
         assert not result.successful and cause in result.reason
     assert rig.set("sift.memory", 3).successful and step(rig, 2, 3) == ids
@@ -205,7 +234,10 @@ def test_parameters_are_checked_then_applied_while_running(rig):
     assert descriptor.description and descriptor.integer_range[0].to_value == 60
 
 
-@pytest.mark.parametrize(("parameters", "cause"), [({"trackr": "sift"}, "'tracker'"), ({"max_tracks": 0}, "1 to 500"), ({"registration": "/none"}, "/none")])
+@pytest.mark.parametrize(
+    ("parameters", "cause"),
+    [({"trackr": "sift"}, "'tracker'"), ({"max_tracks": 0}, "1 to 500"), ({"registration": "/none"}, "/none")],
+)
 def test_a_bad_start_is_one_line(rig, parameters, cause):
     rig.start("tracker_node", parameters)
     assert rig.processes.pop("tracker_node").wait(60) == 2

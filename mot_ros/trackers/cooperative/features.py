@@ -10,17 +10,20 @@ from mot_ros.core.types import Array, Size
 
 CELL = 3
 _DIRECTIONS = 8
-Q = dict(tone=1.4, colour=2.0, eps=3.0, clip=0.5)
+_BRIGHTNESS_WEIGHT = 0.28
+_COLOUR_WEIGHT = 0.4
+_NOISE_GRADIENT = 3.0
+_MAX_VOTE = 0.5
 
 
 def describe(image: Array, region: Array, cells: Size) -> tuple[Array, Array]:
     """`region` as channels x rows x columns of cells, and the pixels that they came from."""
     patch = crop(image, region, (cells[0] * CELL, cells[1] * CELL))
-    return _cells(with_channels(patch), Q["tone"], Q["colour"], Q["eps"], Q["clip"]), patch
+    return _cells(with_channels(patch)), patch
 
 
 @kernel
-def _cells(patch: Array, tone: float, colour: float, eps: float, clip: float) -> Array:
+def _cells(patch: Array) -> Array:
     height, width, channels = patch.shape
     rows, columns = height // CELL, width // CELL
     votes = np.zeros((rows + 2, columns + 2, _DIRECTIONS), np.float32)
@@ -54,17 +57,17 @@ def _cells(patch: Array, tone: float, colour: float, eps: float, clip: float) ->
     energy = (votes * votes).sum(axis=2)
     for row in range(rows):
         for column in range(columns):
-            around = np.float32((eps * CELL * CELL) ** 2)
+            around = np.float32((_NOISE_GRADIENT * CELL * CELL) ** 2)
             for i in range(3):
                 for j in range(3):
                     around += energy[row + i, column + j]
             gain = 1.5 / np.sqrt(around)
             for direction in range(_DIRECTIONS):
-                result[direction, row, column] = min(votes[row + 1, column + 1, direction] * gain, clip)
+                result[direction, row, column] = min(votes[row + 1, column + 1, direction] * gain, _MAX_VOTE)
     for channel in range(len(result)):
         result[channel] -= result[channel].mean()
     # Brightness and colour are measured against the window's own contrast, so exposure does not matter.
     contrast = result[_DIRECTIONS].std() + 5 * CELL * CELL
-    result[_DIRECTIONS] *= 0.2 * tone / contrast
-    result[_DIRECTIONS + 1 :] *= 0.2 * colour / contrast
+    result[_DIRECTIONS] *= _BRIGHTNESS_WEIGHT / contrast
+    result[_DIRECTIONS + 1 :] *= _COLOUR_WEIGHT / contrast
     return result

@@ -11,12 +11,23 @@ import numpy as np
 from mot_ros.core import boxes, particles
 from mot_ros.core.imaging import grey
 from mot_ros.core.types import Array, Camera, Frame
-from mot_ros.trackers.cooperative.models import Evidence, HistogramModel, Past, TemplateModel
+from mot_ros.trackers.cooperative.models import SCALE_STEP, Evidence, HistogramModel, Past, TemplateModel
 from mot_ros.trackers.cooperative.settings import CooperativeSettings
 from mot_ros.trackers.cooperative.switching import Switch
 
-C = dict(power=1.0, learn=0.6, camlearn=0.5, usual=2.0, scale=1.0, wide=2.0, found=0.75, interval=0.07, hidnoise=0.3, det=0.12, detsize=0.25, wtime=0.1, past=0.7, temper=1.0, snap=0.7)
-_LOG_SCALE_STEP = math.log(1.06)
+_LEARNING_CONFIDENCE = 0.6
+_LEARNING_MATCH = 0.5
+"""What a camera's own match must be, as a share of its usual one, for its model to learn."""
+_USUAL_SECONDS = 2.0
+_WIDE_FACTOR = 2.0
+_FOUND_CONFIDENCE = 0.75
+_LEARNING_INTERVAL = 0.07
+_HIDDEN_NOISE = 0.3
+_DETECTION_DEVIATION = 0.12
+_DETECTED_SIZE_SECONDS = 0.25
+_TRUST_SECONDS = 0.1
+_SNAPSHOT_INTERVAL = 1.0
+_SNAPSHOT_CONFIDENCE = 0.7
 _WIDE_SHARE = 0.2
 
 
@@ -72,8 +83,8 @@ class CooperativeFilter:
         elapsed = min(elapsed, 1.0)
         noise = self._rng.standard_normal((count, 4)) * math.sqrt(elapsed)
         if settings.likelihood == "template":
-            noise[: int(_WIDE_SHARE * count), :2] *= C["wide"]
-            noise[:, :2] *= 1.0 if self.cameras else C["hidnoise"]
+            noise[: int(_WIDE_SHARE * count), :2] *= _WIDE_FACTOR
+            noise[:, :2] *= 1.0 if self.cameras else _HIDDEN_NOISE
         self.particles[:, :2] += self.velocity * elapsed + noise[:, :2] * settings.position_noise * self._size
         self.particles[:, 2:] *= np.exp(noise[:, 2:] * settings.size_noise)
         self.state[:2] += self.velocity * elapsed
@@ -84,7 +95,9 @@ class CooperativeFilter:
         if self._settings.search and not self._detected and frame.stamp - self._held > 0.3 and usable:
             self._search(usable, frame)
         if self._switch is None:
-            evidence = {c: self.models[c].judge(image, self.state, self.particles, self._past(c)) for c, image in usable.items()}
+            evidence = {
+                c: self.models[c].judge(image, self.state, self.particles, self._past(c)) for c, image in usable.items()
+            }
             shares = self._weigh_cameras(evidence, elapsed)
         else:
             evidence, shares = self._switch_cameras(self._switch, usable, frame.stamp)
@@ -93,9 +106,9 @@ class CooperativeFilter:
         usual = sum(share * self.models[c].usual for c, share in shares.items())
         self.confidence = float(scores[best]) / max(usual, 1e-3)
         held = bool(shares) and self.confidence >= self._settings.min_confidence
-        log_weights = scores * (self.models[next(iter(shares))].sharpness * min(self.confidence, 1.0) ** C["temper"] if held else 0.0)
+        log_weights = scores * (self.models[next(iter(shares))].sharpness * min(self.confidence, 1.0) if held else 0.0)
         if detection is not None:
-            misses = (self.particles[:, :2] - boxes.centred(detection)[:2]) / (C["det"] * self._size)
+            misses = (self.particles[:, :2] - boxes.centred(detection)[:2]) / (_DETECTION_DEVIATION * self._size)
             log_weights = 0.3 * log_weights - 0.5 * (misses**2).sum(axis=1)
         if held or detection is not None:
             self._estimate(log_weights, detection, elapsed, frame)
@@ -106,11 +119,20 @@ class CooperativeFilter:
         matches = {c: float(evidence[c].scores[best]) / max(self.models[c].usual, 1e-3) for c in shares}
         holders = [c for c, match in matches.items() if match >= self._settings.min_confidence and shares[c] > 0.05]
         self.cameras = Camera(sum(holders or (shares if detection is not None else ())))
-        if not hidden and (detection is not None or (held and self.confidence >= C["learn"] and not self._detected)):
-            for camera in shares:
-                self.models[camera].usual *= 1 + (matches[camera] - 1) * (1 - math.exp(-elapsed / C["usual"])) * (matches[camera] > C["camlearn"] * 0.6)
-            self._learn(frame, {c: shares[c] for c, match in matches.items() if match >= C["camlearn"] or self._detected})
-        if not self._detected and self.confidence > C["snap"] and (not self._snapshots or frame.stamp - self._snapshots[-1].stamp > C["past"]):
+        if not hidden and (
+            detection is not None or (held and self.confidence >= _LEARNING_CONFIDENCE and not self._detected)
+        ):
+            for camera, match in matches.items():
+                if match > 0.6 * _LEARNING_MATCH:
+                    self.models[camera].usual *= 1 + (match - 1) * (1 - math.exp(-elapsed / _USUAL_SECONDS))
+            self._learn(
+                frame, {c: shares[c] for c, match in matches.items() if match >= _LEARNING_MATCH or self._detected}
+            )
+        if (
+            not self._detected
+            and self.confidence > _SNAPSHOT_CONFIDENCE
+            and (not self._snapshots or frame.stamp - self._snapshots[-1].stamp > _SNAPSHOT_INTERVAL)
+        ):
             images = {camera: grey(image).copy() for camera, image in frame.images.items()}
             self._snapshots.append(_Snapshot(frame.stamp, images, self.state[:2].copy(), np.zeros(2)))
         return held
@@ -120,11 +142,11 @@ class CooperativeFilter:
         return [Past(each.images[camera], each.shift, each.centre + each.shift) for each in older]
 
     def _weigh_cameras(self, evidence: dict[Camera, Evidence], elapsed: float) -> dict[Camera, float]:
-        rate = 1 - math.exp(-elapsed / C["wtime"])
+        rate = 1 - math.exp(-elapsed / _TRUST_SECONDS)
         for camera, each in evidence.items():
             before = self._distinctness.get(camera, each.distinctness)
             self._distinctness[camera] = before + rate * (each.distinctness - before)
-        trust = {camera: self._distinctness[camera] ** C["power"] + 1e-9 for camera in evidence}
+        trust = {camera: self._distinctness[camera] + 1e-9 for camera in evidence}
         return {camera: value / sum(trust.values()) for camera, value in trust.items()}
 
     def _switch_cameras(
@@ -155,12 +177,12 @@ class CooperativeFilter:
             # The template's scores do not depend on a particle's size, so they must not move it.
             self._resize(size / self.state[2:])
         if detection is not None:
-            self._resize((detection[2:] / 2 / self.state[2:]) ** (1 - math.exp(-elapsed / C["detsize"])))
+            self._resize((detection[2:] / 2 / self.state[2:]) ** (1 - math.exp(-elapsed / _DETECTED_SIZE_SECONDS)))
         self._resize(self.state[2:].clip(1.5, max(frame.size)) / self.state[2:])
         if elapsed > 0 and frame.stamp - self._held < 2.5 * elapsed:
             memory = min(self._settings.velocity_time, frame.stamp - self._born - elapsed)
             rate = 1 - math.exp(-elapsed / memory) if memory > 1e-6 else 1.0
-            rate *= min(self.confidence, 1.0) ** C["temper"] if detection is None and memory > 1e-6 else 1.0
+            rate *= min(self.confidence, 1.0) if detection is None and memory > 1e-6 else 1.0
             self.velocity += rate * ((self.state[:2] - self._last_centre) / elapsed - self.velocity)
         self._last_centre, self._held = self.state[:2].copy(), frame.stamp
 
@@ -171,16 +193,18 @@ class CooperativeFilter:
     def _learn(self, frame: Frame, cameras: dict[Camera, float]) -> None:
         since = frame.stamp - self._learned
         self._meet_new_cameras(frame)
-        if not self._settings.learning_time or since < C["interval"] * (4 if self._detected else 1):
+        if not self._settings.learning_time or since < _LEARNING_INTERVAL * (4 if self._detected else 1):
             return
         # Targets that were born together would otherwise all learn in the same frame.
-        self._learned = frame.stamp - (self._rng.uniform(0, C["interval"]) if self._detected else 0.0)
+        self._learned = frame.stamp - (self._rng.uniform(0, _LEARNING_INTERVAL) if self._detected else 0.0)
         since = min(since, 0.4)
         if cameras and not self._detected:
-            matches = (share * self.models[c].size_evidence(frame.images[c], self.state) for c, share in cameras.items())
+            matches = (
+                share * self.models[c].size_evidence(frame.images[c], self.state) for c, share in cameras.items()
+            )
             smaller, same, larger = sum(matches, np.zeros(3))
             step = np.clip((larger - smaller) / (2 * max(2 * same - smaller - larger, 0.01)), -1, 1)
-            self._resize(math.exp(_LOG_SCALE_STEP * step * min(C["scale"] * since / 0.25, 1.0)))
+            self._resize(SCALE_STEP ** (step * min(since / 0.25, 1.0)))
         memory = self._settings.learning_time * (0.5 if self._detected else 1.0)
         for camera in cameras:
             self.models[camera].learn(frame.images[camera], self.state, 1 - math.exp(-since / memory))
@@ -194,8 +218,10 @@ class CooperativeFilter:
         model = self.models[scout]
         if isinstance(model, TemplateModel):
             centre[:2] = model.best_place(usable[scout], centre, self._past(scout))
-        matches = [self.models[c].judge(image, centre, centre[None], self._past(c)).scores[0] for c, image in usable.items()]
-        if sum(matches) > C["found"] * sum(self.models[camera].usual for camera in usable):
+        matches = [
+            self.models[c].judge(image, centre, centre[None], self._past(c)).scores[0] for c, image in usable.items()
+        ]
+        if sum(matches) > _FOUND_CONFIDENCE * sum(self.models[camera].usual for camera in usable):
             self.state = centre
             self.particles[:] = centre
             self.particles[:, :2] += self._rng.normal(0, 0.1 * self._size, (len(self.particles), 2))

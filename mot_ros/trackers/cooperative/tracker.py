@@ -30,7 +30,9 @@ class CooperativeTracker(FollowingTracker[CooperativeTarget]):
 
     def _start(self, frame: Frame, box: Array, record: Target) -> CooperativeTarget:
         own = CooperativeFilter(self.settings, frame, box, self.rng, detected=not record.given)
-        return CooperativeTarget(**vars(record), box=own.box, covariance=own.covariance, cameras=own.cameras, filter=own)
+        return CooperativeTarget(
+            **vars(record), box=own.box, covariance=own.covariance, cameras=own.cameras, filter=own
+        )
 
     def _predict(
         self, frame: Frame, targets: list[CooperativeTarget], detections: Detections | None, elapsed: float

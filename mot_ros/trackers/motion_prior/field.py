@@ -84,7 +84,11 @@ def fill_holes(moments: Array, known: Array) -> Array:
     rays = np.rint(starts + steps).astype(int).clip(0, last)
     landed = known[rays[..., 1], rays[..., 0]]
     crosses = holes[rays[0, :, 1], rays[0, :, 0]] & landed.any(axis=0)
-    starts, leaving, ends = starts[crosses], leaving[crosses], rays[landed.argmax(axis=0), np.arange(len(crosses))][crosses]
+    starts, leaving, ends = (
+        starts[crosses],
+        leaving[crosses],
+        rays[landed.argmax(axis=0), np.arange(len(crosses))][crosses],
+    )
     arriving = _choose(moments[0, ends[:, 1], ends[:, 0]], rng)
 
     points, tangents, turns = _hermite(starts, UNITS[leaving], ends, UNITS[arriving])
@@ -107,7 +111,11 @@ def _hermite(start: Array, leaving: Array, end: Array, arriving: Array) -> tuple
     t = np.linspace(0, 1, _WIDEST_HOLE + 2)[:, None, None]
     tangents, bends = first + 2 * square * t + 3 * cube * t**2, 2 * square + 6 * cube * t
     cross = np.abs(tangents[..., 0] * bends[..., 1] - tangents[..., 1] * bends[..., 0])
-    return start + first * t + square * t**2 + cube * t**3, tangents, cross / (np.linalg.norm(tangents, axis=2) ** 3 + 1e-9)
+    return (
+        start + first * t + square * t**2 + cube * t**3,
+        tangents,
+        cross / (np.linalg.norm(tangents, axis=2) ** 3 + 1e-9),
+    )
 
 
 def _choose(weights: Array, rng: np.random.Generator) -> Array:

@@ -31,7 +31,11 @@ class PriorLearner:
         self._rng = np.random.default_rng(0)
 
     def add(self, frame: Frame) -> None:
-        if not frame.images or frame.stamp < self._resume or (self._previous and frame.stamp - self._previous[0] < _INTERVAL):
+        if (
+            not frame.images
+            or frame.stamp < self._resume
+            or (self._previous and frame.stamp - self._previous[0] < _INTERVAL)
+        ):
             return
         camera, full = next(iter(frame.images.items()))
         image = grey(shrink(full, working_size(self.size, _WORKING_PIXELS)))

@@ -15,7 +15,10 @@ _CHANGE_BINS = np.minimum(np.log2(np.arange(256) / 3 + 1) * 1.3, _BINS - 1).asty
 _VALUE_LENIENCY = 1.5
 # From a box to the upper half, the lower half and the whole of the body inside it.
 _PARTS = np.array(
-    [[[1, 0, 0.15, 0], [0, 1, 0, top], [0, 0, 0.7, 0], [0, 0, 0, tall]] for top, tall in ((0.05, 0.45), (0.5, 0.45), (0.05, 0.9))]
+    [
+        [[1, 0, 0.15, 0], [0, 1, 0, top], [0, 0, 0.7, 0], [0, 0, 0, tall]]
+        for top, tall in ((0.05, 0.45), (0.5, 0.45), (0.05, 0.9))
+    ]
 )
 
 

@@ -75,7 +75,10 @@ class MotionPrior:
                     raise InputError(f"{path} is a prior of version {version}, not {FORMAT_VERSION}: upgrade mot_ros")
                 width, height = stored["size"].astype(int).tolist()
                 known, fields = stored["known"].astype(bool), [stored[name].astype(float) for name in _FIELDS]
-            sound = all(each.shape == (*known.shape, DIRECTIONS) and np.isfinite(each).all() and each.min() >= 0 for each in fields)
+            sound = all(
+                each.shape == (*known.shape, DIRECTIONS) and np.isfinite(each).all() and each.min() >= 0
+                for each in fields
+            )
             if not sound or known.ndim != 2 or min(width, height) < 1:
                 raise ValueError
         except InputError:
@@ -89,16 +92,28 @@ class MotionPrior:
 
 @kernel
 def _draw(
-    known: Array, directions: Array, mean: Array, deviation: Array, cells: Array, given: Array, memory: float, chance: Array
+    known: Array,
+    directions: Array,
+    mean: Array,
+    deviation: Array,
+    cells: Array,
+    given: Array,
+    memory: float,
+    chance: Array,
 ) -> Array:
     drawn, totals = given.copy(), np.empty(DIRECTIONS)
     for i in range(len(cells)):
-        row, column = min(max(int(cells[i, 1]), 0), known.shape[0] - 1), min(max(int(cells[i, 0]), 0), known.shape[1] - 1)
+        row, column = (
+            min(max(int(cells[i, 1]), 0), known.shape[0] - 1),
+            min(max(int(cells[i, 0]), 0), known.shape[1] - 1),
+        )
         if not known[row, column]:
             continue
         pull, total = memory / (np.hypot(given[i, 0], given[i, 1]) + 1e-9), 0.0
         for each in range(DIRECTIONS):
-            total += directions[row, column, each] * np.exp(pull * (given[i, 0] * UNITS[each, 0] + given[i, 1] * UNITS[each, 1]))
+            total += directions[row, column, each] * np.exp(
+                pull * (given[i, 0] * UNITS[each, 0] + given[i, 1] * UNITS[each, 1])
+            )
             totals[each] = total
         chosen = 0
         while totals[chosen] < chance[i, 0] * total and chosen < DIRECTIONS - 1:

@@ -18,10 +18,10 @@ class MotionPriorSettings(LifeSettings):
     heading_memory: float = setting(4.0, "How strongly a draw from the prior keeps its heading. 0: not.", (0, 100))
 
     particles: int = setting(120, "Particles for each target.", (10, MAX_PARTICLES))
-    position_noise: float = setting(0.12, "Random motion in a second.", (0.001, 10), "heights")
+    position_noise: float = setting(0.07, "Random motion in a second.", (0.001, 10), "heights")
     acceleration: float = setting(0.5, "Random change of velocity in a second.", (0.001, 20), "heights/s")
     colour_sigma: float = setting(0.25, "Deviation of the distance between colour histograms.", (0.01, 10))
-    motion_sigma: float = setting(0.5, "The same for the histogram of frame differences.", (0.01, 10))
+    motion_sigma: float = setting(0.35, "The same for the histogram of frame differences.", (0.01, 10))
     learning_time: float = setting(2.0, "Memory of the reference histograms.", (0.05, 600), "s")
     detection_weight: float = setting(1.0, "Pull of a linked detection. 0: the histograms alone.", (0, 100))
     min_quality: float = setting(0.15, "A track whose gamma stays lower for `coast_time` is lost.", (0, 1))

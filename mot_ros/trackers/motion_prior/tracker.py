@@ -19,7 +19,11 @@ from mot_ros.trackers.motion_prior.likelihood import Observation, log_likelihood
 from mot_ros.trackers.motion_prior.prior import MotionPrior
 from mot_ros.trackers.motion_prior.settings import MotionPriorSettings
 
-R = dict(det=0.05, size=0.5, mix=0.6, vert=0.5, first=0.6)
+_DETECTION_DEVIATION = 0.05
+_SIZE_SECONDS = 0.5
+_MIXING_SECONDS = 0.6
+_VERTICAL_SHARE = 0.5
+_FIRST_SPEED = 0.6
 _REFRESH_INTERVAL = 5.0
 _LEARNER_REST = 0.2
 _HISTOGRAMS = 7
@@ -71,9 +75,13 @@ class MotionPriorTracker(FixedCameraTracker[Walker]):
 
     def _start(self, frame: Frame, box: Array, record: Target) -> Walker:
         count = self.settings.particles
-        cloud = self.rng.standard_normal((count, 4)) * box[3] * (0.03, 0.03, R["first"], R["first"] * R["vert"])
+        cloud = (
+            self.rng.standard_normal((count, 4)) * box[3] * (0.03, 0.03, _FIRST_SPEED, _FIRST_SPEED * _VERTICAL_SHARE)
+        )
         cloud[:, :2] += boxes.feet(box)
-        walker = Walker(**vars(record), box=box.copy(), particles=cloud, log_weights=np.zeros(count), good_at=frame.stamp)
+        walker = Walker(
+            **vars(record), box=box.copy(), particles=cloud, log_weights=np.zeros(count), good_at=frame.stamp
+        )
         walker.cameras, walker.covariance = self.cameras_on(frame, box), np.eye(4) * (0.05 * box[3]) ** 2
         self._learn(frame, walker, 1.0)
         return walker
@@ -87,14 +95,18 @@ class MotionPriorTracker(FixedCameraTracker[Walker]):
         self._update_prior(frame)
         self._observation.look(frame)
         settings, elapsed = self.settings, min(elapsed, 1.0)
-        spread = np.repeat([settings.position_noise, settings.acceleration], 2) * (1, 1, 1, R["vert"]) * math.sqrt(elapsed)
+        spread = (
+            np.repeat([settings.position_noise, settings.acceleration], 2)
+            * (1, 1, 1, _VERTICAL_SHARE)
+            * math.sqrt(elapsed)
+        )
         for walker in targets:
             cloud, height = walker.particles, walker.box[3]
             noise = self.rng.standard_normal(cloud.shape) * spread * height
             cloud[:, 2:] += noise[:, 2:]
             if self.prior is not None and settings.use_prior:
                 # Equation 9. Gamma is the chance of keeping one's velocity for a set time, whatever the frame rate.
-                drawn = self.rng.random(len(cloud)) > walker.quality ** (elapsed / R["mix"])
+                drawn = self.rng.random(len(cloud)) > walker.quality ** (elapsed / _MIXING_SECONDS)
                 if drawn.any():
                     middles = cloud[drawn, :2] - (0, height / 2)
                     cloud[drawn, 2:] = self.prior.draw(middles, cloud[drawn, 2:], settings.heading_memory, self.rng)
@@ -111,8 +123,10 @@ class MotionPriorTracker(FixedCameraTracker[Walker]):
             walker.quality = float(particles.normalised(walker.log_weights) @ np.exp(fit / _HISTOGRAMS * 3))
             walker.log_weights += fit * (1 - walker.hidden) ** 2
         if detection is not None and settings.detection_weight:
-            doubt = R["det"] * walker.box[3] + 0.5 * np.abs(detection[2:] - walker.box[2:])
-            walker.log_weights -= ((candidates - detection) @ _CENTRE) ** 2 @ (settings.detection_weight * 0.5 / doubt**2)
+            doubt = _DETECTION_DEVIATION * walker.box[3] + 0.5 * np.abs(detection[2:] - walker.box[2:])
+            walker.log_weights -= ((candidates - detection) @ _CENTRE) ** 2 @ (
+                settings.detection_weight * 0.5 / doubt**2
+            )
         weights = particles.normalised(walker.log_weights)
         mean, covariance = particles.moments(cloud, weights)
         walker.box, walker.velocity = self._boxes_at(walker, mean[None, :2])[0], mean[2:]
@@ -136,7 +150,7 @@ class MotionPriorTracker(FixedCameraTracker[Walker]):
 
     def _take_size(self, frame: Frame, walker: Walker, detection: Array, elapsed: float) -> None:
         """Not everyone is of average height. The box grows about its centre."""
-        rate = 1 - math.exp(-elapsed / min(R["size"], (frame.stamp - walker.born) / 2 + 1e-3))
+        rate = 1 - math.exp(-elapsed / min(_SIZE_SECONDS, (frame.stamp - walker.born) / 2 + 1e-3))
         growth = rate * (detection[2:] - walker.box[2:])
         walker.box = walker.box + np.concatenate([-growth / 2, growth])
         walker.particles[:, 1] += growth[1] / 2

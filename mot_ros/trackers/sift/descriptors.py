@@ -40,7 +40,10 @@ def _describe_one(sums: Array, x: float, y: float, cell: int, out: Array) -> Non
     for row in range(_CELLS):
         y0, y1 = min(max(top + row * cell, 0), last_row), min(max(top + (row + 1) * cell, 0), last_row)
         for column in range(_CELLS):
-            x0, x1 = min(max(left + column * cell, 0), last_column), min(max(left + (column + 1) * cell, 0), last_column)
+            x0, x1 = (
+                min(max(left + column * cell, 0), last_column),
+                min(max(left + (column + 1) * cell, 0), last_column),
+            )
             weight = np.float32((1.0 if 0 < row < 3 else 0.75) * (1.0 if 0 < column < 3 else 0.75))
             for i in range(_ORIENTATIONS):
                 value = weight * (sums[y1, x1, i] - sums[y0, x1, i] - sums[y1, x0, i] + sums[y0, x0, i])

@@ -69,9 +69,16 @@ class FeatureSet:
             log_weights -= selection.moving(foreground, places) * math.log(_still_trust(foreground, box))
         self.clouds = self.clouds.reshape(-1, 4)[particles.resample(particles.normalised(log_weights), self._rng)]
         self.points = _barycentres(self.clouds)[:, :2].copy()
-        before, self.descriptors = self.descriptors, descriptors.describe(region.sums, region.local(self.points), self.cells)
+        before, self.descriptors = (
+            self.descriptors,
+            descriptors.describe(region.sums, region.local(self.points), self.cells),
+        )
         moving = selection.moving(foreground, self.points)
-        self.keep(_judge_change(before, self.descriptors, moving, self._settings.max_variation, self.sigmas, self.reliabilities))
+        self.keep(
+            _judge_change(
+                before, self.descriptors, moving, self._settings.max_variation, self.sigmas, self.reliabilities
+            )
+        )
 
     def link_scores(self, detected: Array) -> Array:
         """Equation 6, for each detection."""
@@ -107,12 +114,16 @@ def _diffuse(clouds: Array, noise: Array, spread: Array, elapsed: float) -> Arra
         for particle in range(clouds.shape[1]):
             state = clouds[feature, particle]
             for axis in range(4):
-                state[axis] += spread[axis] * noise[feature, particle, axis] + (elapsed * state[axis + 2] if axis < 2 else 0)
+                state[axis] += spread[axis] * noise[feature, particle, axis] + (
+                    elapsed * state[axis + 2] if axis < 2 else 0
+                )
     return _barycentres(clouds)[:, :2].copy()
 
 
 @kernel
-def _judge_change(before: Array, after: Array, moving: Array, most: float, sigmas: Array, reliabilities: Array) -> Array:
+def _judge_change(
+    before: Array, after: Array, moving: Array, most: float, sigmas: Array, reliabilities: Array
+) -> Array:
     """Which descriptors changed acceptably. Each feature's sigma and reliability learn from the change."""
     acceptable = np.empty(len(before), np.bool_)
     for feature in range(len(before)):

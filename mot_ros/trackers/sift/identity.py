@@ -26,7 +26,9 @@ class Identity:
         self._mean, self._variance = np.zeros(3), np.zeros(3)
         """Of real width, height and speed, in metres."""
 
-    def learn(self, images: dict[Camera, Array], box: Array, velocity: Array, described: Array, size: PersonSize) -> None:
+    def learn(
+        self, images: dict[Camera, Array], box: Array, velocity: Array, described: Array, size: PersonSize
+    ) -> None:
         self._count += 1
         rate = 1 / min(self._count, 20)
         for camera, image in images.items():

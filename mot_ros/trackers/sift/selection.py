@@ -27,7 +27,9 @@ class Region:
         size = float(np.sqrt(box[2] * box[3]))
         self.zoom = _SIDE / size
         self.origin = box[:2] - margin * size
-        width, height = (min(max(int((side + 2 * margin * size) * self.zoom), 8), 12 * _SIDE) for side in box[2:].tolist())
+        width, height = (
+            min(max(int((side + 2 * margin * size) * self.zoom), 8), 12 * _SIDE) for side in box[2:].tolist()
+        )
         self.image = crop(image, np.array([*self.origin, width / self.zoom, height / self.zoom]), (width, height))
         self.sums = descriptors.pool(self.image)
 
@@ -53,7 +55,10 @@ def moving(foreground: Foreground | None, points: Array) -> Array:
 def _on_mask(mask: Array, points: Array) -> Array:
     result = np.empty(len(points), np.bool_)
     for i in range(len(points)):
-        result[i] = mask[min(max(int(points[i, 1]), 0), mask.shape[0] - 1), min(max(int(points[i, 0]), 0), mask.shape[1] - 1)] > 0
+        result[i] = (
+            mask[min(max(int(points[i, 1]), 0), mask.shape[0] - 1), min(max(int(points[i, 0]), 0), mask.shape[1] - 1)]
+            > 0
+        )
     return result
 
 
@@ -71,7 +76,9 @@ def within(points: Array, boxes: Array) -> Array:
     result = np.empty((len(points), len(boxes)), np.bool_)
     for i in range(len(points)):
         for j in range(len(boxes)):
-            result[i, j] = 0 <= points[i, 0] - boxes[j, 0] <= boxes[j, 2] and 0 <= points[i, 1] - boxes[j, 1] <= boxes[j, 3]
+            result[i, j] = (
+                0 <= points[i, 0] - boxes[j, 0] <= boxes[j, 2] and 0 <= points[i, 1] - boxes[j, 1] <= boxes[j, 3]
+            )
     return result
 
 
@@ -83,7 +90,9 @@ def select(
     table = np.array([(*each.pt, each.size, each.response) for each in found]).reshape(-1, 4)
     points = (table[:, :2] + 0.5) / region.zoom + region.origin
     robustness = table[:, 3] * np.sqrt(table[:, 2])
-    reliability = (0.5 + 0.5 * robustness / robustness.max(initial=1e-9)) * np.where(moving(foreground, points), 1.0, 0.3)
+    reliability = (0.5 + 0.5 * robustness / robustness.max(initial=1e-9)) * np.where(
+        moving(foreground, points), 1.0, 0.3
+    )
     free = within(points, box[None])[:, 0] & ~within(points, shared).any(axis=1)
     order = np.argsort(-reliability, kind="stable") if method == "robust" else np.arange(len(points))
     homes, count = sub_regions(box, points)

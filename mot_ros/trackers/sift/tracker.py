@@ -18,7 +18,12 @@ from mot_ros.trackers.sift.features import FeatureSet
 from mot_ros.trackers.sift.identity import Identity, metres_between
 from mot_ros.trackers.sift.settings import SiftSettings
 
-S = dict(link=3.0, acc=0.35, dev=0.04, size=0.1, layout=2.0, merged=1.5, mis=0.6)
+_LINK_REWARD = 3.0
+_LAYOUT_DOUBT = 2.0
+_MERGED_AREA = 1.5
+_MAX_MISMATCH = 0.6
+_DEVIATION = np.array([0.04, 0.04, 0.1, 0.1])
+_ACCELERATION = 0.35 * np.array([1, 0.5, 0.1, 0.2])
 _DRIFT = np.full(4, 0.04)
 _MERGE_SCORE = 0.15
 _FULL_SHARE = 0.7
@@ -39,11 +44,8 @@ class SiftObject(Follower):
 class SiftTracker(FixedCameraTracker[SiftObject]):
     settings: SiftSettings
 
-    def _deviation(self) -> Array:
-        return np.array([S["dev"], S["dev"], S["size"], S["size"]])
-
     def _start(self, frame: Frame, box: Array, record: Target) -> SiftObject:
-        motion, features = BoxFilter(box, self._deviation()), FeatureSet(self.settings, self.rng)
+        motion, features = BoxFilter(box, _DEVIATION), FeatureSet(self.settings, self.rng)
         target = SiftObject(**vars(record), box=box.copy(), filter=motion, features=features, camera=Camera.NONE)
         target.cameras, target.covariance = self.cameras_on(frame, box), motion.covariance
         self._renew(frame, target)
@@ -52,7 +54,7 @@ class SiftTracker(FixedCameraTracker[SiftObject]):
     def _predict(self, frame: Frame, targets: list[SiftObject], detections: Detections | None, elapsed: float) -> None:
         self._greys = {camera: grey(image) for camera, image in frame.images.items()}
         for target in targets:
-            target.filter.predict(min(elapsed, 1.0), S["acc"] * np.array([1, 0.5, 0.1, 0.2]), _DRIFT)
+            target.filter.predict(min(elapsed, 1.0), _ACCELERATION, _DRIFT)
             target.box, target.merged = target.filter.box, False
             target.features.predict(target.box[3], min(elapsed, 1.0))
             if target.camera in frame.images:
@@ -62,7 +64,7 @@ class SiftTracker(FixedCameraTracker[SiftObject]):
         self._scores = np.array([target.features.link_scores(detections.boxes) for target in targets])
         if not self.settings.box_weight:
             return np.where(self._scores > 0, -self._scores, np.inf)
-        return self.settings.box_weight * super()._link_costs(frame, targets, detections) - S["link"] * self._scores
+        return self.settings.box_weight * super()._link_costs(frame, targets, detections) - _LINK_REWARD * self._scores
 
     def _link(self, frame: Frame, targets: list[SiftObject], detections: Detections) -> dict[SiftObject, int]:
         """The four cases of section 2.3.
@@ -76,7 +78,7 @@ class SiftTracker(FixedCameraTracker[SiftObject]):
             members = [targets[row] for row in np.flatnonzero(claims[:, column])]
             members = [each for each in members if links.get(each, column) == column]
             largest = max((boxes.areas(each.box) for each in members), default=0.0)
-            if len(members) > 1 and boxes.areas(detections.boxes[column]) > S["merged"] * largest:
+            if len(members) > 1 and boxes.areas(detections.boxes[column]) > _MERGED_AREA * largest:
                 links = {each: index for each, index in links.items() if index != column}
                 for each in members:
                     links[each], each.merged = column, True
@@ -84,15 +86,21 @@ class SiftTracker(FixedCameraTracker[SiftObject]):
 
     def _correct(self, frame: Frame, target: SiftObject, detection: Array | None, elapsed: float) -> bool:
         alone = detection is not None and not target.merged
-        by_layout = None if alone or target.camera not in frame.images else target.features.box_from_layout(target.box[2:])
+        by_layout = (
+            None if alone or target.camera not in frame.images else target.features.box_from_layout(target.box[2:])
+        )
         if detection is not None and alone:
             doubt = 1 + 2 * target.hidden + 3 * np.abs(np.log(detection[2:] / target.box[2:])).max()
-            target.filter.correct(detection, self._deviation() * doubt)
+            target.filter.correct(detection, _DEVIATION * doubt)
         elif by_layout is not None and (target.merged or target.hidden < 0.5):
-            target.filter.correct(by_layout, self._deviation() * S["layout"])
+            target.filter.correct(by_layout, _DEVIATION * _LAYOUT_DOUBT)
         if not alone:
             target.filter.hold_size()
-        target.box, target.velocity, target.covariance = target.filter.box, target.filter.velocity, target.filter.covariance
+        target.box, target.velocity, target.covariance = (
+            target.filter.box,
+            target.filter.velocity,
+            target.filter.covariance,
+        )
         target.features.anchor(target.box, target.velocity, alone)
         target.quality = float(target.features.reliabilities.mean()) if len(target.features) else 0.0
         target.cameras = self.cameras_on(frame, target.box)
@@ -121,15 +129,22 @@ class SiftTracker(FixedCameraTracker[SiftObject]):
             others = boxes.stack(each.box for each in self.targets if each is not target and each.seen)
             features.refill(self._greys[target.camera], target.box, target.velocity, self.foreground, others)
         if target.hidden < 0.2:
-            target.identity.learn(frame.images, target.box, target.velocity, features.descriptors, self.context.person_size)
+            target.identity.learn(
+                frame.images, target.box, target.velocity, features.descriptors, self.context.person_size
+            )
 
     def _recovery_costs(self, frame: Frame, missing: list[SiftObject], newcomers: dict[SiftObject, int]) -> Array:
         size = self.context.person_size
         own = np.array(
             [
-                [old.identity.mismatch(new.identity, metres_between(old.box, new.box, size), frame.stamp - old.last_seen) for new in newcomers]
+                [
+                    old.identity.mismatch(
+                        new.identity, metres_between(old.box, new.box, size), frame.stamp - old.last_seen
+                    )
+                    for new in newcomers
+                ]
                 for old in missing
             ]
         )
         weight = self.settings.box_weight
-        return (own / S["mis"] + weight * super()._recovery_costs(frame, missing, newcomers)) / (1 + weight)
+        return (own / _MAX_MISMATCH + weight * super()._recovery_costs(frame, missing, newcomers)) / (1 + weight)

@@ -9,7 +9,9 @@ from mot_ros.core.types import Array, Camera, Frame, size_of
 from mot_ros.trackers.sparse.dictionary import Dictionary
 from mot_ros.trackers.sparse.settings import SparseSettings
 
-A = dict(dof=4.0, ww=0.15, logw=1.0)
+_DEGREES_OF_FREEDOM = 4.0
+_WIDTH_WEIGHT = 0.15
+"""Arms and legs swing, so width says little."""
 _UNKNOWN_RESIDUAL, _UNKNOWN_LIKENESS = 0.25, 0.85
 _MIN_CONTRAST = 3.0
 
@@ -28,8 +30,10 @@ def motion_costs(states: Array, detected: Array, deviation: Array) -> Array:
     noise = (deviation * states[:, kalman.VALUE, 3:]) ** 2
     variance = states[:, kalman.VARIANCE] + noise
     squared = (boxes.centred(detected)[None] - states[:, None, kalman.VALUE]) ** 2 / variance[:, None]
-    misfit = (A["dof"] + 1) / 2 * np.log1p(squared / A["dof"]) @ np.array([1, 1, A["ww"], 1])
-    return misfit + A["logw"] * 0.5 * np.log(variance / noise)[:, :2].sum(axis=1, keepdims=True)
+    misfit = (
+        (_DEGREES_OF_FREEDOM + 1) / 2 * np.log1p(squared / _DEGREES_OF_FREEDOM) @ np.array([1, 1, _WIDTH_WEIGHT, 1])
+    )
+    return misfit + 0.5 * np.log(variance / noise)[:, :2].sum(axis=1, keepdims=True)
 
 
 class Appearance:

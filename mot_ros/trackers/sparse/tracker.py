@@ -15,9 +15,23 @@ from mot_ros.trackers.base import Target, Tracker
 from mot_ros.trackers.sparse.affinity import Appearance, gates, motion_costs
 from mot_ros.trackers.sparse.settings import SparseSettings
 
-K = dict(vert=0.5, size_acc=0.3, drift=0.035, sdrift=0.05, low_iou=0.4, dup=0.5, hid_noise=2.0, hid=0.7, inimg=0.5, sure=1.0, tent=0.17,
-         lostcost=1.0, coast_rate=0.4, damp=0.3, wn=1.0, sn=1.0, cut=1.2, sig=0.3, gone=0.1)
-_DEAD_RATE = 0.02
+_WEAK_MATCH_IOU = 0.4
+_DUPLICATE_SHARE = 0.5
+"""A detection with more of it inside a matched one starts no track."""
+_HIDDEN_DOUBT = 2.0
+_HIDDEN_SHARE = 0.7
+_IN_VIEW_SHARE = 0.5
+_TENTATIVE_PATIENCE = 0.17
+_COASTING_RATE = 0.4
+"""Only a track with this association rate is reported while unseen."""
+_DAMPING = 0.3
+_RESIZED_DOUBT = 1.2
+_COASTING_DEVIATION = 0.3
+"""And only while its place is known to this many heights."""
+_GONE_SHARE = 0.1
+_ACCELERATION_SHARES = np.array([1.0, 0.5, 0.15, 0.3])
+"""Of centre x, centre y, width and height: people turn sideways in an image more than they rise or grow."""
+_DRIFT = np.array([0.035, 0.035, 0.05, 0.05])
 
 
 @dataclass(eq=False, kw_only=True)
@@ -26,7 +40,6 @@ class SparseTarget(Target):
     rate: float = 0.0
     """The association rate: the recent share of time in which the track was detected."""
     rate_when_seen: float = 0.0
-    hits: int = 1
     missed: bool = False
     score: float = 1.0
     cameras: Camera = Camera.NONE
@@ -43,9 +56,8 @@ class SparseTracker(Tracker[SparseTarget]):
         self._camera_motion = CameraMotion()
         self._first_look: float | None = None
         self._last_look = 0.0
-        self._deviation = np.array([settings.position_noise] * 2 + [settings.size_noise * K["wn"], settings.size_noise])
-        self._acceleration = settings.acceleration * np.array([1, K["vert"], K["size_acc"] / 2, K["size_acc"]])
-        self._drift = np.array([K["drift"], K["drift"], K["sdrift"], K["sdrift"]])
+        self._deviation = np.array([settings.position_noise] * 2 + [settings.size_noise] * 2)
+        self._acceleration = settings.acceleration * _ACCELERATION_SHARES
 
     def _start(self, frame: Frame, box: Array, record: Target) -> SparseTarget:
         target = SparseTarget(**vars(record), filter=BoxFilter(box, self._deviation))
@@ -86,8 +98,8 @@ class SparseTracker(Tracker[SparseTarget]):
             motion = self._camera_motion.estimate(frame, seen)
         for target in self.targets:
             if target.missed:
-                target.filter.state[1] *= math.exp(-K["damp"] * elapsed)
-            target.filter.predict(elapsed, self._acceleration, self._drift)
+                target.filter.slow_down(math.exp(-_DAMPING * elapsed))
+            target.filter.predict(elapsed, self._acceleration, _DRIFT)
             if motion is not None:
                 target.filter.follow_camera(motion)
 
@@ -105,13 +117,13 @@ class SparseTracker(Tracker[SparseTarget]):
         states = np.array([target.filter.state for target in targets])
         costs = settings.motion_weight * motion_costs(states, detections.boxes, self._deviation)
         costs += self._appearance.costs([target.id for target in targets], allowed)
-        costs += K["lostcost"] * np.log1p(lost_for / 0.3)[:, None] * (settings.motion_weight > 0)
+        costs += settings.motion_weight * np.log1p(lost_for / 0.3)[:, None]
         costs[~allowed] = np.inf
 
         confirmed = np.array([target.confirmed for target in targets])
         confident = confirmed & np.array([target.rate >= settings.confident_rate for target in targets])
         strong = detections.scores >= settings.high_score
-        close = boxes.iou(predicted, detections.boxes) > K["low_iou"]
+        close = boxes.iou(predicted, detections.boxes) > _WEAK_MATCH_IOU
         rounds = (
             (confident[:, None] & strong, settings.confident_cost),
             (confirmed[:, None] & strong, settings.max_cost),
@@ -136,11 +148,15 @@ class SparseTracker(Tracker[SparseTarget]):
         for target, index in matches:
             box, score = detections.boxes[index], float(detections.scores[index])
             # Half-hidden people get loose boxes, and so does whatever the detector doubts.
-            doubt = 1 + K["hid_noise"] * hidden[index] + K["sn"] * (1 - score) + K["cut"] * abs(math.log(box[3] / target.filter.state[0, 3]))
+            doubt = (
+                1
+                + _HIDDEN_DOUBT * hidden[index]
+                + (1 - score)
+                + _RESIZED_DOUBT * abs(math.log(box[3] / target.filter.box[3]))
+            )
             target.filter.correct(box, self._deviation * doubt)
             target.rate += 1 - kept
             target.rate_when_seen, target.last_seen, target.missed = target.rate, frame.stamp, False
-            target.hits += 1
             target.score = score
             target.confirmed |= frame.stamp - target.born >= self.settings.confirm_time - 1e-3
         for target in self.targets:
@@ -157,7 +173,7 @@ class SparseTracker(Tracker[SparseTarget]):
             return []
         inside = boxes.covered(detections.boxes, detections.boxes[taken]).max(axis=1, initial=0.0)
         born = []
-        for index in np.flatnonzero(free & ((inside < K["dup"]) | (detections.scores > K["sure"]))).tolist():
+        for index in np.flatnonzero(free & (inside < _DUPLICATE_SHARE)).tolist():
             target = self._give_birth(frame, detections.boxes[index], detections.labels[index])
             if target is not None:
                 target.score = float(detections.scores[index])
@@ -177,30 +193,32 @@ class SparseTracker(Tracker[SparseTarget]):
                     continue
                 target.cameras |= camera
                 since = frame.stamp - target.learned_at.get(camera, -math.inf)
-                if since == math.inf or (since >= settings.atom_interval and hidden[index] <= settings.max_hidden_share):
+                if since == math.inf or (
+                    since >= settings.atom_interval and hidden[index] <= settings.max_hidden_share
+                ):
                     lessons[target.id], target.learned_at[camera] = index, frame.stamp
             self._appearance.learn(camera, lessons)
 
     def _is_dead(self, target: SparseTarget, frame: Frame) -> bool:
         unseen = frame.stamp - target.last_seen
         if not target.confirmed:
-            return unseen > (K["tent"] if target.missed else 1.0)
-        if unseen > 0.5 and boxes.share_in_image(target.filter.box, frame.size)[0] < K["gone"]:
+            return unseen > (_TENTATIVE_PATIENCE if target.missed else 1.0)
+        if unseen > 0.5 and boxes.share_in_image(target.filter.box, frame.size)[0] < _GONE_SHARE:
             return True
         return unseen > max(self.settings.memory * target.rate_when_seen, 1.0)
 
     def _report(self, frame: Frame) -> list[Track]:
         settings, current = self.settings, self._boxes()
         seen = np.array([not target.missed for target in self.targets], bool)
-        hidden = boxes.covered(current, current[seen]).sum(axis=1) > K["hid"]
-        in_view = boxes.share_in_image(current, frame.size) > K["inimg"]
+        hidden = boxes.covered(current, current[seen]).sum(axis=1) > _HIDDEN_SHARE
+        in_view = boxes.share_in_image(current, frame.size) > _IN_VIEW_SHARE
         tracks = []
         for index, target in enumerate(self.targets):
             state = TrackState.CONFIRMED if target.confirmed else TrackState.TENTATIVE
             if target.missed:
                 limit = settings.hidden_coast_time if hidden[index] else settings.coast_time
-                steady = target.confirmed and target.rate_when_seen > K["coast_rate"]
-                sure = math.sqrt(target.filter.state[2, 0]) < K["sig"] * current[index, 3]
+                steady = target.confirmed and target.rate_when_seen > _COASTING_RATE
+                sure = math.sqrt(target.filter.covariance[0, 0]) < _COASTING_DEVIATION * current[index, 3]
                 if not (steady and sure and in_view[index] and frame.stamp - target.last_seen <= limit):
                     continue
                 state = TrackState.OCCLUDED
