@@ -11,6 +11,7 @@ from mot_ros.core.settings import walk
 from mot_ros.io import mot
 from mot_ros.io.atomic import whole_file
 from mot_ros.io.text import read_yaml
+from mot_ros.registration.points import read_points
 from support import ROOT
 
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"]
@@ -39,6 +40,7 @@ def test_any_spelling_of_a_table_reads_the_same(seed, tmp_path):
         ("1,-1,5,five,9,9\n2,-1,5,5,9,9", "line 1: 'five'"),
         ("1,-1,5,5,9,9\n2,-1,5", "line 2: 3 values"),
         ("1,-1,5,,9,9", "line 1"),
+        ("#REF!,-1,5,5,9,9", "line 1: '#REF!'"),
         ("0,-1,5,5,9,9", "count from 1"),
         ("1.5,-1,5,5,9,9", "whole number"),
         ("just some words", "no row of numbers"),
@@ -50,6 +52,11 @@ def test_bad_rows_are_named(text, cause, tmp_path):
     (tmp_path / "d.txt").write_text(text)
     with pytest.raises(InputError, match=cause):
         mot.read_detections(tmp_path / "d.txt")
+
+
+def test_named_columns_may_come_in_any_order(tmp_path):
+    (tmp_path / "p.csv").write_text("note;Thermal X;Thermal Y;Visible X;Visible Y\ndoor;1;2;3;4,5\n")
+    assert [each.tolist() for each in read_points(tmp_path / "p.csv")] == [[[3, 4.5]], [[1, 2]]]
 
 
 @pytest.mark.parametrize("reader", [mot.read_rows, Registration.load, Settings().with_file])

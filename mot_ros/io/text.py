@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import itertools
 import re
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _MAX_HEADING_LINES = 10
+# A spreadsheet's "#DIV/0!" or "#N/A" is a bad cell, not a comment.
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A).*")
 _SPELLINGS = str.maketrans({"\u2212": "-", "\u00a0": " ", '"': None, "'": None, "\x1a": None, "\ufeff": None})
 
 
@@ -56,8 +59,9 @@ def read_table(path: str | Path, columns: str, least: int) -> tuple[Array, list[
     rows: list[list[float]] = []
     line_numbers: list[int] = []
     headings: list[list[str]] = []
+    order: list[int] = []
     for number, line in enumerate(read_text(path, limits.MAX_TABLE_BYTES).translate(_SPELLINGS).split("\n"), 1):
-        cells = _split(line.partition("#")[0].strip())
+        cells = _split(_COMMENT.sub("", line).strip())
         if not cells:
             continue
         numeric = sum(map(_is_number, cells)) if not rows else len(cells)
@@ -66,6 +70,10 @@ def read_table(path: str | Path, columns: str, least: int) -> tuple[Array, list[
             continue
         if rows and cells in headings:
             continue
+        if not rows:
+            order = _column_order(headings[-1] if headings else [], names, least)
+        if order and len(cells) > max(order):
+            cells = [cells[index] for index in order]
         try:
             row = [float(cell) for cell in cells[: len(names)]]
         except ValueError:
@@ -78,6 +86,13 @@ def read_table(path: str | Path, columns: str, least: int) -> tuple[Array, list[
     if not rows and headings and len(headings[-1]) < least:
         raise InputError(f"{path} holds no row of numbers: a row is {columns}")
     return np.array(rows).reshape(-1, len(names)), line_numbers
+
+
+def _column_order(header: list[str], names: list[str], least: int) -> list[int]:
+    """Where each of `names` is, if the header uses those very names. Otherwise columns go by position."""
+    given = [re.sub(r"\W+", "_", cell.lower()).removeprefix("bb_") for cell in header]
+    order = [given.index(name) for name in itertools.takewhile(given.__contains__, names)]
+    return order if len(order) >= least and order != list(range(len(order))) else []
 
 
 def _is_number(cell: str) -> bool:
@@ -121,7 +136,11 @@ class _Loader(yaml.SafeLoader):
         return super().compose_node(parent, index)
 
 
-_Loader.add_constructor("tag:yaml.org,2002:opencv-matrix", lambda loader, node: loader.construct_mapping(node, True))
+def _opencv_matrix(loader: yaml.SafeLoader, node: Any) -> Any:
+    return loader.construct_mapping(node, deep=True)
+
+
+_Loader.add_constructor("tag:yaml.org,2002:opencv-matrix", _opencv_matrix)
 
 
 def read_yaml(path: str | Path) -> dict[str, Any]:

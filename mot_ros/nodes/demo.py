@@ -18,7 +18,7 @@ from mot_ros.nodes.process import node_command, stay_on_this_machine, stop
 from mot_ros.registration.transform import Registration
 from mot_ros.scene.world import CAMERA_HEIGHT, CAMERA_TILT, Scene
 
-_RATE = 25.0
+_RATE, _FRAMES = 25.0, 300
 _TIMEOUT = 600
 
 
@@ -30,8 +30,8 @@ def main(folder: Path, tracker: str) -> int:
             print("demo: a node failed; its message is above", file=sys.stderr)
             return 1
         registration = Registration.load(saved) if saved.exists() else None
-    scene, (rows, frames) = Scene(), _read_tracks(folder / "bag")
-    print("\n" + describe_demo(scene, scene.truth_rows(frames, _RATE), rows, registration, folder))
+    scene, rows = Scene(), _read_tracks(folder / "bag")
+    print("\n" + describe_demo(scene, scene.truth_rows(_FRAMES, _RATE), rows, registration, folder))
     return 0
 
 
@@ -40,7 +40,10 @@ def _run_nodes(folder: Path, tracker: str, registration: Path) -> bool:
     commands = [
         node_command(
             "player_node",
-            {"player.lossless": True, "player.wait_for": "tracker_node,registration_node,visualizer_node"},
+            {
+                "player.lossless": True,
+                "player.wait_for": "tracker_node,registration_node,visualizer_node,recorder_node",
+            },
         ),
         node_command("registration_node", {"registration": registration, "rig.first_after": 0.3}),
         node_command("tracker_node", {"tracker": tracker, "pairing.lossless": True, **geometry}),
@@ -64,22 +67,22 @@ def _run_nodes(folder: Path, tracker: str, registration: Path) -> bool:
     return played and not any(statuses)
 
 
-def _read_tracks(bag: Path) -> tuple[Array, int]:
-    """MOT rows, and the number of frames."""
+def _read_tracks(bag: Path) -> Array:
+    """MOT rows, numbered back from the last frame."""
     with AnyReader([bag]) as reader:
         connections = [each for each in reader.connections if each.msgtype == messages.TRACK_ARRAY]
         arrays: list[Any] = [
             reader.typestore.deserialize_cdr(data, messages.TRACK_ARRAY) for _, _, data in reader.messages(connections)
         ]
     stamps = np.array([messages.nanoseconds(each.header.stamp) for each in arrays])
-    numbers = np.rint((stamps - stamps[0]) * _RATE / NANOSECONDS).astype(int) + 1
+    numbers = np.rint((stamps - stamps[-1]) * _RATE / NANOSECONDS).astype(int) + _FRAMES
     rows = [
         [number, track.id, *track.box, 1, -1, -1, -1]
         for number, each in zip(numbers, arrays)
         for track in each.tracks
         if track.state
     ]
-    return np.array(rows, float).reshape(-1, 10), int(numbers[-1])
+    return np.array(rows, float).reshape(-1, 10)
 
 
 if __name__ == "__main__":

@@ -87,7 +87,7 @@ def plan(arguments: Mapping[str, str]) -> list[Launched]:
             "player.loop": _on(arguments["loop"]),
             "player.lossless": lossless,
             "player.publish_clock": _on(arguments["use_sim_time"]),
-            "player.wait_for": ",".join(listeners),
+            "player.wait_for": ",".join(listeners + ["recorder_node"] * ("recorder_node" in nodes)),
         }
     common = {"use_sim_time": _on(arguments["use_sim_time"])}
     return [

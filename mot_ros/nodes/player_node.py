@@ -92,12 +92,18 @@ class PlayerNode(ManagedNode):
 
     def _missing_listeners(self) -> list[str]:
         """Whoever was named, and any tracker in this namespace, must hear the images, or else anyone at all."""
-        trackers = {each.node_name for each in self.get_publishers_info_by_topic(self.resolve_topic_name("tracks"))}
+        tracks = self.resolve_topic_name("tracks")
+        trackers = {each.node_name for each in self.get_publishers_info_by_topic(tracks)}
         missing = []
         for camera, publisher in self._images.items():
             heard = {each.node_name for each in self.get_subscriptions_info_by_topic(publisher.topic_name)}
             if camera is self._recording.lead:
-                missing += sorted(set(self.settings.player.wait_for.replace(",", " ").split()) - heard)
+                onlookers = {each.node_name for each in self.get_subscriptions_info_by_topic(tracks)}
+                missing += sorted(
+                    set(self.settings.player.wait_for.replace(",", " ").split())
+                    - heard
+                    - (onlookers & {"recorder_node"})
+                )
                 missing += [] if publisher.get_subscription_count() else ["a subscriber"]
             missing += sorted(trackers - heard)
         return missing

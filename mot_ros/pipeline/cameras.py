@@ -7,7 +7,7 @@ import numpy as np
 
 from mot_ros.core import limits
 from mot_ros.core.errors import InputError, Notices
-from mot_ros.core.imaging import grey, sample, shrink, visible_bgr8
+from mot_ros.core.imaging import grey, sample, visible_bgr8
 from mot_ros.core.thermal import ThermalRange
 from mot_ros.core.types import Array, Frame, Size, size_of
 from mot_ros.registration.transform import Registration, Warp
@@ -101,7 +101,7 @@ class FramePreparer:
 
     def _is_blind(self, image: Array, stamp: float) -> bool:
         """Flat; or, while the thermal camera can take over, far dimmer than it used to be."""
-        coarse = cv2.blur(grey(shrink(image, (96, 72)) if image.shape[1] > 96 else image), (2, 2))
+        coarse = cv2.blur(grey(cv2.resize(image, (96, 72), interpolation=cv2.INTER_NEAREST)), (3, 3))
         contrast = float(cv2.meanStdDev(coarse)[1][0, 0])
         relieved = stamp - self._thermal_stamp < _THERMAL_PRESENCE
         if np.ptp(coarse) < _FLAT_RANGE or (relieved and contrast < _DARK_SHARE * self._usual_contrast):

@@ -50,6 +50,8 @@ class Pipeline:
             settings.tracker, settings.tracker_settings(settings.tracker), context
         )
         self.given_detections = mot.read_detections(settings.detections) if settings.detections else None
+        if self.given_detections == {}:
+            self.notices.say("detections", f"{settings.detections} holds no detections, so nothing will be tracked")
         self._detector = self._create_detector()
         self._preparer = FramePreparer(self.notices)
         self.registration: Registration | None = None

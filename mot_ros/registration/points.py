@@ -33,10 +33,10 @@ def fit(thermal: Array, visible: Array, model: str) -> Array:
 
 def read_points(path: str | Path) -> tuple[Array, Array]:
     """The visible and the thermal points of a control-point file."""
-    rows, lines = read_table(path, "visible_x,visible_y,thermal_x,thermal_y,extra", least=4)
-    bad = ~np.isfinite(rows[:, :4]).all(axis=1) | ~np.isnan(rows[:, 4])
+    rows, lines = read_table(path, "visible_x,visible_y,thermal_x,thermal_y", least=4)
+    bad = ~np.isfinite(rows[:, :4]).all(axis=1)
     if bad.any():
-        raise InputError(f"{path} line {lines[bad.argmax()]}: a row is just visible_x,visible_y,thermal_x,thermal_y")
+        raise InputError(f"{path} line {lines[bad.argmax()]}: a control point must be four finite numbers")
     return rows[:, :2], rows[:, 2:4]
 
 

@@ -89,7 +89,7 @@ class Registration:
     @classmethod
     def load(cls, path: str | Path) -> Registration:
         document = {"time_offset": 0.0, "quality": 1.0} | read_yaml(path)
-        if document.get("version") != FORMAT_VERSION:
+        if numbers(document, "version", 1, path)[0] != FORMAT_VERSION:
             raise InputError(
                 f"{path} has version {document.get('version')}, and this release reads registration files of "
                 f"version {FORMAT_VERSION}: check the file, or upgrade mot_ros"

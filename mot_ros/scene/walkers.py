@@ -68,8 +68,10 @@ class Crowd:
         self._camera, self._count, self._seed = camera, count, seed
         rng = np.random.default_rng([seed, count])
         self._depths = np.linspace(_NEAREST, _FARTHEST, count) if count > 1 else np.full(count, 12.0)
-        self._speeds = rng.uniform(0.9, 1.4, count)
-        self._head_starts = (np.arange(count) * 0.618 + rng.uniform(0, 0.1, count)) % 1 * 0.75
+        # Those who go the same way are spread out and keep about the same pace in the image, so they seldom bunch.
+        self._speeds = 0.075 * (self._depths + 3.8) * rng.uniform(0.95, 1.05, count)
+        lanes = np.arange(count)
+        self._head_starts = (lanes // 2 / ((count + 1 - lanes % 2) // 2) + rng.uniform(0.05, 0.15, count)) % 1
         self._last: tuple[float, list[Figure]] = math.nan, []
 
     def at(self, time: float) -> list[Figure]:

@@ -113,6 +113,11 @@ class Rig:
         # The other side may learn of the match a moment later.
         time.sleep(0.5)
 
+    def admit_playback(self):
+        """Let a player that waits for "harness" start, once the tracker's output is sure to reach us."""
+        wait_until(lambda: self.node.count_publishers("tracks"), 300, "the tracker")
+        self.node.create_subscription(Image, "visible/image", lambda _: None, BEST_EFFORT, raw=True)
+
     def send(self, topic, image, seconds, frame_id="camera"):
         self.publishers[topic].publish(conversions.image_message(image, header(seconds, frame_id)))
 

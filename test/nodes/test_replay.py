@@ -10,7 +10,7 @@ from rosgraph_msgs.msg import Clock
 from mot_ros import open_input, run
 from support import DATA, RATE, STROLL, each_tracker, footage, pipeline_for, times, write_folder
 
-LOSSLESS = {"player.lossless": True, "player.speed": 0, "player.wait_for": "tracker_node"}
+LOSSLESS = {"player.lossless": True, "player.speed": 0, "player.wait_for": "tracker_node,harness"}
 
 
 def offline(pipeline, *inputs, **options):
@@ -33,6 +33,7 @@ def test_live_equals_offline_and_a_first_frame_box_meets_the_first_frame(rig, tr
     thermal, box = write_folder(tmp_path / "thermal", map(STROLL.thermal, times(0, 2))), [20, 40, 22, 60]
     player = rig.start("player_node", {"player.input": clip, "player.thermal": thermal, "player.fps": RATE, **LOSSLESS})
     rig.start("tracker_node", {"tracker": tracker, "boxes": box, "registration": "identity", "pairing.lossless": True})
+    rig.admit_playback()
     assert player.wait(300) == 0
     assert live(rig.tracks) == offline(pipeline_for(tracker, boxes=box), clip, thermal, fps=RATE)
     assert STROLL.truth(29 / 15)[0] == pytest.approx(rig.tracks[-1].tracks[0].box, abs=5)
@@ -44,6 +45,7 @@ def test_pets_live_equals_offline(rig):
     detections = folder / "det" / "det_frcnn.txt"
     player = rig.start("player_node", {"player.input": folder, **LOSSLESS})
     rig.start("tracker_node", {"detections": detections, "pairing.lossless": True})
+    rig.admit_playback()
     assert player.wait(400) == 0
     assert live(rig.tracks) == offline(pipeline_for(detections=str(detections)), folder)
 
@@ -59,6 +61,7 @@ def test_each_loop_gives_the_same_tracks_under_new_ids(rig, tracker, clock, clip
         {"player.input": clip, "player.fps": RATE, "player.loop": True, "player.publish_clock": clock, **LOSSLESS},
     )
     rig.start("tracker_node", {"tracker": tracker, "use_sim_time": clock, "pairing.lossless": True})
+    rig.admit_playback()
     wait_until(lambda: len(rig.tracks) >= 90, 300)
     first, second, third = (
         [track for frame in live(rig.tracks[at : at + 30]) for track in frame] for at in (0, 30, 60)
@@ -70,10 +73,16 @@ def test_each_loop_gives_the_same_tracks_under_new_ids(rig, tracker, clock, clip
 def test_the_recorder_leaves_a_whole_bag_and_video(rig, clip, tmp_path):
     recorder = rig.start("recorder_node", {"record.bag": tmp_path / "bag", "record.video": tmp_path / "out.mp4"})
     player = rig.start(
-        "player_node", {"player.input": clip, "player.fps": RATE, "player.wait_for": "tracker_node,visualizer_node"}
+        "player_node",
+        {
+            "player.input": clip,
+            "player.fps": RATE,
+            "player.wait_for": "tracker_node,visualizer_node,recorder_node,harness",
+        },
     )
     rig.start("visualizer_node")
     rig.start("tracker_node", {"pairing.lossless": True})
+    rig.admit_playback()
     assert player.wait(300) == 0
     recorder.terminate()
     assert recorder.wait(2) == 0

@@ -101,6 +101,8 @@ class TemplateModel:
         width, height = (fft.next_fast_len(int(side + 2.3 * across), real=True) for side in self._extent)
         self._grid = width, height
         self._middle = np.array([width // 2, height // 2])
+        cell = np.diag(2 / self._extent)
+        self._to_window = np.block([[np.eye(2), -(self._middle + 0.5) * cell], [np.zeros((2, 2)), self._grid * cell]])
         columns, rows = np.arange(width) - width // 2, np.arange(height)[:, None] - height // 2
         self._taper = np.outer(np.hanning(height + 2)[1:-1], np.hanning(width + 2)[1:-1]).astype(np.float32) ** 0.5
         self._peak = fft.rfft2(np.exp(-(columns**2 + rows**2) / (2 * (_PEAK_WIDTH * across) ** 2)).astype(np.float32))
@@ -118,8 +120,8 @@ class TemplateModel:
 
     def _window(self, state: Array) -> tuple[Array, Array]:
         """The region whose middle cell is centred on `state`, and the size of a cell in pixels."""
-        cell = 2 * state[2:] / self._extent
-        return np.concatenate([state[:2] - (self._middle + 0.5) * cell, cell * self._grid]), cell
+        window = self._to_window @ state
+        return window, window[2:] / self._grid
 
     def _look(self, image: Array, state: Array) -> tuple[Array, Array, int]:
         cells, patch = features.describe(image, self._window(state)[0], self._grid)
@@ -164,7 +166,9 @@ class TemplateModel:
         """Low where nothing has changed since the target was elsewhere: a tree trunk may look like it."""
         window, cell = self._window(centre)
         then = crop(past.image, window - (*past.shift, 0, 0), self._grid)
-        change = np.minimum(cv2.absdiff(now, then) / np.float32(_CHANGED_CONTRAST * now.std() + 3), np.float32(1))
+        change = np.minimum(
+            cv2.absdiff(now, then) / np.float32(_CHANGED_CONTRAST * cv2.meanStdDev(now)[1][0, 0] + 3), np.float32(1)
+        )
         change = cv2.blur(change, tuple(int(side * 0.35) * 2 + 1 for side in self._extent))
         # Where the target itself stood, no change is expected.
         stood = (past.place - centre[:2]) / cell + self._middle

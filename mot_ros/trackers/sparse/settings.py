@@ -21,13 +21,13 @@ class SparseSettings(SettingsGroup):
     active_sets: bool = setting(True, "Solve on a growing subset of the atoms.")
 
     matching: str = setting("hungarian", "How detections are given to tracks.", choices=("hungarian", "greedy"))
-    distance_gate: float = setting(0.7, "Farthest detection from a prediction.", (0.05, 10), "heights")
+    distance_gate: float = setting(1.0, "Farthest detection from a prediction.", (0.05, 10), "heights")
     height_gate: float = setting(0.5, "Largest relative difference in height.", (0.05, 10))
     gate_growth: float = setting(0.8, "How fast the gates widen while a track is lost.", (0, 10), "1/s")
     motion_weight: float = setting(1.0, "Weight of the motion's negative log likelihood in a match's cost.", (0, 100))
-    residual_weight: float = setting(6.0, "Weight of the residual error in a match's cost.", (0, 100))
+    residual_weight: float = setting(9.0, "Weight of the residual error in a match's cost.", (0, 100))
     likeness_weight: float = setting(15.0, "Weight of one minus the cosine to the nearest atom.", (0, 100))
-    max_cost: float = setting(13.0, "A match must cost less.", (0, 1000))
+    max_cost: float = setting(15.0, "A match must cost less.", (0, 1000))
     confident_rate: float = setting(0.25, "Tracks with this association rate are matched first.", (0, 1))
     confident_cost: float = setting(3.0, "What a match must cost less than, to be made first.", (0, 1000))
 
@@ -37,7 +37,7 @@ class SparseSettings(SettingsGroup):
     rate_window: float = setting(1.0, "Memory of the association rate.", (0.05, 60), "s")
     coast_time: float = setting(0.3, "How long an unseen track is still reported.", (0, 10), "s")
     hidden_coast_time: float = setting(0.7, "The same, while it is behind another track.", (0, 10), "s")
-    memory: float = setting(5.0, "How long a track that was always seen outlives its last detection.", (0, 120), "s")
+    memory: float = setting(7.0, "How long a track that was always seen outlives its last detection.", (0, 120), "s")
 
     camera_motion: bool = setting(True, "Move the tracks with the camera.")
     position_noise: float = setting(0.04, "Deviation of a detection's centre.", (0.001, 1), "heights")

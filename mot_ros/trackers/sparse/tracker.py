@@ -18,12 +18,14 @@ from mot_ros.trackers.sparse.settings import SparseSettings
 _WEAK_MATCH_IOU = 0.4
 _DUPLICATE_SHARE = 0.5
 """A detection with more of it inside a matched one starts no track."""
-_HIDDEN_DOUBT = 2.0
+_HIDDEN_DOUBT = 1.0
 _HIDDEN_SHARE = 0.7
-_IN_VIEW_SHARE = 0.5
+_IN_VIEW_SHARE = 0.6
 _TENTATIVE_PATIENCE = 0.17
-_COASTING_RATE = 0.4
+_COASTING_RATE = 0.25
 """Only a track with this association rate is reported while unseen."""
+_LEAST_HITS = 3
+"""On a slow camera `confirm_time` is a single step, and two detections are too easily a coincidence."""
 _DAMPING = 0.3
 _RESIZED_DOUBT = 1.2
 _COASTING_DEVIATION = 0.3
@@ -40,6 +42,7 @@ class SparseTarget(Target):
     rate: float = 0.0
     """The association rate: the recent share of time in which the track was detected."""
     rate_when_seen: float = 0.0
+    hits: int = 1
     missed: bool = False
     score: float = 1.0
     cameras: Camera = Camera.NONE
@@ -158,7 +161,9 @@ class SparseTracker(Tracker[SparseTarget]):
             target.rate += 1 - kept
             target.rate_when_seen, target.last_seen, target.missed = target.rate, frame.stamp, False
             target.score = score
-            target.confirmed |= frame.stamp - target.born >= self.settings.confirm_time - 1e-3
+            target.hits += 1
+            lasted = frame.stamp - target.born >= self.settings.confirm_time - 1e-3
+            target.confirmed |= lasted and target.hits >= _LEAST_HITS
         for target in self.targets:
             if target.missed:
                 target.filter.hold_size()
