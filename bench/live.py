@@ -12,16 +12,17 @@ import rclpy
 from measures import ROOT
 from report import OUTPUT, table
 
-from mot_ros import Scene
+from mot_ros import Scene, Settings
 from mot_ros.io import messages
 from mot_ros.msg import TrackArray
 from mot_ros.nodes import conversions, process
+from mot_ros.pipeline.warmup import warm_up
 from mot_ros.trackers.registry import TRACKERS
 
 sys.path.append(str(ROOT / "test" / "nodes"))
 from harness import Rig, header
 
-RATE, SECONDS = 30, 20
+RATE, SECONDS = 30, 15
 V, T = "visible/image", "thermal/image"
 RECEIVER = """
 import rclpy
@@ -118,7 +119,6 @@ def live():
     frames = scene_messages(10, SECONDS)
     with ros():
         for tracker in TRACKERS:
-            # Once, to fill the kernel cache.
-            _measure(tracker, frames[:5])
+            warm_up(Settings(tracker=tracker))
         heads = ["Node", "Dropped", "Median (ms)", "99th percentile (ms)", "Memory (MB)", "First tracks (s)"]
         table(f"Live, {SECONDS} s at {RATE} Hz", heads, (_measure(tracker, frames) for tracker in (*TRACKERS, "")))

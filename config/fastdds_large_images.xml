@@ -15,6 +15,12 @@
   </transport_descriptors>
   <participant profile_name="mot_ros" is_default_profile="true">
     <rtps>
+      <builtin>
+        <discovery_config>
+          <!-- A first announcement is sometimes missed, and the next would be 3 s later. -->
+          <leaseAnnouncement><sec>0</sec><nanosec>500000000</nanosec></leaseAnnouncement>
+        </discovery_config>
+      </builtin>
       <userTransports>
         <transport_id>large_shared_memory</transport_id>
         <transport_id>udp</transport_id>

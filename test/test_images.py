@@ -116,3 +116,18 @@ def test_a_flat_thermal_image_gives_nothing():
 def test_real_16_bit_frames_fill_the_range():
     for path in (DATA / "thermal16").glob("*.tiff"):
         assert np.subtract(*np.percentile(ThermalRange()(read_image(path)), [95, 5])) > 80
+
+
+@pytest.mark.parametrize(
+    ("form", "stored", "expected"),
+    [
+        ("rgb8; png compressed bgr8", COLOUR, COLOUR),
+        ("rgb8; tiff compressed ", COLOUR[::-1], COLOUR),
+        ("bayer_rggb8; png compressed ", None, COLOUR),
+        ("bayer_rggb8; jpeg compressed mono8", (90,), (90,)),
+    ],
+)
+def test_the_formats_of_image_transport(form, stored, expected):
+    image = np.full((4, 4, len(stored)), stored) if stored else one_colour("bayer_rggb8")[0].reshape(4, 4)
+    decoded = decode_message(SimpleNamespace(format=form, data=cv2.imencode(".png", image.astype(np.uint8))[1]))
+    assert tuple(np.ravel(decoded[1, 1])) == expected

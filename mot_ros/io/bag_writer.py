@@ -7,12 +7,26 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+from rosbags.interfaces import Qos, QosDurability, QosHistory, QosLiveliness, QosReliability, QosTime
 from rosbags.rosbag2 import StoragePlugin, Writer
 
 from mot_ros.io.atomic import whole_folder
-from mot_ros.io.messages import typestore_with_ours
+from mot_ros.io.messages import REGISTRATION, typestore_with_ours
 
 _MARK = "written_by"
+_UNSET = QosTime(0, 0)
+# `ros2 bag play` offers what the bag says, and a volatile registration would never reach our subscribers.
+_LATCHED = Qos(
+    QosHistory.KEEP_LAST,
+    1,
+    QosReliability.RELIABLE,
+    QosDurability.TRANSIENT_LOCAL,
+    _UNSET,
+    _UNSET,
+    QosLiveliness.AUTOMATIC,
+    _UNSET,
+    False,
+)
 
 
 def bag_class(name: str) -> Any:
@@ -39,7 +53,8 @@ def write_bag(path: str | Path) -> Iterator[Callable[..., None]]:
         data = message if kind else store.serialize_cdr(message, message.__msgtype__)
         kind = kind or message.__msgtype__
         if topic not in connections:
-            connections[topic] = writer.add_connection(topic, kind, typestore=store)
+            offered = [_LATCHED] if kind == REGISTRATION else []
+            connections[topic] = writer.add_connection(topic, kind, typestore=store, offered_qos_profiles=offered)
         writer.write(connections[topic], time_ns, data)
 
     # Version 8 keeps QoS profiles as a string, which Humble needs and later distributions still read.

@@ -49,8 +49,10 @@ def decode_message(message: Any) -> Array:
     if "compressedDepth" in message.format:
         raise InputError(f"format '{message.format}' is a depth image: use a camera's image topic")
     image = decode_compressed(message.data)
-    # image_transport compresses a Bayer mosaic as grey, and names the pattern first.
-    mosaic = re.match(r"(bayer_[a-z]{4})\d", message.format)
+    if image.ndim == 3 and re.search(r"compressed rgb|^rgba?\d+; tiff", message.format):
+        return cv2.cvtColor(image, cv2.COLOR_RGB2BGR)
+    # image_transport keeps a Bayer mosaic as it is, unless it says that it made it mono.
+    mosaic = re.match(r"(bayer_[a-z]{4})\d(?!.*compressed mono)", message.format)
     conversion = _COLOURS.get(mosaic[1], (1, None))[1] if mosaic and image.ndim == 2 else None
     return image if conversion is None else cv2.cvtColor(image, conversion)
 

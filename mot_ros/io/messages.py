@@ -15,6 +15,7 @@ IMAGE, COMPRESSED_IMAGE = "sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedIm
 IMAGE_TYPES = (IMAGE, COMPRESSED_IMAGE)
 CAMERA_INFO = "sensor_msgs/msg/CameraInfo"
 TRACK_ARRAY = "mot_ros/msg/TrackArray"
+REGISTRATION = "mot_ros/msg/Registration"
 FALLBACK_FRAME = "camera"
 
 Classes: TypeAlias = Callable[[str], Any]

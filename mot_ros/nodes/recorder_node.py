@@ -17,7 +17,7 @@ from mot_ros.io.video_writer import write_video
 from mot_ros.nodes.base import LATCHED, ManagedNode, ros_class
 from mot_ros.nodes.settings import NodeSettings
 
-_TOPICS = (("tracks", messages.TRACK_ARRAY, 100), ("registration", "mot_ros/msg/Registration", LATCHED))
+_TOPICS = (("tracks", messages.TRACK_ARRAY, 100), ("registration", messages.REGISTRATION, LATCHED))
 
 
 class RecorderNode(ManagedNode):

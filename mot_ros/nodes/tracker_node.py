@@ -44,7 +44,7 @@ class TrackerNode(PairedNode):
         self._ids = itertools.count(1)
         self._registration: Registration | None = None
         self._camera: CameraModel | None = None
-        self._camera_info: CameraInfo | None = None
+        self._camera_info: tuple[Any, ...] = ()
         self._shown_prior: Any = None
         self._latencies: collections.deque[float] = collections.deque(maxlen=100)
         self._track_count = 0
@@ -89,9 +89,19 @@ class TrackerNode(PairedNode):
         self._geometry_changed()
 
     def _on_camera_info(self, info: CameraInfo) -> None:
-        info.header = type(info.header)()
-        if info != self._camera_info:
-            self._camera_info = info
+        # On some distributions two messages are "equal" when their arrays share any one element.
+        fields = (
+            info.k.tolist(),
+            list(info.d),
+            info.width,
+            info.height,
+            info.distortion_model,
+            info.binning_x,
+            info.binning_y,
+            info.roi,
+        )
+        if fields != self._camera_info:
+            self._camera_info = fields
             try:
                 self._camera = from_camera_info(info)
             except InputError as error:

@@ -17,13 +17,14 @@ def warm_up(settings: Settings) -> None:
     """Track a few small generated frames that reach every kernel of the chosen tracker, then throw that away."""
     changes = {"detector": "background", "detections": "", "boxes": (), "registration": "identity", "max_tracks": 20}
     pipeline = Pipeline(settings.with_values(changes | {"geometry.calibration": ""}), Notices(lambda _: None))
-    scene = Scene(size=(160, 120), people=4, aligned=True, lights_off=None)
+    scene = Scene(size=(160, 120), people=9, aligned=True, lights_off=None)
     pipeline.calibrate(scene.camera)
-    for step in range(10):
-        time = 3 + 0.15 * step
+    # The jump in time reaches what runs only every few seconds.
+    for step in range(14):
+        time = 0.15 * step + 5 * (step > 10)
         if step == 1:
             pipeline.add_target((60, 50, 12, 30))
-        pipeline.process(time, scene.visible(time), scene.thermal(time))
+        pipeline.process(time, scene.visible(0.15 * step), scene.thermal(0.15 * step))
 
 
 def warm_up_faces() -> None:

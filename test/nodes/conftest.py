@@ -1,3 +1,5 @@
+import os
+
 import pytest
 import rclpy
 from harness import Rig
@@ -8,6 +10,8 @@ from mot_ros.nodes.process import stay_on_this_machine
 @pytest.fixture(scope="session", autouse=True)
 def ros():
     stay_on_this_machine()
+    # Humble always checks the types of message fields. This makes the nodes do so on later distributions too.
+    os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"
     rclpy.init()
     yield
     rclpy.shutdown()

@@ -29,6 +29,7 @@ _TRUST_SECONDS = 0.1
 _SNAPSHOT_INTERVAL = 1.0
 _SNAPSHOT_CONFIDENCE = 0.7
 _WIDE_SHARE = 0.2
+_LOOK_INTERVAL = 0.13
 
 
 @dataclass
@@ -51,7 +52,7 @@ class CooperativeFilter:
         self.particles = np.tile(self.state, (settings.particles, 1))
         self.models: dict[Camera, HistogramModel | TemplateModel] = {}
         self._switch = Switch(settings) if settings.cooperation == "switching" else None
-        self._learned = self._held = self._born = frame.stamp
+        self._next_look = self._learned = self._held = self._born = frame.stamp
         self._last_centre = self.state[:2].copy()
         self._distinctness: dict[Camera, float] = {}
         self._snapshots: collections.deque[_Snapshot] = collections.deque(maxlen=3)
@@ -91,6 +92,11 @@ class CooperativeFilter:
 
     def correct(self, frame: Frame, detection: Array | None, elapsed: float, hidden: bool) -> bool:
         """Weigh, estimate, resample and learn. Returns whether a camera holds the target."""
+        if detection is not None and frame.stamp < self._next_look and self.cameras:
+            # A detection places the target well enough between looks, and a crowd of templates is costly.
+            self._estimate(self._nearness(detection), detection, elapsed, frame)
+            return True
+        self._next_look = frame.stamp + self._rng.uniform(0.5, 1.5) * _LOOK_INTERVAL if self._detected else 0.0
         usable = {c: image for c, image in frame.images.items() if c in self.models and frame.sees(c, self.box)}
         if self._settings.search and not self._detected and frame.stamp - self._held > 0.3 and usable:
             self._search(usable, frame)
@@ -108,8 +114,7 @@ class CooperativeFilter:
         held = bool(shares) and self.confidence >= self._settings.min_confidence
         log_weights = scores * (self.models[next(iter(shares))].sharpness * min(self.confidence, 1.0) if held else 0.0)
         if detection is not None:
-            misses = (self.particles[:, :2] - boxes.centred(detection)[:2]) / (_DETECTION_DEVIATION * self._size)
-            log_weights = 0.3 * log_weights - 0.5 * (misses**2).sum(axis=1)
+            log_weights = 0.3 * log_weights + self._nearness(detection)
         if held or detection is not None:
             self._estimate(log_weights, detection, elapsed, frame)
         else:
@@ -136,6 +141,10 @@ class CooperativeFilter:
             images = {camera: grey(image).copy() for camera, image in frame.images.items()}
             self._snapshots.append(_Snapshot(frame.stamp, images, self.state[:2].copy(), np.zeros(2)))
         return held
+
+    def _nearness(self, detection: Array) -> Array:
+        misses = self.particles[:, :2] - (detection[:2] + detection[2:] / 2)
+        return misses**2 @ np.full(2, -0.5 / (_DETECTION_DEVIATION * self._size) ** 2)
 
     def _past(self, camera: Camera) -> list[Past]:
         older = [each for each in list(self._snapshots)[:2] if camera in each.images]

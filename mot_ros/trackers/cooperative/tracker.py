@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from mot_ros.core import boxes
 from mot_ros.core.camera_motion import CameraMotion
-from mot_ros.core.types import Array, Detections, Frame
+from mot_ros.core.types import Array, Camera, Detections, Frame
 from mot_ros.trackers.base import Target
 from mot_ros.trackers.cooperative.filter import CooperativeFilter
 from mot_ros.trackers.cooperative.settings import CooperativeSettings
@@ -49,5 +49,5 @@ class CooperativeTracker(FollowingTracker[CooperativeTarget]):
         # A user's box may mean a head or a bag, so no detection of the whole body may reshape it.
         held = own.correct(frame, None if target.given else detection, elapsed, target.hidden > _MAX_HIDDEN_SHARE)
         target.box, target.velocity, target.covariance = own.box, own.velocity, own.covariance
-        target.quality, target.cameras = own.confidence, own.cameras
+        target.quality, target.cameras = own.confidence, own.cameras & Camera(sum(frame.images)) or own.cameras
         return held

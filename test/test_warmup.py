@@ -1,0 +1,33 @@
+"""No kernel may be compiled in the middle of a live run."""
+
+import subprocess
+import sys
+
+from support import ROOT, each_tracker
+
+SCRIPT = """
+import gc, sys
+from numba.core.dispatcher import Dispatcher
+from mot_ros import Pipeline, Scene, Settings
+from mot_ros.pipeline.warmup import warm_up
+
+def compiled():
+    kernels = [each for each in gc.get_objects() if type(each).__mro__.count(Dispatcher)]
+    ours = [each for each in kernels if each.__module__.startswith("mot_ros")]
+    return {(each.__name__, form) for each in ours for form in each.signatures}
+
+settings = Settings(tracker=sys.argv[1], registration="identity")
+scene = Scene(size=(320, 240), people=8, aligned=True)
+warm_up(settings)
+before, pipeline = compiled(), Pipeline(settings)
+pipeline.add_target((100, 100, 20, 50))
+for step in range(100):
+    pipeline.process(step / 10, scene.visible(step / 10), scene.thermal(step / 10))
+print(len(before) > 5, compiled() - before)
+"""
+
+
+@each_tracker
+def test_warm_up_reaches_every_kernel(tracker):
+    done = subprocess.run([sys.executable, "-c", SCRIPT, tracker], cwd=ROOT, capture_output=True, text=True, check=True)
+    assert done.stdout.strip() == "True set()"
