@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-from mot_ros.core.threads import limit_thread_pools
+from mot_ros.core.runtime import tune_process
 
 PARTS = {
     **dict.fromkeys(
@@ -14,7 +14,7 @@ PARTS = {
 }
 
 if __name__ == "__main__":
-    limit_thread_pools()
+    tune_process()
     if unknown := set(sys.argv[1:]) - set(PARTS):
         sys.exit(f"unknown part {unknown.pop()}: choose from {', '.join(PARTS)}")
     data = importlib.import_module("measures").DATA

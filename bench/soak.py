@@ -10,9 +10,9 @@ import os
 import sys
 import time
 
-from mot_ros.core.threads import limit_thread_pools
+from mot_ros.core.runtime import tune_process
 
-limit_thread_pools()
+tune_process()
 
 import live  # noqa: E402
 import numpy as np  # noqa: E402

@@ -1,3 +1,3 @@
-from mot_ros.core.threads import limit_thread_pools
+from mot_ros.core.runtime import tune_process
 
-limit_thread_pools()
+tune_process()

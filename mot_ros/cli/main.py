@@ -12,7 +12,7 @@ from typing import NoReturn
 
 from mot_ros import __version__
 from mot_ros.core.errors import InputError
-from mot_ros.core.threads import limit_thread_pools
+from mot_ros.core.runtime import tune_process
 
 _INPUT = "a video, a folder of images, a MOTChallenge sequence or a bag"
 
@@ -91,7 +91,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    limit_thread_pools()
+    tune_process()
     # Raising on SIGTERM too lets unfinished outputs be taken away.
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

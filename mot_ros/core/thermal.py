@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 
-import cv2
 import numpy as np
 
 from mot_ros.core.imaging import grey, sample
+from mot_ros.core.jit import kernel
 from mot_ros.core.types import Array
 
 _SETTLING_SECONDS = 5.0
@@ -40,9 +40,8 @@ class ThermalRange:
         if spread <= 0:
             return None
         self._follow(np.where(np.isfinite(values), values, median), median, spread, stamp)
-        if image.dtype == np.uint8:
-            return cv2.LUT(image, self._compress(np.arange(256, dtype=np.float32)).ravel())
-        return self._compress(image.astype(np.float32))
+        gain = self._polarity / self._spread
+        return _compress(image.astype(np.float32).ravel(), self._level, gain).reshape(image.shape)
 
     def _follow(self, values: Array, median: float, spread: float, stamp: float) -> None:
         previous = self._previous
@@ -63,13 +62,16 @@ class ThermalRange:
                 self._spread += rate * (spread - self._spread)
         self._previous, self._last_spread, self._stamp = values, spread, stamp
 
-    def _compress(self, values: Array) -> Array:
-        values -= self._level
-        values *= self._polarity / self._spread
-        cv2.patchNaNs(values, 0.0)
-        np.clip(values, -1e4, 1e4, out=values)
-        values /= np.sqrt(1.0 + values * values)
-        return cv2.convertScaleAbs(values, alpha=127.0, beta=128.0)
+
+@kernel
+def _compress(values: Array, level: float, gain: float) -> Array:
+    """An S-curve that is linear near the level and never quite saturates. NaN gives the level."""
+    result, middle, slope = np.empty(len(values), np.uint8), np.float32(level), np.float32(gain)
+    for i in range(len(values)):
+        away = min(max((values[i] - middle) * slope, np.float32(-1e4)), np.float32(1e4))
+        away = away if values[i] == values[i] else np.float32(0)
+        result[i] = np.uint8(np.float32(128.5) + np.float32(127) * away / np.sqrt(np.float32(1) + away * away))
+    return result
 
 
 def _convertible(image: Array) -> Array:

@@ -43,15 +43,20 @@ def quality(image: Array, box: Array) -> float:
     face = (face - face.mean()) / (face.std() + 8)
     sharpness = float(cv2.Laplacian(face, cv2.CV_32F).std())
     symmetry = float((face * face[:, ::-1]).sum() / ((face * face).sum() + 1e-6))
-    inside = float(boxes.share_in_image(box, size_of(image))[0])
+    inside = float(boxes.share_in_image(_portrait_region(box), size_of(image))[0])
     return min(box[3], 160.0) * math.sqrt(sharpness) * (1.1 + symmetry) * inside**4
 
 
-def portrait(image: Array, box: Array) -> bytes:
+def _portrait_region(box: Array) -> Array:
     x, y, width, height = boxes.centred(box).tolist()
     tall = 1.5 * max(width, height)
-    region = boxes.cornered(np.array([x, y, tall * _PORTRAIT[0] / _PORTRAIT[1], tall]))
-    return cv2.imencode(".jpg", crop(image, region, _PORTRAIT), [cv2.IMWRITE_JPEG_QUALITY, 88])[1].tobytes()
+    return boxes.cornered(np.array([x, y, tall * _PORTRAIT[0] / _PORTRAIT[1], tall]))
+
+
+def portrait(image: Array, box: Array) -> bytes:
+    return cv2.imencode(".jpg", crop(image, _portrait_region(box), _PORTRAIT), [cv2.IMWRITE_JPEG_QUALITY, 88])[
+        1
+    ].tobytes()
 
 
 def _apart(first: Array, second: Array) -> float:

@@ -11,12 +11,12 @@ import traceback
 from typing import Any
 
 from mot_ros.core.errors import InputError
-from mot_ros.core.threads import limit_thread_pools
+from mot_ros.core.runtime import tune_process
 
 
 def main(executable: str) -> None:
     """Run the node in the module of that name, until Ctrl-C, SIGTERM or its own end."""
-    limit_thread_pools()
+    tune_process()
     # Callbacks only queue messages, and should not wait 5 ms for the worker to hand over the interpreter.
     sys.setswitchinterval(0.001)
     stopping: list[int] = []

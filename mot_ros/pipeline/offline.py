@@ -66,6 +66,9 @@ def pairs(recording: Recording, settings: PairingSettings, notices: Notices, off
     for shot in _in_order(recording, settings.time_offset or offset):
         now = shot.arrival_ns
         pairer.push(shot)
+        for camera in pairer.stopped(now):
+            name = str(camera.name).lower()
+            notices.say(f"{name} stopped", f"the {name} camera stops, or pauses, while the other goes on")
         while pair := pairer.pop(now, lone_thermal=lone_thermal):
             yield pair
     while pair := pairer.pop(now, flush=True, lone_thermal=lone_thermal):

@@ -29,7 +29,6 @@ _TRUST_SECONDS = 0.1
 _SNAPSHOT_INTERVAL = 1.0
 _SNAPSHOT_CONFIDENCE = 0.7
 _WIDE_SHARE = 0.2
-_LOOK_INTERVAL = 0.13
 
 
 @dataclass
@@ -52,12 +51,13 @@ class CooperativeFilter:
         self.particles = np.tile(self.state, (settings.particles, 1))
         self.models: dict[Camera, HistogramModel | TemplateModel] = {}
         self._switch = Switch(settings) if settings.cooperation == "switching" else None
-        self._next_look = self._learned = self._held = self._born = frame.stamp
+        self.looked = self._learned = self._held = self._born = frame.stamp
         self._last_centre = self.state[:2].copy()
         self._distinctness: dict[Camera, float] = {}
         self._snapshots: collections.deque[_Snapshot] = collections.deque(maxlen=3)
-        self._meet_new_cameras(frame)
-        self.cameras = Camera(sum(self.models))
+        if not detected:
+            self._meet_new_cameras(frame)
+        self.cameras = Camera(sum(camera for camera in frame.images if frame.sees(camera, box)))
 
     @property
     def box(self) -> Array:
@@ -90,13 +90,18 @@ class CooperativeFilter:
         self.particles[:, 2:] *= np.exp(noise[:, 2:] * settings.size_noise)
         self.state[:2] += self.velocity * elapsed
 
+    def glance(self, frame: Frame, detection: Array | None, elapsed: float) -> None:
+        """Correct by the detection alone, without consulting the models."""
+        if detection is None:
+            self._last_centre = self.state[:2].copy()
+        else:
+            self._estimate(self._nearness(detection), detection, elapsed, frame)
+
     def correct(self, frame: Frame, detection: Array | None, elapsed: float, hidden: bool) -> bool:
         """Weigh, estimate, resample and learn. Returns whether a camera holds the target."""
-        if detection is not None and frame.stamp < self._next_look and self.cameras:
-            # A detection places the target well enough between looks, and a crowd of templates is costly.
-            self._estimate(self._nearness(detection), detection, elapsed, frame)
-            return True
-        self._next_look = frame.stamp + self._rng.uniform(0.5, 1.5) * _LOOK_INTERVAL if self._detected else 0.0
+        if not self.models:
+            self._meet_new_cameras(frame)
+        self.looked = frame.stamp
         usable = {c: image for c, image in frame.images.items() if c in self.models and frame.sees(c, self.box)}
         if self._settings.search and not self._detected and frame.stamp - self._held > 0.3 and usable:
             self._search(usable, frame)
@@ -204,8 +209,7 @@ class CooperativeFilter:
         self._meet_new_cameras(frame)
         if not self._settings.learning_time or since < _LEARNING_INTERVAL * (4 if self._detected else 1):
             return
-        # Targets that were born together would otherwise all learn in the same frame.
-        self._learned = frame.stamp - (self._rng.uniform(0, _LEARNING_INTERVAL) if self._detected else 0.0)
+        self._learned = frame.stamp
         since = min(since, 0.4)
         if cameras and not self._detected:
             matches = (

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 from mot_ros.core import boxes
@@ -13,6 +14,7 @@ from mot_ros.trackers.cooperative.settings import CooperativeSettings
 from mot_ros.trackers.following import Follower, FollowingTracker
 
 _MAX_HIDDEN_SHARE = 0.3
+_LOOK_INTERVAL = 0.2
 
 
 @dataclass(eq=False, kw_only=True)
@@ -40,14 +42,24 @@ class CooperativeTracker(FollowingTracker[CooperativeTarget]):
         motion = None
         if self.settings.camera_motion:
             motion = self._camera_motion.estimate(frame, boxes.stack(target.box for target in targets))
+        # Templates are costly, and detections place a target well enough between looks. Taking turns evens the load.
+        detected = sorted((target for target in targets if not target.given), key=lambda target: target.filter.looked)
+        self._resting = set(detected[math.ceil(len(detected) * elapsed / _LOOK_INTERVAL) :])
         for target in targets:
             target.filter.predict(elapsed, motion)
             target.box = target.filter.box
 
     def _correct(self, frame: Frame, target: CooperativeTarget, detection: Array | None, elapsed: float) -> bool:
         own = target.filter
-        # A user's box may mean a head or a bag, so no detection of the whole body may reshape it.
-        held = own.correct(frame, None if target.given else detection, elapsed, target.hidden > _MAX_HIDDEN_SHARE)
+        if target in self._resting:
+            own.glance(frame, detection, elapsed)
+            held = False
+        else:
+            # A user's box may mean a head or a bag, so no detection of the whole body may reshape it.
+            held = own.correct(frame, None if target.given else detection, elapsed, target.hidden > _MAX_HIDDEN_SHARE)
         target.box, target.velocity, target.covariance = own.box, own.velocity, own.covariance
-        target.quality, target.cameras = own.confidence, own.cameras & Camera(sum(frame.images)) or own.cameras
+        target.quality, target.cameras = (
+            own.confidence,
+            own.cameras & Camera(sum(frame.images)) or Camera(sum(frame.images)),
+        )
         return held

@@ -1,0 +1,22 @@
+"""Process-wide tuning, for our own executables. Importing the library changes none of this."""
+
+import contextlib
+import ctypes
+import os
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+
+
+def tune_process() -> None:
+    """Call before NumPy or OpenCV is imported. Variables that the user has set stay."""
+    # Our matrices are small, so BLAS threads would only spin on a robot's few cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    # These libraries' own messages would break the one-line errors.
+    os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", "-8")
+    os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")
+    # glibc would hand each frame's images back to the kernel, and fault them in again for the next.
+    with contextlib.suppress(AttributeError, OSError):
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_TRIM_THRESHOLD, 64 * 2**20)
+        mallopt(_M_MMAP_THRESHOLD, 16 * 2**20)
