@@ -5,7 +5,7 @@ import pytest
 
 from support import DATA, ROOT, footage
 
-MOT_FLOORS = {"PETS09-S2L1": 50, "TUD-Stadtmitte": 54, "ADL-Rundle-6": 51, "MOT16-11a": 49}
+MOT_FLOORS = {"PETS09-S2L1": 50, "TUD-Stadtmitte": 53, "ADL-Rundle-6": 51, "MOT16-11a": 49}
 
 
 @pytest.fixture

@@ -58,6 +58,12 @@ def hot_object(time):
     return images
 
 
+def smoke(time):
+    images = both(time)
+    images["visible"][:, : round(100 * time) - 100] = 235
+    return images
+
+
 def palette(time):
     return both(time) | {
         "thermal": cv2.applyColorMap(((STROLL.thermal(time) - 28_000) // 10).astype(np.uint8), cv2.COLORMAP_INFERNO)
@@ -71,6 +77,7 @@ FAULTS = {
     "shutter flat": lambda time: both(time) | {"thermal": np.full((240, 320), 29_000, np.uint16)},
     "shutter frozen": lambda time: both(time) | {"thermal": STROLL.thermal(29 / 15)},
     "hot object": hot_object,
+    "smoke": smoke,
     "gain": lambda time: both(time) | {"thermal": STROLL.thermal(time) * np.float32(0.01) - 250},
     "black hot": lambda time: both(time) | {"thermal": 65_535 - STROLL.thermal(time)},
     "palette": palette,
@@ -238,7 +245,7 @@ def test_cooperative_searches_for_a_target_that_jumped():
 
 
 @pytest.mark.parametrize(
-    ("tracker", "floor"), [("sparse", 50), ("cooperative", 45), ("sift", 45), ("motion_prior", 45)]
+    ("tracker", "floor"), [("sparse", 62), ("cooperative", 55), ("sift", 55), ("motion_prior", 50)]
 )
 def test_accuracy_on_the_generated_scene(tracker, floor):
     scene, pipeline = Scene(), pipeline_for(tracker, registration="")

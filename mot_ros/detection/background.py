@@ -16,7 +16,7 @@ from mot_ros.geometry.person_size import PersonSize
 _SPECK, _GAP = np.ones((2, 2), np.uint8), np.ones((5, 3), np.uint8)
 _MAX_BLOBS = 200
 _HOLD_MARGIN = (1, 1, 1.5, 1.2)
-_VEIL_RATIO = 0.1
+_VEIL_SHARE, _VEIL_SECONDS = 0.07, 3.0
 
 
 class BackgroundDetector(Detector):
@@ -26,7 +26,7 @@ class BackgroundDetector(Detector):
 
     def reset(self) -> None:
         self._models: dict[Camera, BackgroundModel] = {}
-        self._stamp = -np.inf
+        self._stamp = self._veiled_until = -np.inf
         self._expected: Array = np.zeros((0, 4))
 
     def expect(self, tracked: Array) -> None:
@@ -38,18 +38,23 @@ class BackgroundDetector(Detector):
         held, bits = np.zeros((2, size[1], size[0]), np.uint8)
         for box in boxes.cornered(boxes.centred(self._expected) * _HOLD_MARGIN) * scale:
             held[boxes.window(box, size)] = 1
+        coverage = None if frame.coverage is None else cv2.resize(frame.coverage, size, interpolation=cv2.INTER_NEAREST)
         for camera, full in frame.images.items():
             image = shrink(full, size)
             if camera not in self._models:
                 self._models[camera] = BackgroundModel(self._settings, image, frame.stamp)
             mask = self._models[camera].update(image, frame.stamp, held)
-            if camera is Camera.THERMAL and frame.coverage is not None:
-                mask[cv2.resize(frame.coverage, size, interpolation=cv2.INTER_NEAREST) == 0] = 0
+            if camera is Camera.THERMAL and coverage is not None:
+                mask[coverage == 0] = 0
             # An even kernel shifts the image, so the two halves of the opening use opposite anchors.
             mask = cv2.dilate(cv2.erode(mask, _SPECK, anchor=(0, 0)), _SPECK, anchor=(1, 1))
             bits |= cv2.morphologyEx(mask, cv2.MORPH_CLOSE, _GAP) * np.uint8(camera)
-        if len(frame.images) == 2:
-            _lift_veils(bits)
+        # Once there is smoke, a little of it is enough to go on distrusting the visible camera.
+        strictness = 0.25 if frame.stamp < self._veiled_until else 1.0
+        if len(frame.images) == 2 and _is_veiled(bits, coverage, strictness):
+            self._veiled_until = frame.stamp + _VEIL_SECONDS
+        if frame.stamp < self._veiled_until:
+            bits &= np.uint8(Camera.THERMAL)
         return Foreground(bits, scale)
 
     def detect(self, frame: Frame) -> Detections:
@@ -68,15 +73,11 @@ class BackgroundDetector(Detector):
         return Detections(blobs[large], foreground=foreground)
 
 
-def _lift_veils(bits: Array) -> None:
-    """Drop large visible regions in which the thermal camera sees next to nothing move: smoke, fog, a lamp."""
-    visible = bits & np.uint8(Camera.VISIBLE)
-    if cv2.countNonZero(visible) < 0.04 * bits.size:
-        return
-    count, labels, stats, _ = cv2.connectedComponentsWithStats(visible)
-    areas = stats[:, cv2.CC_STAT_AREA]
-    agreed = np.bincount(labels[bits == Camera.VISIBLE | Camera.THERMAL], minlength=count)
-    upright = stats[:, cv2.CC_STAT_HEIGHT] > 1.5 * stats[:, cv2.CC_STAT_WIDTH]
-    veils = (areas > 0.04 * bits.size) & (agreed < 2 * _VEIL_RATIO * areas) & ~upright
-    if veils[1:].any():
-        bits[veils[labels]] &= np.uint8(Camera.THERMAL)
+def _is_veiled(bits: Array, coverage: Array | None, strictness: float) -> bool:
+    """Whether much of the visible image changes where nothing warm moves: smoke, fog, or a sweeping lamp."""
+    shared = bits if coverage is None else bits * (coverage > 0)
+    visible_alone, thermal = (
+        np.count_nonzero(shared == int(Camera.VISIBLE)),
+        np.count_nonzero(shared >= int(Camera.THERMAL)),
+    )
+    return visible_alone > strictness * max(_VEIL_SHARE * bits.size, 2 * thermal)

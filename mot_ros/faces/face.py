@@ -54,9 +54,8 @@ def _portrait_region(box: Array) -> Array:
 
 
 def portrait(image: Array, box: Array) -> bytes:
-    return cv2.imencode(".jpg", crop(image, _portrait_region(box), _PORTRAIT), [cv2.IMWRITE_JPEG_QUALITY, 88])[
-        1
-    ].tobytes()
+    pixels = crop(image, _portrait_region(box), _PORTRAIT)
+    return cv2.imencode(".jpg", pixels, [cv2.IMWRITE_JPEG_QUALITY, 88])[1].tobytes()
 
 
 def _apart(first: Array, second: Array) -> float:
