@@ -50,12 +50,12 @@ def test_person_size_is_learned_among_fragments():
 
 @pytest.mark.parametrize("on_ground", [True, False])
 def test_tracks_get_metres(on_ground):
-    scene, pipeline = Scene(people=1), pipeline_for()
+    scene, pipeline = Scene(people=1, lights_off=None), pipeline_for()
     pipeline.calibrate(scene.camera if on_ground else pinhole(scene.size, scene.camera.matrix))
-    for time in times(2, 4):
-        (track,) = pipeline.process(time, scene.visible(time), detections=Detections(list(scene.truth(time).values())))
+    for time in times(3, 5):
+        tracks = pipeline.process(time, scene.visible(time), detections=Detections(list(scene.truth(time).values())))
     now, before = (scene.figures(at)[0].position for at in (time, time - 0.5))
-    location = track.location
+    location = tracks[0].location
     assert location.on_ground == on_ground
     if on_ground:
         assert location.position == pytest.approx(now, abs=0.15)

@@ -66,7 +66,8 @@ def cluster(faces: list[Face], settings: FaceSettings, links: Links | None = Non
     if settings.method == "map":
         labels = partition.maximum_a_posteriori(*arguments, settings.false_rate, settings.start_rate)
     else:
-        labels = partition.single_link(*arguments, -2 * math.log(settings.start_rate))
+        # One bad link joins two people here, so the cut lies well below what a link may cost in the MAP.
+        labels = partition.single_link(*arguments, -math.log(settings.start_rate) / 2)
     chains: dict[int, list[Face]] = {}
     for each, label in zip(faces, labels.tolist()):
         if label != partition.FALSE:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import functools
 import heapq
+import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -125,10 +127,24 @@ def _from_images(paths: list[Path], camera: Camera, rate: float) -> Recording:
     return Recording(shots, camera, len(paths), rate)
 
 
+@contextlib.contextmanager
+def _silenced_stderr() -> Iterator[None]:
+    """FFmpeg prints its own complaints about a bad file, and older OpenCVs have no way to stop it."""
+    kept = os.dup(2)
+    try:
+        with open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), 2)
+        yield
+    finally:
+        os.dup2(kept, 2)
+        os.close(kept)
+
+
 def _from_video(path: Path, camera: Camera, fps: float | None, notices: Notices) -> Recording:
     # An absolute path keeps FFmpeg from reading a name such as "rtsp:x" as a protocol.
     location = str(path.resolve())
-    probe = cv2.VideoCapture(location, cv2.CAP_FFMPEG)
+    with _silenced_stderr():
+        probe = cv2.VideoCapture(location, cv2.CAP_FFMPEG)
     own_rate, length = probe.get(cv2.CAP_PROP_FPS), int(max(probe.get(cv2.CAP_PROP_FRAME_COUNT), 0))
     size = int(probe.get(cv2.CAP_PROP_FRAME_WIDTH)), int(probe.get(cv2.CAP_PROP_FRAME_HEIGHT))
     # FFmpeg would also "play" a text file, as terminal art.

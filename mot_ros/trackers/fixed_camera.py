@@ -14,6 +14,7 @@ from mot_ros.trackers.following import FollowerT, FollowingTracker
 _CHECK_INTERVAL = 0.4
 _MOVING_SHARE = 0.006
 _MOVING_CHECKS = 3
+_LASTING_SECONDS = 3.0
 
 
 class FixedCameraTracker(FollowingTracker[FollowerT]):
@@ -34,7 +35,9 @@ class FixedCameraTracker(FollowingTracker[FollowerT]):
 
     def _check_camera(self, frame: Frame) -> None:
         self._checked = frame.stamp
-        motion = self._camera_motion.estimate(frame, boxes.stack(each.box for each in self.targets if each.seen))
+        # A moving camera sows false tracks everywhere, which must not hide the very background that shows it.
+        lasting = [each.box for each in self.targets if each.seen and frame.stamp - each.born > _LASTING_SECONDS]
+        motion = self._camera_motion.estimate(frame, boxes.stack(lasting))
         corners = np.array([(0, 0, 1), (*frame.size, 1)], float)
         moved = motion is not None and np.abs(corners @ motion.T - corners[:, :2]).max() > _MOVING_SHARE * frame.size[0]
         self._unrest = min(self._unrest + 1, 2 * _MOVING_CHECKS) if moved else max(self._unrest - 1, 0)

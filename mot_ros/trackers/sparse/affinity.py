@@ -88,5 +88,6 @@ class Appearance:
 def _has_contrast(image: Array, box: Array) -> bool:
     """False for what the camera cannot see into: glass in the thermal image, smoke or shadow in the visible one."""
     step = max(int(box[2] / 6), 1)
-    pixels = image[boxes.window(box, size_of(image))][::step, ::step]
+    with_margin = box + box[2] * np.array([-0.25, 0, 0.5, 0])
+    pixels = image[boxes.window(with_margin, size_of(image))][::step, ::step]
     return pixels.size > 0 and float((pixels if pixels.ndim == 2 else pixels[..., 1]).std()) > _MIN_CONTRAST
