@@ -2,6 +2,8 @@
 
 import dataclasses
 import os
+import time
+from unittest import mock
 
 import measures
 import numpy as np
@@ -18,6 +20,7 @@ from mot_ros.pipeline.faces import FaceStream
 from mot_ros.registration.rig import RigFootage
 from mot_ros.trackers.motion_prior.learner import PriorLearner
 from mot_ros.trackers.motion_prior.settings import MotionPriorSettings
+from mot_ros.trackers.sparse import lasso
 
 PETS = "PETS09-S2L1"
 TARGETS = ("Quarreling", "aftertree", "diamond")
@@ -53,15 +56,25 @@ def sparse():
 
 def sparse_paper():
     def row(label, **values):
-        values = {f"sparse.{name}": value for name, value in values.items()}
-        scores = track_sequence(PETS, {"detections": str(detections_of(PETS)), **values}, paper=True)
-        return label, scores["HOTA"], scores["MOTA"], int(scores["IDSW"]), scores["ms"]
+        values, solve, spent = {f"sparse.{name}": value for name, value in values.items()}, lasso.solve, []
 
-    rows = [row(name.upper(), representation=name) for name in ("gsc", "lsc", "tss")] + [
-        row("GSC, plain solver", active_sets=False)
-    ]
-    table("The sparse paper's settings on PETS", ["Variant", "HOTA", "MOTA", "Id switches", "ms a frame"], rows)
-    print(f"\nActive sets are {rows[3][4] / rows[0][4]:.1f} times faster, over the whole tracker.")
+        def timed_solve(*arguments):
+            began = time.perf_counter()
+            code = solve(*arguments)
+            spent.append(time.perf_counter() - began)
+            return code
+
+        with mock.patch.object(lasso, "solve", timed_solve):
+            scores = track_sequence(PETS, {"detections": str(detections_of(PETS)), **values}, paper=True)
+        # The first call loads the kernel.
+        solver = 1000 * sum(spent[1:]) / len(measures.pets_frames())
+        return label, scores["HOTA"], scores["MOTA"], int(scores["IDSW"]), solver, scores["ms"]
+
+    rows = [row(name.upper(), representation=name) for name in ("gsc", "lsc", "tss")]
+    rows.append(row("GSC, plain solver", active_sets=False))
+    heads = ["Variant", "HOTA", "MOTA", "Id switches", "Solver, ms a frame", "Whole tracker, ms a frame"]
+    table("The sparse paper's settings on PETS", heads, rows)
+    print(f"\nActive sets make the solver {rows[3][4] / rows[0][4]:.0f} times faster.")
 
 
 def registration():

@@ -100,3 +100,10 @@ def test_real_ros1_bags(name):
     recording = open_input(DATA / "bags" / name)
     assert recording.cameras == Camera.VISIBLE
     assert next(recording.shots()).load().std() > 5
+
+
+def test_a_folder_of_raw_thermal_frames_is_tracked_as_thermal(tmp_path):
+    folder, pipeline = write_folder(tmp_path, map(STROLL.thermal, times(0, 3)), ".tiff"), pipeline_for(registration="")
+    *_, last = run(pipeline, open_input(folder, fps=RATE))
+    assert [track.cameras for track in last.tracks] == [Camera.THERMAL] * 2
+    assert len(pipeline.notices.about("raw thermal")) == 1

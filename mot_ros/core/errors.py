@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import logging
+import time
 from collections.abc import Callable
+
+_QUIET_SECONDS = 10.0
 
 
 class InputError(ValueError):
@@ -16,9 +19,13 @@ class Notices:
     def __init__(self, sink: Callable[[str], object] | None = None) -> None:
         self._sink = sink or logging.getLogger("mot_ros").warning
         self.active: dict[str, str] = {}
+        self._said: dict[str, tuple[str, float]] = {}
 
     def say(self, key: str, message: str) -> None:
-        if key not in self.active:
+        # A condition that comes and goes with every other frame must not fill the log.
+        last, when = self._said.get(key, ("", 0.0))
+        if key not in self.active and (message != last or time.monotonic() - when > _QUIET_SECONDS):
+            self._said[key] = message, time.monotonic()
             self._sink(message)
         self.active[key] = message
 

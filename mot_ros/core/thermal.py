@@ -14,6 +14,17 @@ _SETTLING_SECONDS = 5.0
 _GAIN_JUMP = 1.3
 
 
+def looks_thermal(image: Array) -> bool:
+    """Raw counts and temperatures are deep, grey, and have no black: as a visible image they would be flat."""
+    if image.ndim != 2 or image.dtype == np.uint8:
+        return False
+    values = sample(image)[np.isfinite(sample(image))]
+    if not len(values) or (image.dtype == np.uint16 and not (values % 257).any()):
+        return False
+    low, high = np.percentile(values, (1, 99))
+    return bool(0.4 * high < low < high and high > 1)
+
+
 class ThermalRange:
     """Maps the scene's median to 128 and compresses what lies far from it, hot or cold alike.
 

@@ -85,7 +85,7 @@ class Detections:
     def __post_init__(self) -> None:
         self.boxes = np.ascontiguousarray(self.boxes, float).reshape(-1, 4)
         self.scores = np.asarray(self.scores, float).ravel() if len(self.scores) else np.ones(len(self.boxes))
-        self.labels = self.labels or [""] * len(self.boxes)
+        self.labels = list(self.labels) or [""] * len(self.boxes)
         if not len(self.boxes) == len(self.scores) == len(self.labels):
             raise ValueError("detections need as many scores and labels as boxes")
 

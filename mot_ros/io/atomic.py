@@ -27,7 +27,7 @@ def _staged(path: Path) -> Iterator[Path]:
 
 @contextlib.contextmanager
 def whole_file(path: str | Path) -> Iterator[Path]:
-    """A path to write, which becomes `path` if the block ends well."""
+    """A path to write, which becomes `path` if the block writes it and ends well."""
     path = Path(path)
     if path.is_dir():
         raise InputError(f"{path} is a folder: name a file to write")
@@ -37,9 +37,10 @@ def whole_file(path: str | Path) -> Iterator[Path]:
         return
     with _staged(path.resolve()) as draft:
         yield draft
-        with open(draft, "rb") as written:
-            os.fsync(written.fileno())
-        os.replace(draft, path.resolve())
+        if draft.exists():
+            with open(draft, "rb") as written:
+                os.fsync(written.fileno())
+            os.replace(draft, path.resolve())
 
 
 @contextlib.contextmanager

@@ -66,8 +66,9 @@ def plan(arguments: Mapping[str, str]) -> list[Launched]:
         "registration_node": {"registration": arguments["registration"]},
         "visualizer_node": {"draw.marker_frame": "ground" if _on(arguments["rviz"]) else ""},
     }
-    if arguments["registration"] == "identity":
-        nodes["tracker_node"]["registration"] = "identity"
+    # A replay must not depend on how soon the registration topic arrives.
+    if arguments["registration"] == "identity" or (replay and os.path.isfile(arguments["registration"])):
+        nodes["tracker_node"]["registration"] = arguments["registration"]
     if _on(arguments["faces"]):
         nodes["face_cluster_node"] = {}
     if arguments["record"].lower() not in ("", "false"):

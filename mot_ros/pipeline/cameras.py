@@ -8,7 +8,7 @@ import numpy as np
 from mot_ros.core import limits
 from mot_ros.core.errors import InputError, Notices
 from mot_ros.core.imaging import grey, sample, visible_bgr8
-from mot_ros.core.thermal import ThermalRange
+from mot_ros.core.thermal import ThermalRange, looks_thermal
 from mot_ros.core.types import Array, Frame, Size, size_of
 from mot_ros.registration.transform import Registration, Warp
 
@@ -30,6 +30,7 @@ class FramePreparer:
         self._range = ThermalRange()
         self._last_thermal: Array | None = None
         self._repeats = 0
+        self._only_thermal: bool | None = None
         self._thermal_stamp = -np.inf
         self._usual_contrast = 0.0
 
@@ -47,6 +48,12 @@ class FramePreparer:
                 if image.ndim not in (2, 3):
                     raise InputError(f"an image has rows, columns and perhaps channels, not the shape {image.shape}")
                 limits.check_image_size(*size_of(image), smallest=limits.MIN_IMAGE_SIDE)
+        if self._only_thermal is None and visible is not None:
+            self._only_thermal = thermal is None and looks_thermal(visible)
+            if self._only_thermal:
+                self._notices.say("swapped", "the visible input looks like raw thermal data, and is used as such")
+        if self._only_thermal and thermal is None:
+            visible, thermal = None, visible
         if visible is not None:
             self._visible_size = size_of(visible)
             frame = Frame(stamp, self._visible_size)
