@@ -18,6 +18,9 @@ ament_get_python_install_dir(python_dir)
 get_filename_component(root CMakeLists.txt REALPATH)
 get_filename_component(root ${root} DIRECTORY)
 install(DIRECTORY ${root}/mot_ros/ DESTINATION ${python_dir}/mot_ros PATTERN "__pycache__" EXCLUDE)
+# A read-only install could not keep its own bytecode, and would compile it at every start.
+install(CODE "execute_process(COMMAND \"${Python3_EXECUTABLE}\" -m compileall -q
+  \"\$ENV{DESTDIR}${CMAKE_INSTALL_PREFIX}/${python_dir}/mot_ros\")")
 install(DIRECTORY ${root}/msg/ DESTINATION ${python_dir}/mot_ros/definitions)
 install(DIRECTORY ${root}/config/ DESTINATION share/${PROJECT_NAME}/config)
 install(DIRECTORY ${root}/launch/ DESTINATION share/${PROJECT_NAME}/launch PATTERN "__pycache__" EXCLUDE)

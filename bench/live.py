@@ -1,6 +1,8 @@
 """The tracker node at 30 Hz: drops, latency, memory and start-up."""
 
 import contextlib
+import gc
+import os
 import re
 import subprocess
 import sys
@@ -54,6 +56,11 @@ def resident_megabytes(pid, field="VmRSS"):
     return int(re.search(rf"{field}:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())[1]) / 1024
 
 
+def _stolen_seconds():
+    """How long a virtual machine's host has kept its cores waiting."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
+
+
 def scene_messages(people, seconds):
     """Built in advance, so that the camera costs little of the two cores. Both images are 640x480."""
     scene = Scene(people=people, aligned=True, lights_off=None)
@@ -98,12 +105,12 @@ def _measure(tracker, frames):
         if delays:
             break
     start = min(delays) / 1e9 + delays[min(delays)] - began
+    stolen_before = _stolen_seconds()
     sent = [send(frames[index]) for index in ticks(len(frames))]
+    stolen = 100 * (_stolen_seconds() - stolen_before) / SECONDS / os.cpu_count()
     time.sleep(0.5)
-    memory, answered = (
-        resident_megabytes(node.pid, "VmHWM"),
-        [1000 * delays[stamp] for stamp in sent if stamp in delays],
-    )
+    memory = resident_megabytes(node.pid, "VmHWM")
+    answered = [1000 * delays[stamp] for stamp in sent if stamp in delays]
     process.stop(node)
     rig.close()
     return (
@@ -112,6 +119,7 @@ def _measure(tracker, frames):
         *np.percentile(answered, [50, 99]),
         memory,
         start,
+        stolen,
     )
 
 
@@ -121,4 +129,7 @@ def live():
         for tracker in TRACKERS:
             warm_up(Settings(tracker=tracker))
         heads = ["Node", "Dropped", "Median (ms)", "99th percentile (ms)", "Memory (MB)", "First tracks (s)"]
+        heads.append("Stolen by the host (%)")
+        # The camera's own pauses to collect garbage would count as the node's delay.
+        gc.freeze()
         table(f"Live, {SECONDS} s at {RATE} Hz", heads, (_measure(tracker, frames) for tracker in (*TRACKERS, "")))

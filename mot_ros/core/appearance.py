@@ -35,6 +35,19 @@ def stripes(image: Array, boxes: Array) -> Array:
 
 
 @kernel
+def best_cosines(views: Array, gallery: Array) -> Array:
+    """For each view, its cosine to the nearest in `gallery`."""
+    best = np.full(len(views), -1.0)
+    for view in range(len(views)):
+        for known in range(len(gallery)):
+            cosine = np.float32(0)
+            for i in range(views.shape[1]):
+                cosine += views[view, i] * gallery[known, i]
+            best[view] = max(best[view], cosine)
+    return best
+
+
+@kernel
 def _between(position: float, count: int) -> tuple[int, float]:
     """The lower of the two bins that share `position` (0 to 1), and the upper one's part."""
     place = min(max(position, 0.0), 0.9999) * (count - 1)

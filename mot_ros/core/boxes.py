@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from mot_ros.core.jit import kernel
 from mot_ros.core.types import Array, Size
 
 
@@ -33,26 +34,36 @@ def areas(boxes: Array) -> Array:
     return boxes[..., 2] * boxes[..., 3]
 
 
-def intersections(first: Array, second: Array) -> Array:
-    """The area that each of `first` shares with each of `second`."""
-    low = np.maximum(first[:, None, :2], second[None, :, :2])
-    high = np.minimum((first[:, :2] + first[:, 2:])[:, None], (second[:, :2] + second[:, 2:])[None])
-    sides = np.maximum(high - low, 0.0)
-    return sides[..., 0] * sides[..., 1]
-
-
 def iou(first: Array, second: Array) -> Array:
-    shared = intersections(first, second)
-    return shared / np.maximum(areas(first)[:, None] + areas(second)[None] - shared, 1e-9)
+    return _overlaps(_rows(first), _rows(second), True)
 
 
 def covered(first: Array, second: Array) -> Array:
     """The share of each of `first` that lies in each of `second`."""
-    return intersections(first, second) / np.maximum(areas(first)[:, None], 1e-9)
+    return _overlaps(_rows(first), _rows(second), False)
+
+
+def _rows(boxes: Array) -> Array:
+    """The one kind of array that the kernel is compiled for."""
+    return np.array(boxes, float, order="C").reshape(-1, 4)
+
+
+@kernel
+def _overlaps(first: Array, second: Array, of_union: bool) -> Array:
+    result = np.empty((len(first), len(second)))
+    for i in range(len(first)):
+        for j in range(len(second)):
+            shared = 1.0
+            for axis in range(2):
+                high = min(first[i, axis] + first[i, axis + 2], second[j, axis] + second[j, axis + 2])
+                shared *= max(high - max(first[i, axis], second[j, axis]), 0.0)
+            whole = first[i, 2] * first[i, 3] + (second[j, 2] * second[j, 3] - shared if of_union else 0.0)
+            result[i, j] = shared / max(whole, 1e-9)
+    return result
 
 
 def share_in_image(boxes: Array, size: Size) -> Array:
-    return covered(boxes.reshape(-1, 4), np.array([[0.0, 0.0, *size]]))[:, 0]
+    return covered(boxes, np.array([0.0, 0.0, *size]))[:, 0]
 
 
 def hidden_shares(boxes: Array, blockers: Array | None = None) -> Array:
@@ -64,13 +75,20 @@ def hidden_shares(boxes: Array, blockers: Array | None = None) -> Array:
 
 def usable(boxes: Array, size: Size) -> Array:
     """Which boxes are finite, have an area, touch the image and are not absurdly larger than it."""
-    with np.errstate(invalid="ignore", over="ignore"):
-        sized = (boxes[:, 2:] >= 1).all(axis=1) & (boxes[:, 2:] <= 10 * max(size)).all(axis=1)
-        return np.isfinite(boxes).all(axis=1) & sized & (share_in_image(boxes, size) > 0)
+    most = 10 * max(size)
+    # NaN fails every comparison.
+    sound = [
+        1 <= width <= most and 1 <= height <= most and -width < left < size[0] and -height < top < size[1]
+        for left, top, width, height in boxes.tolist()
+    ]
+    return np.array(sound, bool)
 
 
 def window(box: Array, size: Size) -> tuple[slice, slice]:
     """The rows and columns of the image that `box` covers."""
-    left, top = (min(max(round(box[i]), 0), size[i]) for i in (0, 1))
-    right, bottom = (min(max(round(box[i] + box[i + 2]), 0), size[i]) for i in (0, 1))
-    return slice(top, bottom), slice(left, right)
+    left, top, width, height = box.tolist()
+    return _span(top, height, size[1]), _span(left, width, size[0])
+
+
+def _span(start: float, length: float, limit: int) -> slice:
+    return slice(min(max(round(start), 0), limit), min(max(round(start + length), 0), limit))

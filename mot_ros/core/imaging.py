@@ -5,7 +5,7 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
-from mot_ros.core.types import Array, Size, size_of
+from mot_ros.core.types import Array, Camera, Frame, Size, size_of
 
 
 def grey(image: Array) -> Array:
@@ -34,6 +34,13 @@ def working_size(size: Size, pixels: float) -> Size:
     """`size` divided by the whole number that brings it nearest to `pixels`."""
     divisor = max(1, round((size[0] * size[1] / pixels) ** 0.5))
     return max(size[0] // divisor, 1), max(size[1] // divisor, 1)
+
+
+def working_copy(frame: Frame, camera: Camera, size: Size) -> Array:
+    """The camera's image at `size`. It is shared: do not write to it."""
+    if (camera, size) not in frame.working_copies:
+        frame.working_copies[camera, size] = shrink(frame.images[camera], size)
+    return frame.working_copies[camera, size]
 
 
 def sample(image: Array, count: int = 4000) -> Array:

@@ -12,6 +12,7 @@ from mot_ros.core.types import Array
 # The four coordinates are independent, so each column of the state holds one with its 2x2 covariance.
 VALUE, RATE, VARIANCE, CROSS, RATE_VARIANCE = range(5)
 _FIRST_RATE_DEVIATION = np.array([0.8, 0.3, 0.05, 0.1])
+_IDENTITY = np.eye(4)
 
 
 class BoxFilter:
@@ -33,7 +34,7 @@ class BoxFilter:
 
     @property
     def covariance(self) -> Array:
-        return np.diag(self.state[VARIANCE])
+        return _IDENTITY * self.state[VARIANCE]
 
     def predict(self, elapsed: float, acceleration: Array, drift: Array) -> None:
         """White noise of density `acceleration` squared drives the rates, and `drift` squared the values."""

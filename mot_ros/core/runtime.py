@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import gc
 import os
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
@@ -15,8 +16,20 @@ def tune_process() -> None:
     # These libraries' own messages would break the one-line errors.
     os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", "-8")
     os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")
+    # Importing makes objects by the hundred thousand and no garbage. The default would search them again and again.
+    gc.set_threshold(50_000)
     # glibc would hand each frame's images back to the kernel, and fault them in again for the next.
     with contextlib.suppress(AttributeError, OSError):
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_M_TRIM_THRESHOLD, 64 * 2**20)
         mallopt(_M_MMAP_THRESHOLD, 16 * 2**20)
+
+
+def share_cores(detector: str) -> None:
+    """Give OpenCV threads only for a heavy detector.
+
+    The other calls are too short to gain from them, and the second core is busy with DDS or with decoding.
+    """
+    import cv2
+
+    cv2.setNumThreads(-1 if detector in ("hog", "onnx") else 1)

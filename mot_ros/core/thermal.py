@@ -42,15 +42,18 @@ class ThermalRange:
         if image.ndim == 3:
             image = image[..., 0] if image.shape[2] < 3 else grey(_convertible(image[..., :3]))
         values = sample(image).astype(np.float32).ravel()
-        ordered = np.sort(values[np.isfinite(values)])
-        if len(ordered) < 2:
+        finite = np.isfinite(values)
+        known = values[finite]
+        if len(known) < 2:
             return None
-        low, median, high = (float(ordered[int(share * (len(ordered) - 1))]) for share in (0.1, 0.5, 0.9))
+        ranks = [int(share * (len(known) - 1)) for share in (0.1, 0.5, 0.9)]
+        known.partition(ranks)
+        low, median, high = known[ranks].tolist()
         # A noiseless, even background has no spread but that of what stands on it.
         spread = high - low or float(np.ptp(image[np.isfinite(image)].astype(float))) / 2
         if spread <= 0:
             return None
-        self._follow(np.where(np.isfinite(values), values, median), median, spread, stamp)
+        self._follow(np.where(finite, values, median), median, spread, stamp)
         gain = self._polarity / self._spread
         return _compress(image.astype(np.float32).ravel(), self._level, gain).reshape(image.shape)
 
@@ -59,19 +62,36 @@ class ThermalRange:
         if previous is None or previous.shape != values.shape:
             self._level, self._spread = median, spread
         else:
-            before, now = previous - previous.mean(), values - values.mean()
-            likeness = float(before @ now) / max(float(np.linalg.norm(before)) * float(np.linalg.norm(now)), 1e-12)
-            gain = spread / self._last_spread
+            likeness, gain = _correlation(previous, values), spread / self._last_spread
             if likeness < -0.5:
                 self._polarity = -self._polarity
             if likeness < -0.5 or not 1 / _GAIN_JUMP < gain < _GAIN_JUMP:
                 self._level, self._spread = median, spread
             else:
                 rate = 1 - math.exp(-max(stamp - self._stamp, 0.0) / _SETTLING_SECONDS)
-                self._level += float(np.median(values - previous))
+                self._level += _median(values - previous)
                 self._level += rate * (median - self._level)
                 self._spread += rate * (spread - self._spread)
         self._previous, self._last_spread, self._stamp = values, spread, stamp
+
+
+def _median(values: Array) -> float:
+    """NumPy's own takes three times as long, in checks."""
+    middle = [(len(values) - 1) // 2, len(values) // 2]
+    return sum(np.partition(values, middle)[middle].tolist()) / 2
+
+
+@kernel
+def _correlation(first: Array, second: Array) -> float:
+    first_mean, second_mean, product, first_energy, second_energy = 0.0, 0.0, 0.0, 0.0, 0.0
+    for i in range(len(first)):
+        first_mean += first[i] / len(first)
+        second_mean += second[i] / len(first)
+    for i in range(len(first)):
+        product += (first[i] - first_mean) * (second[i] - second_mean)
+        first_energy += (first[i] - first_mean) ** 2
+        second_energy += (second[i] - second_mean) ** 2
+    return product / max(math.sqrt(first_energy * second_energy), 1e-12)
 
 
 @kernel

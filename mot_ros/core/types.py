@@ -47,11 +47,16 @@ class Frame:
     """Grey, in the visible camera's pixels."""
     coverage: Array | None = None
     """Non-zero where the thermal camera sees. None: everywhere."""
+    working_copies: dict[tuple[Camera, Size], Array] = field(default_factory=dict, repr=False)
+    """Kept by `imaging.working_copy`, so that the detector and the tracker shrink an image once."""
 
     @property
     def images(self) -> dict[Camera, Array]:
-        both = ((Camera.VISIBLE, self.visible), (Camera.THERMAL, self.thermal))
-        return {camera: image for camera, image in both if image is not None}
+        return {camera: image for camera, image in zip(CAMERAS, (self.visible, self.thermal)) if image is not None}
+
+    @property
+    def cameras(self) -> Camera:
+        return Camera((self.visible is not None) + 2 * (self.thermal is not None))
 
     def sees(self, camera: Camera, box: Array) -> bool:
         """Whether `camera` has any evidence to give about the middle of `box`."""
@@ -95,7 +100,8 @@ class Detections:
     def select(self, keep: Array) -> Detections:
         """Those picked by a boolean mask or by indices."""
         indices = np.arange(len(self))[keep]
-        return Detections(self.boxes[indices], self.scores[indices], [self.labels[i] for i in indices], self.foreground)
+        labels = [self.labels[i] for i in indices.tolist()]
+        return Detections(self.boxes.take(indices, 0), self.scores[indices], labels, self.foreground)
 
 
 @dataclass

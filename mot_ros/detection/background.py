@@ -6,14 +6,14 @@ import cv2
 import numpy as np
 
 from mot_ros.core import boxes
-from mot_ros.core.imaging import shrink, working_size
+from mot_ros.core.imaging import working_copy, working_size
 from mot_ros.core.types import Array, Camera, Detections, Foreground, Frame
 from mot_ros.detection.background_model import BackgroundModel
 from mot_ros.detection.base import BackgroundSettings, Detector
 from mot_ros.detection.people import lone_people, people_in
 from mot_ros.geometry.person_size import PersonSize
 
-_SPECK, _GAP = np.ones((2, 2), np.uint8), np.ones((5, 3), np.uint8)
+_SPECK, _GAP, _SPECK_AND_GAP = (np.ones(shape, np.uint8) for shape in ((2, 2), (5, 3), (6, 4)))
 _MAX_BLOBS = 200
 _HOLD_MARGIN = (1, 1, 1.5, 1.2)
 _VEIL_SHARE, _VEIL_SECONDS = 0.07, 3.0
@@ -39,16 +39,17 @@ class BackgroundDetector(Detector):
         for box in boxes.cornered(boxes.centred(self._expected) * _HOLD_MARGIN) * scale:
             held[boxes.window(box, size)] = 1
         coverage = None if frame.coverage is None else cv2.resize(frame.coverage, size, interpolation=cv2.INTER_NEAREST)
-        for camera, full in frame.images.items():
-            image = shrink(full, size)
+        for camera in frame.images:
+            image = working_copy(frame, camera, size)
             if camera not in self._models:
                 self._models[camera] = BackgroundModel(self._settings, image, frame.stamp)
             mask = self._models[camera].update(image, frame.stamp, held)
             if camera is Camera.THERMAL and coverage is not None:
                 mask[coverage == 0] = 0
-            # An even kernel shifts the image, so the two halves of the opening use opposite anchors.
-            mask = cv2.dilate(cv2.erode(mask, _SPECK, anchor=(0, 0)), _SPECK, anchor=(1, 1))
-            bits |= cv2.morphologyEx(mask, cv2.MORPH_CLOSE, _GAP) * np.uint8(camera)
+            # An even kernel shifts the image, so the two halves of the opening use opposite anchors. Its dilation
+            # and the closing's are one pass.
+            grown = cv2.dilate(cv2.erode(mask, _SPECK, anchor=(0, 0)), _SPECK_AND_GAP, anchor=(2, 3))
+            bits |= cv2.erode(grown, _GAP) * np.uint8(camera)
         # Once there is smoke, a little of it is enough to go on distrusting the visible camera.
         strictness = 0.25 if frame.stamp < self._veiled_until else 1.0
         if len(frame.images) == 2 and _is_veiled(bits, coverage, strictness):
@@ -62,7 +63,7 @@ class BackgroundDetector(Detector):
         self._stamp = frame.stamp
         least = max(self._settings.min_area * foreground.mask.size, 4)
         outlines = cv2.findContours(foreground.mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]
-        blobs = boxes.stack(np.array(cv2.boundingRect(outline)) for outline in outlines)
+        blobs = np.array([cv2.boundingRect(outline) for outline in outlines], float).reshape(-1, 4)
         blobs = blobs[np.argsort(-boxes.areas(blobs), kind="stable")[:_MAX_BLOBS]]
         blobs = blobs[boxes.areas(blobs) >= least / 2] / foreground.scale
         large = boxes.areas(blobs) * foreground.scale**2 >= 1.5 * least
@@ -76,8 +77,6 @@ class BackgroundDetector(Detector):
 def _is_veiled(bits: Array, coverage: Array | None, strictness: float) -> bool:
     """Whether much of the visible image changes where nothing warm moves: smoke, fog, or a sweeping lamp."""
     shared = bits if coverage is None else bits * (coverage > 0)
-    visible_alone, thermal = (
-        np.count_nonzero(shared == int(Camera.VISIBLE)),
-        np.count_nonzero(shared >= int(Camera.THERMAL)),
-    )
+    visible_alone = np.count_nonzero(shared == int(Camera.VISIBLE))
+    thermal = np.count_nonzero(shared) - visible_alone
     return visible_alone > strictness * max(_VEIL_SHARE * bits.size, 2 * thermal)

@@ -19,9 +19,10 @@ class ScoreScale:
     def __call__(self, scores: Array) -> Array:
         if not len(scores):
             return scores
-        scores = np.nan_to_num(scores, nan=0.0, posinf=1e9, neginf=-1e9)
+        if not all(0 <= score <= 1 for score in scores.tolist()):
+            scores = np.nan_to_num(scores, nan=0.0, posinf=1e9, neginf=-1e9)
+            self._raw |= bool(scores.min() < 0 or scores.max() > 1)
         self._recent = np.concatenate([self._recent, scores])[-_HISTORY:]
-        self._raw |= bool(scores.min() < 0 or scores.max() > 1)
         if not self._raw:
             return scores
         top = float(np.quantile(self._recent, 0.9))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from mot_ros.core import boxes
+from mot_ros.core.jit import kernel
 from mot_ros.core.types import Array, Size
 from mot_ros.geometry.camera import CameraModel
 
@@ -28,11 +29,12 @@ class PersonSize:
     def __init__(self, person_height: float = 1.7) -> None:
         self.person_height = person_height
         self._calibrated = False
-        self.plane = np.zeros(3)
         self.reset()
 
     def reset(self) -> None:
         self.known = self._calibrated
+        if not self.known:
+            self.plane = np.zeros(3)
         self.smallest = 4.0
         """Near the horizon the plane falls to nothing, but nobody has been seen that small."""
         self.aspect = _TYPICAL_ASPECT
@@ -64,9 +66,7 @@ class PersonSize:
 
     def learn(self, seen: Array, size: Size) -> None:
         """Take from `seen` the boxes that look like one whole person."""
-        aspects = seen[:, 2] / seen[:, 3]
-        clear = (seen[:, :2] > 1).all(axis=1) & (seen[:, :2] + seen[:, 2:] < np.array(size) - 1).all(axis=1)
-        people = seen[clear & (aspects > 0.22) & (aspects < 0.55) & (seen[:, 3] > 0.03 * size[1])]
+        people = [box for box in seen.tolist() if _is_whole_person(box, size)]
         if self._calibrated or not len(people):
             return
         self._samples = np.concatenate([self._samples, people])
@@ -99,6 +99,12 @@ class PersonSize:
         self.known, self._unfitted = True, 0
 
 
+def _is_whole_person(box: list[float], size: Size) -> bool:
+    left, top, width, height = box
+    clear = left > 1 and top > 1 and left + width < size[0] - 1 and top + height < size[1] - 1
+    return clear and height > 0.03 * size[1] and 0.22 < width / height < 0.55
+
+
 def _best_line(rows: Array, heights: Array, image_height: int) -> Array:
     """Of lines through the samples: fragments fall short of the true one, but hardly anything exceeds it."""
     step = len(rows) // 300 + 1
@@ -106,7 +112,17 @@ def _best_line(rows: Array, heights: Array, image_height: int) -> Array:
     anchors = np.argsort(heights)[np.linspace(0, len(rows) - 1, 24).astype(int)]
     slopes = np.repeat(_SLOPES * image_height, len(anchors))
     offsets = np.tile(heights[anchors], len(_SLOPES)) - slopes * np.tile(rows[anchors], len(_SLOPES))
-    ratios = heights / np.maximum(slopes[:, None] * rows + offsets[:, None], 4.0)
-    votes = np.exp(-0.5 * ((ratios - 1) / _TOLERANCE) ** 2) - _GIANT_PENALTY * (ratios > 1.4)
-    best = int((votes @ heights * (1 - _SLOPE_PREFERENCE * np.abs(slopes / image_height - 0.3))).argmax())
+    votes = _votes(slopes, offsets, rows.copy(), heights.copy())
+    best = int((votes * (1 - _SLOPE_PREFERENCE * np.abs(slopes / image_height - 0.3))).argmax())
     return np.array([0.0, slopes[best], offsets[best]])
+
+
+@kernel
+def _votes(slopes: Array, offsets: Array, rows: Array, heights: Array) -> Array:
+    votes = np.zeros(len(slopes))
+    for line in range(len(slopes)):
+        for i in range(len(rows)):
+            ratio = heights[i] / max(slopes[line] * rows[i] + offsets[line], 4.0)
+            misfit = 0.5 * ((ratio - 1) / _TOLERANCE) ** 2
+            votes[line] += heights[i] * ((np.exp(-misfit) if misfit < 12 else 0.0) - _GIANT_PENALTY * (ratio > 1.4))
+    return votes

@@ -17,6 +17,12 @@ CAMERA_INFO = "sensor_msgs/msg/CameraInfo"
 TRACK_ARRAY = "mot_ros/msg/TrackArray"
 REGISTRATION = "mot_ros/msg/Registration"
 FALLBACK_FRAME = "camera"
+_IMAGE_FIELDS = {
+    "std_msgs/msg/Header": "builtin_interfaces/Time stamp, string frame_id",
+    IMAGE: "std_msgs/Header header, uint32 height, uint32 width, string encoding, uint8 is_bigendian, uint32 step, "
+    "uint8[] data",
+    COMPRESSED_IMAGE: "std_msgs/Header header, string format, uint8[] data",
+}
 
 Classes: TypeAlias = Callable[[str], Any]
 """Gives the class of a message type's name."""
@@ -27,6 +33,17 @@ def typestore(ros1: bool = False) -> Any:
     from rosbags.typesys import Stores, get_typestore
 
     return get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_JAZZY)
+
+
+@functools.cache
+def image_typestore() -> Any:
+    """The two image types alone, which load far sooner than a whole distribution's."""
+    from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+
+    store = get_typestore(Stores.EMPTY)
+    for name, fields in _IMAGE_FIELDS.items():
+        store.register(get_types_from_msg(fields.replace(", ", "\n"), name))
+    return store
 
 
 @functools.cache

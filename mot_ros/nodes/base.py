@@ -20,7 +20,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from mot_ros.core.errors import InputError, Notices
 from mot_ros.core.settings import updated, walk
-from mot_ros.nodes import parameters
+from mot_ros.nodes import log, parameters
 from mot_ros.nodes.settings import NodeSettings
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -45,7 +45,7 @@ class ManagedNode(LifecycleNode):
         super().__init__(name, allow_undeclared_parameters=True)
         self.uses += ("node.autostart",)
         self.settings = parameters.declare(self, self.uses)
-        self.notices = Notices(lambda message: self.get_logger().warning(message))
+        self.notices = Notices(lambda message: log.warning(self, message))
         self.lock = threading.RLock()
         self.wake = threading.Event()
         self.started = self.finished = self.configured = self.active = False
@@ -124,7 +124,7 @@ class ManagedNode(LifecycleNode):
         except Exception as error:  # rclpy would swallow it without a word.
             self._failure = str(error) if isinstance(error, InputError) else traceback.format_exc()
             if self.started:
-                self.get_logger().error(self._failure)
+                log.error(self, self._failure)
             return TransitionCallbackReturn.FAILURE
         self._failure = ""
         return TransitionCallbackReturn.SUCCESS

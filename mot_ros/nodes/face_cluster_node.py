@@ -17,13 +17,12 @@ from mot_ros.faces.face import Face
 from mot_ros.faces.gallery import Gallery, Person
 from mot_ros.io import messages
 from mot_ros.msg import FaceCluster, FaceClusterArray, TrackArray
-from mot_ros.nodes import conversions, inputs
+from mot_ros.nodes import conversions, inputs, log
 from mot_ros.nodes.base import ros_class
 from mot_ros.nodes.paired import PairedNode
 from mot_ros.nodes.settings import NodeSettings
-from mot_ros.pipeline.faces import FaceStream
+from mot_ros.pipeline.faces import FaceStream, warm_up_faces
 from mot_ros.pipeline.pairing import Pair
-from mot_ros.pipeline.warmup import warm_up_faces
 from mot_ros.srv import ForgetFaces
 
 _SAVE_INTERVAL = 10.0
@@ -76,7 +75,7 @@ class FaceClusterNode(PairedNode):
                 self._find_owners()
                 # People are forgotten in time also while the camera is silent.
                 for gone, kept in self._gallery.solve(self._stream.now + time.monotonic() - self._last_frame):
-                    self.get_logger().info(f"cluster {gone} merged into {kept}")
+                    log.info(self, f"cluster {gone} merged into {kept}")
                 self._solved, self._solved_at = time.monotonic(), self._stream.now
                 self._publish()
         return pause

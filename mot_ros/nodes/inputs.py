@@ -13,6 +13,7 @@ from mot_ros.core.types import Camera
 from mot_ros.io import messages
 from mot_ros.io.decode import decode_message
 from mot_ros.io.recording import Shot
+from mot_ros.nodes import log
 from mot_ros.nodes.base import ManagedNode, ros_class
 
 PARAMETERS = ("node.reliability", "node.transport")
@@ -38,7 +39,7 @@ class CameraInputs:
         self._subscriptions: dict[Camera, tuple[tuple[str, str, bool], Any]] = {}
         self._heard: set[Camera] = set()
         self._since: float | None = None
-        self._store = messages.typestore()
+        self._store = messages.image_typestore()
         node.every(0.2, self._watch)
 
     def enable(self, on: bool) -> None:
@@ -96,7 +97,7 @@ class CameraInputs:
         callback = functools.partial(self._receive, camera, kind)
         subscription = self._node.create_subscription(ros_class(kind), name, callback, qos, raw=True)
         self._subscriptions[camera] = (name, kind, reliable), subscription
-        self._node.get_logger().info(f"subscribed to {name} ({'reliable' if reliable else 'best effort'})")
+        log.info(self._node, f"subscribed to {name} ({'reliable' if reliable else 'best effort'})")
 
     def _receive(self, camera: Camera, kind: str, data: bytes) -> None:
         arrival = time.monotonic_ns()

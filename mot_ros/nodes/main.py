@@ -35,8 +35,11 @@ def main(executable: str) -> None:
     from rclpy.executors import SingleThreadedExecutor
     from rclpy.signals import SignalHandlerOptions
 
+    from mot_ros.nodes import log
+
     try:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+        log.prepare()
         module = importlib.import_module(f"mot_ros.nodes.{executable}")
         node = getattr(module, executable.title().replace("_", ""))()
         node.start()

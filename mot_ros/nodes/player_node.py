@@ -22,7 +22,7 @@ from mot_ros.io.calibration import read_calibration
 from mot_ros.io.recording import Shot
 from mot_ros.io.sources import open_input
 from mot_ros.msg import TrackArray
-from mot_ros.nodes import conversions
+from mot_ros.nodes import conversions, log
 from mot_ros.nodes.base import ManagedNode, ros_class
 from mot_ros.nodes.settings import NodeSettings
 from mot_ros.scene.world import Scene
@@ -127,7 +127,7 @@ class PlayerNode(ManagedNode):
         ended = time.monotonic()
         while time.monotonic() - ended < 2 * _SETTLE_SECONDS:
             yield 0.05
-        self.get_logger().info("the input has ended")
+        log.info(self, "the input has ended")
         self.finished = self.settings.player.exit_at_end
 
     def _play_once(self, epoch_ns: int) -> Generator[float, None, None]:

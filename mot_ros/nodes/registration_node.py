@@ -14,7 +14,7 @@ from mot_ros.core.types import CAMERAS, NANOSECONDS, Camera, size_of
 from mot_ros.io import messages
 from mot_ros.io.recording import Shot
 from mot_ros.msg import Registration as RegistrationMessage
-from mot_ros.nodes import conversions, inputs
+from mot_ros.nodes import conversions, inputs, log
 from mot_ros.nodes.base import LATCHED, ManagedNode, ros_class
 from mot_ros.nodes.settings import NodeSettings
 from mot_ros.registration.automatic import MIN_QUALITY
@@ -52,7 +52,7 @@ class RegistrationNode(ManagedNode):
             if changed is None:
                 self._registration, self._offset_tries = loaded, 0
         if path not in ("", "identity") and not loaded:
-            self.get_logger().info(f"{path} does not exist yet: the estimate will be saved there")
+            log.info(self, f"{path} does not exist yet: the estimate will be saved there")
 
     def activate(self) -> None:
         if self._registration:
@@ -125,7 +125,7 @@ class RegistrationNode(ManagedNode):
             same_sizes = (found.visible_size, found.thermal_size) == (known.visible_size, known.thermal_size)
             moved = disagreement(found.thermal_to_visible, known.thermal_to_visible, known.thermal_size)
             if not same_sizes or moved > _KNOCK_SHARE * known.visible_size[0]:
-                self.get_logger().warning(f"the rig has moved by {moved:.1f} px: a new registration is in use")
+                log.warning(self, f"the rig has moved by {moved:.1f} px: a new registration is in use")
                 self._adopt(found, keep_old_file=True)
             self._best_agreement = 0.0
         elif self._offset_tries:
@@ -137,9 +137,7 @@ class RegistrationNode(ManagedNode):
     def _adopt(self, registration: Registration, keep_old_file: bool = False) -> None:
         self._publish(registration)
         self._agreement = self._best_agreement = registration.quality
-        self.get_logger().info(
-            f"registered: quality {registration.quality:.2f}, time offset {registration.time_offset:.3f} s"
-        )
+        log.info(self, f"registered: quality {registration.quality:.2f}, time offset {registration.time_offset:.3f} s")
         if path := self.settings.registration:
             if keep_old_file and Path(path).exists():
                 shutil.copyfile(path, f"{path}.previous")

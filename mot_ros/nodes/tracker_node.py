@@ -14,12 +14,13 @@ from std_srvs.srv import Trigger
 from vision_msgs.msg import Detection2DArray
 
 from mot_ros.core.errors import InputError
+from mot_ros.core.runtime import share_cores
 from mot_ros.core.types import Array, Camera
 from mot_ros.geometry.camera import CameraModel, from_camera_info
 from mot_ros.io import messages
 from mot_ros.msg import MotionField, TrackArray
 from mot_ros.msg import Registration as RegistrationMessage
-from mot_ros.nodes import conversions, inputs
+from mot_ros.nodes import conversions, inputs, log
 from mot_ros.nodes.base import LATCHED, ros_class
 from mot_ros.nodes.paired import PairedNode
 from mot_ros.nodes.settings import NodeSettings
@@ -71,9 +72,10 @@ class TrackerNode(PairedNode):
                 # The boxes belong to a first frame that is long gone.
                 pipeline.reset(with_boxes=False)
             with self.lock:
+                share_cores(settings.detector)
                 self.pipeline = pipeline
                 self._apply_geometry(settings)
-            self.get_logger().info(f"tracker {settings.tracker} is ready" + (", under new ids" if changed else ""))
+            log.info(self, f"tracker {settings.tracker} is ready" + (", under new ids" if changed else ""))
         self.configure_pairing(settings, settings.detector == "topic" and not settings.detections)
 
     def _apply_geometry(self, settings: NodeSettings) -> None:
@@ -105,7 +107,7 @@ class TrackerNode(PairedNode):
             try:
                 self._camera = from_camera_info(info)
             except InputError as error:
-                self.get_logger().info(f"no positions in metres: {error}")
+                log.info(self, f"no positions in metres: {error}")
             self._geometry_changed()
 
     def _geometry_changed(self) -> None:

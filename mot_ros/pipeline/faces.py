@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
+import numpy as np
+
 from mot_ros.core.errors import InputError, Notices
-from mot_ros.core.types import NANOSECONDS
+from mot_ros.core.types import NANOSECONDS, Detections
 from mot_ros.faces.collector import FaceCollector
 from mot_ros.faces.face import Face
 from mot_ros.faces.settings import FaceSettings
@@ -38,3 +40,11 @@ class FaceStream:
         if not self.frames:
             raise InputError("the input has no usable visible frame: faces are found in the visible camera")
         return self.collector.faces
+
+
+def warm_up_faces() -> None:
+    """Compile the kernels before the first real frame."""
+    collector = FaceCollector(FaceSettings(detector="topic"), Notices(lambda _: None))
+    image = np.random.default_rng(0).integers(0, 255, (120, 160, 3), np.uint8)
+    for step in range(3):
+        collector.add(step, step / 10, image, Detections(np.array([[50.0 * step, 50, 16, 16]])))

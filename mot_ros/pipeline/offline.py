@@ -18,7 +18,8 @@ from mot_ros.io.recording import Recording, Shot
 from mot_ros.io.sources import shifted
 from mot_ros.pipeline.pairing import Pair, Pairer, PairingSettings
 from mot_ros.pipeline.pipeline import Pipeline, Result
-from mot_ros.registration.rig import RigFootage, RigSettings
+from mot_ros.registration.rig import RigFootage
+from mot_ros.registration.settings import RigSettings
 from mot_ros.registration.transform import Registration
 
 Item = TypeVar("Item")

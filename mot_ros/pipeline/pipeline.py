@@ -176,10 +176,8 @@ class Pipeline:
 
     def _expected_boxes(self, stamp: float) -> Array:
         known = [track for track in self._tracks if track.state is not TrackState.TENTATIVE]
-        expected = boxes.stack(track.box for track in known)
-        expected[:, :2] += np.reshape([track.velocity for track in known], (-1, 2)) * min(
-            stamp - self._tracks_stamp, 1.0
-        )
+        expected, elapsed = boxes.stack(track.box for track in known), min(stamp - self._tracks_stamp, 1.0)
+        expected[:, :2] += np.array([track.velocity for track in known]).reshape(-1, 2) * elapsed
         return expected
 
     def _resize(self, size: Size) -> None:

@@ -10,7 +10,6 @@ import cv2
 import numpy as np
 
 from mot_ros.core.imaging import grey, sample, visible_bgr8, working_size
-from mot_ros.core.settings import SettingsGroup, setting
 from mot_ros.core.thermal import ThermalRange
 from mot_ros.core.types import CAMERAS, NANOSECONDS, Array, Camera, Size, size_of
 from mot_ros.registration import automatic, temporal
@@ -23,14 +22,6 @@ _MAX_FRAMES = 700
 _MOTION_PIXELS = 5000
 _POOLED = 4
 _MOTION_SECONDS = 0.3
-
-
-@dataclasses.dataclass(frozen=True)
-class RigSettings(SettingsGroup):
-    model: str = setting("auto", "The kind of transform.", choices=("auto", "similarity", "affine", "homography"))
-    window: float = setting(20.0, "Most video that an estimate draws on.", (0.1, 60), "s")
-    first_after: float = setting(3.0, "Video that the node gathers before its first estimate.", (0, 60), "s")
-    check_interval: float = setting(3.0, "How often the node checks that the rig has not moved.", (0.2, 3600), "s")
 
 
 @dataclasses.dataclass

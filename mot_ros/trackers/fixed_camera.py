@@ -8,13 +8,15 @@ import numpy as np
 
 from mot_ros.core import boxes
 from mot_ros.core.camera_motion import CameraMotion
-from mot_ros.core.types import Array, Camera, Detections, Foreground, Frame, size_of
+from mot_ros.core.foreground import moving_shares
+from mot_ros.core.types import Array, Camera, Detections, Foreground, Frame
 from mot_ros.trackers.following import FollowerT, FollowingTracker
 
 _CHECK_INTERVAL = 0.4
 _MOVING_SHARE = 0.006
 _MOVING_CHECKS = 3
 _LASTING_SECONDS = 3.0
+_SEEN_SHARE = 0.1
 
 
 class FixedCameraTracker(FollowingTracker[FollowerT]):
@@ -51,6 +53,5 @@ class FixedCameraTracker(FollowingTracker[FollowerT]):
         """The cameras that see something move in `box`; with no foreground, those that cover it."""
         if self.foreground is None or len(frame.images) == 1:
             return Camera(sum(camera for camera in frame.images if frame.sees(camera, box)))
-        mask = self.foreground.mask
-        bits = mask[boxes.window(box * self.foreground.scale, size_of(mask))]
-        return Camera(sum(camera for camera in frame.images if np.count_nonzero(bits & int(camera)) > 0.1 * bits.size))
+        visible, thermal, _ = moving_shares(self.foreground, box)
+        return Camera((visible > _SEEN_SHARE) + 2 * (thermal > _SEEN_SHARE))

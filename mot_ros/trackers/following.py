@@ -102,9 +102,8 @@ class FollowingTracker(Tracker[FollowerT]):
         """The cosine of each detection to each target's nearest view, averaged over the cameras that know it."""
         likeness = np.full((len(targets), count), _SAME_LIKENESS)
         for row, target in enumerate(targets):
-            known = [
-                (views @ target.gallery[c].T).max(axis=1) for c, views in self._views.items() if c in target.gallery
-            ]
+            gallery = target.gallery
+            known = [appearance.best_cosines(views, gallery[c]) for c, views in self._views.items() if c in gallery]
             if known:
                 likeness[row] = sum(known) / len(known)
         return likeness
@@ -178,10 +177,12 @@ class FollowingTracker(Tracker[FollowerT]):
             self._end([old])
 
     def _births(self, frame: Frame, detections: Detections, linked: set[int]) -> None:
+        if len(linked) == len(detections) or not frame.images:
+            return
         present = boxes.stack(target.box for target in self.targets if not target.lost and target.seen)
         crowded = boxes.covered(detections.boxes, present).max(axis=1, initial=0.0) > _DUPLICATE_SHARE
         for index in np.flatnonzero((detections.scores >= self.settings.high_score) & ~crowded).tolist():
-            if index in linked or not frame.images:
+            if index in linked:
                 continue
             target = self._give_birth(frame, detections.boxes[index], detections.labels[index])
             if target is not None:

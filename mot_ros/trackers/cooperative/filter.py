@@ -10,6 +10,7 @@ import numpy as np
 
 from mot_ros.core import boxes, particles
 from mot_ros.core.imaging import grey
+from mot_ros.core.jit import kernel
 from mot_ros.core.types import Array, Camera, Frame
 from mot_ros.trackers.cooperative.models import SCALE_STEP, Evidence, HistogramModel, Past, TemplateModel
 from mot_ros.trackers.cooperative.settings import CooperativeSettings
@@ -21,7 +22,7 @@ _LEARNING_MATCH = 0.5
 _USUAL_SECONDS = 2.0
 _WIDE_FACTOR = 2.0
 _FOUND_CONFIDENCE = 0.75
-_LEARNING_INTERVAL = 0.07
+_LEARNING_INTERVAL, _DETECTED_LEARNING_INTERVAL = 0.07, 0.28
 _HIDDEN_NOISE = 0.3
 _DETECTION_DEVIATION = 0.12
 _DETECTED_SIZE_SECONDS = 0.25
@@ -29,6 +30,7 @@ _TRUST_SECONDS = 0.1
 _SNAPSHOT_INTERVAL = 1.0
 _SNAPSHOT_CONFIDENCE = 0.7
 _WIDE_SHARE = 0.2
+_TO_WHOLE_SIZES = np.outer((1, 1, 2, 2), (1, 1, 2, 2)).astype(float)
 
 
 @dataclass
@@ -56,22 +58,24 @@ class CooperativeFilter:
         self._distinctness: dict[Camera, float] = {}
         self._snapshots: collections.deque[_Snapshot] = collections.deque(maxlen=3)
         if not detected:
-            self._meet_new_cameras(frame)
+            self.meet_new_cameras(frame)
         self.cameras = Camera(sum(camera for camera in frame.images if frame.sees(camera, box)))
 
     @property
     def box(self) -> Array:
-        return boxes.cornered(self.state * (1, 1, 2, 2))
+        x, y, half_width, half_height = self.state.tolist()
+        return np.array([x - half_width, y - half_height, 2 * half_width, 2 * half_height])
 
     @property
     def _size(self) -> float:
         return 2 * math.sqrt(self.state[2] * self.state[3])
 
-    def _meet_new_cameras(self, frame: Frame) -> None:
+    def meet_new_cameras(self, frame: Frame) -> None:
         kind = TemplateModel if self._settings.likelihood == "template" else HistogramModel
         for camera, image in frame.images.items():
             if camera not in self.models and frame.sees(camera, self.box):
                 self.models[camera] = kind(self._settings, image, self.state, self._detected)
+                self.looked = frame.stamp
 
     def predict(self, elapsed: float, camera_motion: Array | None) -> None:
         """Equations 6 to 9. A few particles stray further, for the jolts that a Gaussian does not allow."""
@@ -82,13 +86,12 @@ class CooperativeFilter:
             for points in (self.particles[:, :2], self.state[None, :2], self._last_centre[None]):
                 points[:] = points @ camera_motion[:, :2].T + camera_motion[:, 2]
         elapsed = min(elapsed, 1.0)
-        noise = self._rng.standard_normal((count, 4)) * math.sqrt(elapsed)
+        shift, spread, wide = self.velocity * elapsed, settings.position_noise * self._size * math.sqrt(elapsed), 0
         if settings.likelihood == "template":
-            noise[: int(_WIDE_SHARE * count), :2] *= _WIDE_FACTOR
-            noise[:, :2] *= 1.0 if self.cameras else _HIDDEN_NOISE
-        self.particles[:, :2] += self.velocity * elapsed + noise[:, :2] * settings.position_noise * self._size
-        self.particles[:, 2:] *= np.exp(noise[:, 2:] * settings.size_noise)
-        self.state[:2] += self.velocity * elapsed
+            spread, wide = spread * (1.0 if self.cameras else _HIDDEN_NOISE), int(_WIDE_SHARE * count)
+        noise = self._rng.standard_normal((count, 4))
+        _diffuse(self.particles, noise, shift, spread, wide, settings.size_noise * math.sqrt(elapsed))
+        self.state[:2] += shift
 
     def glance(self, frame: Frame, detection: Array | None, elapsed: float) -> None:
         """Correct by the detection alone, without consulting the models."""
@@ -99,8 +102,6 @@ class CooperativeFilter:
 
     def correct(self, frame: Frame, detection: Array | None, elapsed: float, hidden: bool) -> bool:
         """Weigh, estimate, resample and learn. Returns whether a camera holds the target."""
-        if not self.models:
-            self._meet_new_cameras(frame)
         self.looked = frame.stamp
         usable = {c: image for c, image in frame.images.items() if c in self.models and frame.sees(c, self.box)}
         if self._settings.search and not self._detected and frame.stamp - self._held > 0.3 and usable:
@@ -148,8 +149,7 @@ class CooperativeFilter:
         return held
 
     def _nearness(self, detection: Array) -> Array:
-        misses = self.particles[:, :2] - (detection[:2] + detection[2:] / 2)
-        return misses**2 @ np.full(2, -0.5 / (_DETECTION_DEVIATION * self._size) ** 2)
+        return _nearness(self.particles, detection, _DETECTION_DEVIATION * self._size)
 
     def _past(self, camera: Camera) -> list[Past]:
         older = [each for each in list(self._snapshots)[:2] if camera in each.images]
@@ -185,14 +185,16 @@ class CooperativeFilter:
         weights = particles.normalised(log_weights)
         size = self.state[2:]
         self.state, covariance = particles.moments(self.particles, weights)
-        self.covariance = covariance * np.outer((1, 1, 2, 2), (1, 1, 2, 2))
-        self.particles = self._rng.permutation(self.particles[particles.resample(weights, self._rng)])
-        if self._settings.likelihood == "template":
-            # The template's scores do not depend on a particle's size, so they must not move it.
-            self._resize(size / self.state[2:])
+        self.covariance = covariance * _TO_WHOLE_SIZES
+        chosen = particles.resample(weights, self._rng)
+        # The first particles are those that stray, so they must not be the copies of one.
+        self._rng.shuffle(chosen)
+        self.particles = self.particles.take(chosen, 0)
+        # The template's scores do not depend on a particle's size, so they must not move it.
+        size = size if self._settings.likelihood == "template" else self.state[2:]
         if detection is not None:
-            self._resize((detection[2:] / 2 / self.state[2:]) ** (1 - math.exp(-elapsed / _DETECTED_SIZE_SECONDS)))
-        self._resize(self.state[2:].clip(1.5, max(frame.size)) / self.state[2:])
+            size = size * (detection[2:] / 2 / size) ** (1 - math.exp(-elapsed / _DETECTED_SIZE_SECONDS))
+        self._resize(*(min(max(half, 1.5), max(frame.size)) for half in size.tolist()))
         if elapsed > 0 and frame.stamp - self._held < 2.5 * elapsed:
             memory = min(self._settings.velocity_time, frame.stamp - self._born - elapsed)
             rate = 1 - math.exp(-elapsed / memory) if memory > 1e-6 else 1.0
@@ -200,14 +202,16 @@ class CooperativeFilter:
             self.velocity += rate * ((self.state[:2] - self._last_centre) / elapsed - self.velocity)
         self._last_centre, self._held = self.state[:2].copy(), frame.stamp
 
-    def _resize(self, factor: Array | float) -> None:
-        self.state[2:] *= factor
-        self.particles[:, 2:] *= factor
+    def _resize(self, half_width: float, half_height: float) -> None:
+        for axis, half in ((2, half_width), (3, half_height)):
+            self.particles[:, axis] *= half / self.state[axis]
+            self.state[axis] = half
 
     def _learn(self, frame: Frame, cameras: dict[Camera, float]) -> None:
         since = frame.stamp - self._learned
-        self._meet_new_cameras(frame)
-        if not self._settings.learning_time or since < _LEARNING_INTERVAL * (4 if self._detected else 1):
+        interval = _DETECTED_LEARNING_INTERVAL if self._detected else _LEARNING_INTERVAL
+        self.meet_new_cameras(frame)
+        if not self._settings.learning_time or since < interval:
             return
         self._learned = frame.stamp
         since = min(since, 0.4)
@@ -217,7 +221,7 @@ class CooperativeFilter:
             )
             smaller, same, larger = sum(matches, np.zeros(3))
             step = np.clip((larger - smaller) / (2 * max(2 * same - smaller - larger, 0.01)), -1, 1)
-            self._resize(SCALE_STEP ** (step * min(since / 0.25, 1.0)))
+            self._resize(*self.state[2:] * SCALE_STEP ** (step * min(since / 0.25, 1.0)))
         memory = self._settings.learning_time * (0.5 if self._detected else 1.0)
         for camera in cameras:
             self.models[camera].learn(frame.images[camera], self.state, 1 - math.exp(-since / memory))
@@ -238,3 +242,20 @@ class CooperativeFilter:
             self.state = centre
             self.particles[:] = centre
             self.particles[:, :2] += self._rng.normal(0, 0.1 * self._size, (len(self.particles), 2))
+
+
+@kernel
+def _diffuse(cloud: Array, noise: Array, shift: Array, spread: float, wide: int, size_spread: float) -> None:
+    for i in range(len(cloud)):
+        for axis in range(2):
+            cloud[i, axis] += shift[axis] + noise[i, axis] * spread * (_WIDE_FACTOR if i < wide else 1.0)
+            cloud[i, axis + 2] *= np.exp(noise[i, axis + 2] * size_spread)
+
+
+@kernel
+def _nearness(cloud: Array, detection: Array, deviation: float) -> Array:
+    log_weights = np.zeros(len(cloud))
+    for i in range(len(cloud)):
+        for axis in range(2):
+            log_weights[i] -= 0.5 * ((cloud[i, axis] - detection[axis] - detection[axis + 2] / 2) / deviation) ** 2
+    return log_weights

@@ -93,7 +93,7 @@ class TemplateModel:
     """
 
     def __init__(self, settings: CooperativeSettings, image: Array, state: Array, coarse: bool) -> None:
-        """A `coarse` model has fewer cells: it is for targets that detections keep in place."""
+        """A `coarse` model has fewer cells: it is for targets whose place and size detections keep."""
         self.sharpness = _TEMPLATE_SHARPNESS
         across = _TARGET_CELLS * (0.65 if coarse else 1.0)
         aspect = np.sqrt(np.clip(state[2] / state[3], 1 / 6, 6))
@@ -112,7 +112,7 @@ class TemplateModel:
         self._outline_cells = tuple(max(round(side), 3) for side in np.sqrt(_OUTLINE_CELLS) * self._extent / across)
         self._spectrum, self._colours = self._observe(image, state)
         self._first_spectrum = self._spectrum.copy()
-        self._outline = self._outline_at(image, state, 1.0)
+        self._outline = np.zeros(0) if coarse else self._outline_at(image, state, 1.0)
         self._first_outline = self._outline.copy()
         self._filter = np.zeros_like(self._spectrum)
         self._train(rounds=6)
@@ -196,7 +196,8 @@ class TemplateModel:
         spectrum, colours = self._observe(image, state)
         self._spectrum += np.float32(rate) * (spectrum - self._spectrum)
         self._colours += rate * (colours - self._colours)
-        self._outline += np.float32(rate / 2) * (self._outline_at(image, state, 1.0) - self._outline)
+        if len(self._outline):
+            self._outline += np.float32(rate / 2) * (self._outline_at(image, state, 1.0) - self._outline)
         self._train()
 
     def _outline_at(self, image: Array, state: Array, zoom: float) -> Array:

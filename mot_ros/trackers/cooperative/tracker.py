@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from mot_ros.core import boxes
 from mot_ros.core.camera_motion import CameraMotion
-from mot_ros.core.types import Array, Camera, Detections, Frame
+from mot_ros.core.types import Array, Detections, Frame
 from mot_ros.trackers.base import Target
 from mot_ros.trackers.cooperative.filter import CooperativeFilter
 from mot_ros.trackers.cooperative.settings import CooperativeSettings
@@ -50,16 +50,15 @@ class CooperativeTracker(FollowingTracker[CooperativeTarget]):
             target.box = target.filter.box
 
     def _correct(self, frame: Frame, target: CooperativeTarget, detection: Array | None, elapsed: float) -> bool:
-        own = target.filter
+        own, held = target.filter, False
         if target in self._resting:
             own.glance(frame, detection, elapsed)
-            held = False
+        elif not own.models:
+            own.glance(frame, detection, elapsed)
+            own.meet_new_cameras(frame)
         else:
             # A user's box may mean a head or a bag, so no detection of the whole body may reshape it.
             held = own.correct(frame, None if target.given else detection, elapsed, target.hidden > _MAX_HIDDEN_SHARE)
         target.box, target.velocity, target.covariance = own.box, own.velocity, own.covariance
-        target.quality, target.cameras = (
-            own.confidence,
-            own.cameras & Camera(sum(frame.images)) or Camera(sum(frame.images)),
-        )
+        target.quality, target.cameras = own.confidence, own.cameras & frame.cameras or frame.cameras
         return held

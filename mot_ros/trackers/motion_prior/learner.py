@@ -5,14 +5,14 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
-from mot_ros.core.imaging import grey, shrink, working_size
+from mot_ros.core.imaging import grey, working_copy, working_size
 from mot_ros.core.types import Array, Camera, Frame, Size
 from mot_ros.trackers.motion_prior import field
+from mot_ros.trackers.motion_prior.likelihood import WORKING_PIXELS
 from mot_ros.trackers.motion_prior.prior import ANGLES, DIRECTIONS, MotionPrior, cells_of
 from mot_ros.trackers.motion_prior.settings import MotionPriorSettings
 
 _CELLS = 64 * 48
-_WORKING_PIXELS = 110_000
 _INTERVAL = 0.1
 _MAX_POINTS = 100
 _MIN_CHANGE = 12
@@ -31,14 +31,11 @@ class PriorLearner:
         self._rng = np.random.default_rng(0)
 
     def add(self, frame: Frame) -> None:
-        if (
-            not frame.images
-            or frame.stamp < self._resume
-            or (self._previous and frame.stamp - self._previous[0] < _INTERVAL)
-        ):
+        too_soon = frame.stamp < self._resume or (self._previous and frame.stamp - self._previous[0] < _INTERVAL)
+        if too_soon or not frame.images:
             return
-        camera, full = next(iter(frame.images.items()))
-        image = grey(shrink(full, working_size(self.size, _WORKING_PIXELS)))
+        camera = next(iter(frame.images))
+        image = grey(working_copy(frame, camera, working_size(self.size, WORKING_PIXELS)))
         previous, self._previous = self._previous, (frame.stamp, camera, image)
         if previous and previous[1] is camera and frame.stamp - previous[0] < 1.0:
             places, shifts = self._flow(previous[2], image)

@@ -44,9 +44,9 @@ class MotionPrior:
     def draw(self, places: Array, velocities: Array, heading_memory: float, rng: np.random.Generator) -> Array:
         """Velocities from equation 1. Where the prior knows nothing, the given ones stay."""
         cells = places * (self.known.shape[1] / self.size[0], self.known.shape[0] / self.size[1])
-        chance = np.column_stack([rng.random((len(places), 2)), rng.standard_normal(len(places))])
+        chances = rng.random((len(places), 2)), rng.standard_normal(len(places))
         fields = self.known, self.directions, self.speed_mean, self.speed_deviation
-        return _draw(*fields, cells, np.ascontiguousarray(velocities), float(heading_memory), chance)
+        return _draw(*fields, cells, velocities.copy(), float(heading_memory), *chances)
 
     def arrows(self, step: int = 2) -> Array:
         """Rows of x, y, velocity x, velocity y: the two likeliest modes of every `step`-th known cell."""
@@ -99,27 +99,25 @@ def _draw(
     cells: Array,
     given: Array,
     memory: float,
-    chance: Array,
+    uniform: Array,
+    normal: Array,
 ) -> Array:
     drawn, totals = given.copy(), np.empty(DIRECTIONS)
     for i in range(len(cells)):
-        row, column = (
-            min(max(int(cells[i, 1]), 0), known.shape[0] - 1),
-            min(max(int(cells[i, 0]), 0), known.shape[1] - 1),
-        )
+        row = min(max(int(cells[i, 1]), 0), known.shape[0] - 1)
+        column = min(max(int(cells[i, 0]), 0), known.shape[1] - 1)
         if not known[row, column]:
             continue
         pull, total = memory / (np.hypot(given[i, 0], given[i, 1]) + 1e-9), 0.0
         for each in range(DIRECTIONS):
-            total += directions[row, column, each] * np.exp(
-                pull * (given[i, 0] * UNITS[each, 0] + given[i, 1] * UNITS[each, 1])
-            )
+            along = given[i, 0] * UNITS[each, 0] + given[i, 1] * UNITS[each, 1]
+            total += directions[row, column, each] * np.exp(pull * along)
             totals[each] = total
         chosen = 0
-        while totals[chosen] < chance[i, 0] * total and chosen < DIRECTIONS - 1:
+        while totals[chosen] < uniform[i, 0] * total and chosen < DIRECTIONS - 1:
             chosen += 1
-        angle = (chosen + chance[i, 1] - 0.5) * ANGLES[1]
-        speed = max(mean[row, column, chosen] + chance[i, 2] * deviation[row, column, chosen], 0.0)
+        angle = (chosen + uniform[i, 1] - 0.5) * ANGLES[1]
+        speed = max(mean[row, column, chosen] + normal[i] * deviation[row, column, chosen], 0.0)
         drawn[i, 0], drawn[i, 1] = speed * np.cos(angle), speed * np.sin(angle)
     return drawn
 

@@ -33,17 +33,20 @@ def pool(image: Array) -> Array:
 
 
 @kernel
-def _describe_one(sums: Array, x: float, y: float, cell: int, out: Array) -> None:
+def _pixel(place: float, origin: float, zoom: float) -> int:
+    return int(np.floor((place - origin) * zoom + 0.5))
+
+
+@kernel
+def _describe_one(sums: Array, x: int, y: int, cell: int, out: Array) -> None:
     last_row, last_column = sums.shape[0] - 1, sums.shape[1] - 1
-    left, top = int(np.floor(x + 0.5)) - 2 * cell, int(np.floor(y + 0.5)) - 2 * cell
+    left, top = x - 2 * cell, y - 2 * cell
     energy = np.float32(1.0)
     for row in range(_CELLS):
         y0, y1 = min(max(top + row * cell, 0), last_row), min(max(top + (row + 1) * cell, 0), last_row)
         for column in range(_CELLS):
-            x0, x1 = (
-                min(max(left + column * cell, 0), last_column),
-                min(max(left + (column + 1) * cell, 0), last_column),
-            )
+            x0 = min(max(left + column * cell, 0), last_column)
+            x1 = min(max(left + (column + 1) * cell, 0), last_column)
             weight = np.float32((1.0 if 0 < row < 3 else 0.75) * (1.0 if 0 < column < 3 else 0.75))
             for i in range(_ORIENTATIONS):
                 value = weight * (sums[y1, x1, i] - sums[y0, x1, i] - sums[y1, x0, i] + sums[y0, x0, i])
@@ -60,22 +63,36 @@ def _describe_one(sums: Array, x: float, y: float, cell: int, out: Array) -> Non
 
 
 @kernel
-def describe(sums: Array, points: Array, cells: Array) -> Array:
+def describe(sums: Array, points: Array, cells: Array, origin: tuple[float, float], zoom: float) -> Array:
+    """`origin` and `zoom` take `points` into the pixels of `sums`."""
     descriptors = np.empty((len(points), LENGTH), np.float32)
     for index in range(len(points)):
-        _describe_one(sums, points[index, 0], points[index, 1], cells[index], descriptors[index])
+        x, y = _pixel(points[index, 0], origin[0], zoom), _pixel(points[index, 1], origin[1], zoom)
+        _describe_one(sums, x, y, cells[index], descriptors[index])
     return descriptors
 
 
 @kernel
-def squared_distances(sums: Array, points: Array, cells: Array, references: Array) -> Array:
-    """From each feature's descriptor to those at its particles. `points` is features x particles x 2."""
-    result, descriptor = np.empty(points.shape[:2]), np.empty(LENGTH, np.float32)
-    for feature in range(points.shape[0]):
-        for particle in range(points.shape[1]):
-            _describe_one(sums, points[feature, particle, 0], points[feature, particle, 1], cells[feature], descriptor)
-            total = np.float32(0.0)
-            for i in range(LENGTH):
-                total += (descriptor[i] - references[feature, i]) ** 2
-            result[feature, particle] = total
+def squared_distances(
+    sums: Array, clouds: Array, cells: Array, references: Array, origin: tuple[float, float], zoom: float
+) -> Array:
+    """From each feature's descriptor to those at its particles."""
+    features, count = clouds.shape[:2]
+    result, descriptor = np.empty((features, count)), np.empty(LENGTH, np.float32)
+    xs, ys = np.empty(count, np.int64), np.empty(count, np.int64)
+    for feature in range(features):
+        for particle in range(count):
+            xs[particle] = _pixel(clouds[feature, particle, 0], origin[0], zoom)
+            ys[particle] = _pixel(clouds[feature, particle, 1], origin[1], zoom)
+            # A cloud is a few pixels wide, so many of its particles share one.
+            twin = 0
+            while xs[twin] != xs[particle] or ys[twin] != ys[particle]:
+                twin += 1
+            if twin == particle:
+                _describe_one(sums, xs[particle], ys[particle], cells[feature], descriptor)
+                total = np.float32(0.0)
+                for i in range(LENGTH):
+                    total += (descriptor[i] - references[feature, i]) ** 2
+                result[feature, particle] = total
+            result[feature, particle] = result[feature, twin]
     return result

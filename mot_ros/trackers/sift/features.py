@@ -6,9 +6,10 @@ import math
 
 import numpy as np
 
-from mot_ros.core import boxes, particles
+from mot_ros.core import particles
+from mot_ros.core.foreground import moving, moving_shares
 from mot_ros.core.jit import kernel
-from mot_ros.core.types import Array, Foreground, size_of
+from mot_ros.core.types import Array, Foreground
 from mot_ros.trackers.sift import descriptors, selection
 from mot_ros.trackers.sift.selection import Region
 from mot_ros.trackers.sift.settings import SiftSettings
@@ -36,9 +37,9 @@ class FeatureSet:
         return len(self.points)
 
     def keep(self, which: Array) -> None:
-        if not which.all():
+        if np.count_nonzero(which) < len(which):
             for name in _COLUMNS:
-                setattr(self, name, getattr(self, name)[which])
+                setattr(self, name, getattr(self, name).compress(which, 0))
 
     def refill(self, image: Array, box: Array, velocity: Array, foreground: Foreground | None, shared: Array) -> None:
         settings, region = self._settings, Region(image, box, margin=0.25)
@@ -47,38 +48,31 @@ class FeatureSet:
         )
         states = np.hstack([points, np.tile(velocity, (len(points), 1))])
         clouds = np.repeat(states[:, None], settings.particles, axis=1)
-        described = descriptors.describe(region.sums, region.local(points), cells)
+        described = region.describe(points, cells)
         sigmas, layout = np.full(len(points), _FIRST_SIGMA), (points - box[:2]) / box[2:]
         for name, new in zip(_COLUMNS, (clouds, points, cells, described, sigmas, reliabilities, layout)):
             setattr(self, name, np.concatenate([getattr(self, name), new]))
 
     def predict(self, height: float, elapsed: float) -> None:
         """Equations 3 and 4."""
-        settings = self._settings
-        spread = np.repeat([settings.position_noise, settings.acceleration], 2) * height * math.sqrt(elapsed)
-        self.points = _diffuse(self.clouds, self._rng.standard_normal(self.clouds.shape, np.float32), spread, elapsed)
+        scale, noise = height * math.sqrt(elapsed), self._rng.standard_normal(self.clouds.shape, np.float32)
+        spread = self._settings.position_noise * scale, self._settings.acceleration * scale
+        self.points = _diffuse(self.clouds, noise, spread, elapsed)
 
     def correct(self, image: Array, box: Array, foreground: Foreground | None) -> None:
         """Weigh by equation 5, resample, and drop the features that changed more than they usually do."""
         if not len(self):
             return
-        region, places = Region(image, box, margin=0.35), self.clouds[..., :2]
-        squared = descriptors.squared_distances(region.sums, region.local(places), self.cells, self.descriptors)
-        log_weights = squared * (-2 / self.sigmas[:, None] ** 2)
-        if self._settings.motion_weight and foreground is not None:
-            log_weights -= selection.moving(foreground, places) * math.log(_still_trust(foreground, box))
-        self.clouds = self.clouds.reshape(-1, 4)[particles.resample(particles.normalised(log_weights), self._rng)]
-        self.points = _barycentres(self.clouds)[:, :2].copy()
-        before, self.descriptors = (
-            self.descriptors,
-            descriptors.describe(region.sums, region.local(self.points), self.cells),
-        )
-        moving = selection.moving(foreground, self.points)
-        self.keep(
-            _judge_change(
-                before, self.descriptors, moving, self._settings.max_variation, self.sigmas, self.reliabilities
-            )
-        )
+        region = Region(image, box, margin=0.35)
+        squared = region.squared_distances(self.clouds, self.cells, self.descriptors)
+        trust = _still_trust(foreground, box) if self._settings.motion_weight and foreground is not None else 1.0
+        log_weights = _log_weights(squared, self.sigmas, moving(foreground, self.clouds), math.log(trust))
+        chosen = particles.resample(particles.normalised(log_weights), self._rng)
+        self.clouds = self.clouds.reshape(-1, 4).take(chosen, 0)
+        self.points = _barycentres(self.clouds, 0)
+        before, self.descriptors = self.descriptors, region.describe(self.points, self.cells)
+        on_motion, most = moving(foreground, self.points), self._settings.max_variation
+        self.keep(_judge_change(before, self.descriptors, on_motion, most, self.sigmas, self.reliabilities))
 
     def link_scores(self, detected: Array) -> Array:
         """Equation 6, for each detection."""
@@ -99,30 +93,40 @@ class FeatureSet:
 
 
 @kernel
-def _barycentres(clouds: Array) -> Array:
-    means = np.zeros((len(clouds), 4))
+def _log_weights(squared: Array, sigmas: Array, on_motion: Array, log_trust: float) -> Array:
+    result = np.empty_like(squared)
+    for feature in range(len(squared)):
+        for particle in range(squared.shape[1]):
+            misfit = 2 * squared[feature, particle] / sigmas[feature] ** 2
+            result[feature, particle] = -misfit - on_motion[feature, particle] * log_trust
+    return result
+
+
+@kernel
+def _barycentres(clouds: Array, first_axis: int) -> Array:
+    """Each cloud's mean place (`first_axis` 0) or velocity (2)."""
+    means = np.zeros((len(clouds), 2))
     for feature in range(len(clouds)):
         for particle in range(clouds.shape[1]):
-            for axis in range(4):
-                means[feature, axis] += clouds[feature, particle, axis] / clouds.shape[1]
+            for axis in range(2):
+                means[feature, axis] += clouds[feature, particle, first_axis + axis] / clouds.shape[1]
     return means
 
 
 @kernel
-def _diffuse(clouds: Array, noise: Array, spread: Array, elapsed: float) -> Array:
+def _diffuse(clouds: Array, noise: Array, spread: tuple[float, float], elapsed: float) -> Array:
     for feature in range(len(clouds)):
         for particle in range(clouds.shape[1]):
-            state = clouds[feature, particle]
-            for axis in range(4):
-                state[axis] += spread[axis] * noise[feature, particle, axis] + (
-                    elapsed * state[axis + 2] if axis < 2 else 0
-                )
-    return _barycentres(clouds)[:, :2].copy()
+            for axis in range(2):
+                drift = elapsed * clouds[feature, particle, axis + 2]
+                clouds[feature, particle, axis] += drift + spread[0] * noise[feature, particle, axis]
+                clouds[feature, particle, axis + 2] += spread[1] * noise[feature, particle, axis + 2]
+    return _barycentres(clouds, 0)
 
 
 @kernel
 def _judge_change(
-    before: Array, after: Array, moving: Array, most: float, sigmas: Array, reliabilities: Array
+    before: Array, after: Array, on_motion: Array, most: float, sigmas: Array, reliabilities: Array
 ) -> Array:
     """Which descriptors changed acceptably. Each feature's sigma and reliability learn from the change."""
     acceptable = np.empty(len(before), np.bool_)
@@ -133,14 +137,14 @@ def _judge_change(
         acceptable[feature] = np.sqrt(squared) < min(most * sigmas[feature], _UNRELATED_DISTANCE)
         sigma = np.sqrt(sigmas[feature] ** 2 + _SIGMA_RATE * (squared - sigmas[feature] ** 2))
         sigmas[feature] = min(max(sigma, _SIGMA_BOUNDS[0]), _SIGMA_BOUNDS[1])
-        steadiness = max(1 - np.sqrt(squared / 2), 0.0) * (1.0 if moving[feature] else 0.3)
+        steadiness = max(1 - np.sqrt(squared / 2), 0.0) * (1.0 if on_motion[feature] else 0.3)
         reliabilities[feature] += 0.5 * (steadiness - reliabilities[feature])
     return acceptable
 
 
 @kernel
 def _anchor(clouds: Array, points: Array, layout: Array, box: Array, velocity: Array, alone: bool) -> Array:
-    stays, means = np.ones(len(points), np.bool_), _barycentres(clouds)
+    stays, means = np.ones(len(points), np.bool_), _barycentres(clouds, 2)
     for feature in range(len(points)):
         strayed = 0.0
         for axis in range(2):
@@ -149,12 +153,11 @@ def _anchor(clouds: Array, points: Array, layout: Array, box: Array, velocity: A
             stays[feature] &= 0 <= place <= 1
             layout[feature, axis] += 0.3 * (place - layout[feature, axis]) if alone else 0.0
             for particle in range(clouds.shape[1]):
-                clouds[feature, particle, axis + 2] += 0.5 * (velocity[axis] - means[feature, axis + 2])
+                clouds[feature, particle, axis + 2] += 0.5 * (velocity[axis] - means[feature, axis])
         stays[feature] &= strayed < _STRAY_SIZES**2 * box[2] * box[3]
     return stays
 
 
 def _still_trust(foreground: Foreground, box: Array) -> float:
     """c0: the denser the object's motion pixels, the surer it is that a still pixel is background."""
-    inside = foreground.mask[boxes.window(box * foreground.scale, size_of(foreground.mask))]
-    return max(1 - 1.5 * np.count_nonzero(inside) / max(inside.size, 1), 0.1)
+    return max(1 - 1.5 * moving_shares(foreground, box)[2], 0.1)

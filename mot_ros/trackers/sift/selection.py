@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import functools
+import math
 from typing import Any
 
 import cv2
 import numpy as np
 
+from mot_ros.core.foreground import moving
 from mot_ros.core.imaging import crop
 from mot_ros.core.jit import kernel
 from mot_ros.core.types import Array, Foreground
@@ -17,6 +19,7 @@ _SIDE = 28
 """Objects are resampled to about this many pixels squared, so that near and far ones cost the same."""
 _SUB_REGIONS = 8
 _MIN_SPACING = 0.1
+_STILL_RELIABILITY = 0.3
 
 
 class Region:
@@ -24,17 +27,19 @@ class Region:
 
     def __init__(self, image: Array, box: Array, margin: float) -> None:
         """`image` is grey, and `margin` is in object sizes."""
-        size = float(np.sqrt(box[2] * box[3]))
+        left, top, *sides = box.tolist()
+        size = math.sqrt(sides[0] * sides[1])
         self.zoom = _SIDE / size
-        self.origin = box[:2] - margin * size
-        width, height = (
-            min(max(int((side + 2 * margin * size) * self.zoom), 8), 12 * _SIDE) for side in box[2:].tolist()
-        )
+        self.origin = left - margin * size, top - margin * size
+        width, height = (min(max(int((side + 2 * margin * size) * self.zoom), 8), 12 * _SIDE) for side in sides)
         self.image = crop(image, np.array([*self.origin, width / self.zoom, height / self.zoom]), (width, height))
-        self.sums = descriptors.pool(self.image)
+        self._sums = descriptors.pool(self.image)
 
-    def local(self, points: Array) -> Array:
-        return (points - self.origin) * self.zoom
+    def describe(self, points: Array, cells: Array) -> Array:
+        return descriptors.describe(self._sums, points, cells, self.origin, self.zoom)
+
+    def squared_distances(self, clouds: Array, cells: Array, references: Array) -> Array:
+        return descriptors.squared_distances(self._sums, clouds, cells, references, self.origin, self.zoom)
 
 
 @functools.cache
@@ -42,24 +47,6 @@ def _detector(permissive: bool) -> Any:
     # The paper's contrast of 0.005 is 0.015 here, as OpenCV divides by its 3 layers. Its curvature limit is meant
     # to admit more than Lowe's 10, which in OpenCV takes a larger number.
     return cv2.SIFT.create(0, 3, 0.015, 15, 1.2) if permissive else cv2.SIFT.create(0, 3, 0.09, 10, 1.6)
-
-
-def moving(foreground: Foreground | None, points: Array) -> Array:
-    """Whether each point is a motion pixel. With no foreground, all are."""
-    if foreground is None:
-        return np.ones(points.shape[:-1], bool)
-    return _on_mask(foreground.mask, points.reshape(-1, 2) * foreground.scale).reshape(points.shape[:-1])
-
-
-@kernel
-def _on_mask(mask: Array, points: Array) -> Array:
-    result = np.empty(len(points), np.bool_)
-    for i in range(len(points)):
-        result[i] = (
-            mask[min(max(int(points[i, 1]), 0), mask.shape[0] - 1), min(max(int(points[i, 0]), 0), mask.shape[1] - 1)]
-            > 0
-        )
-    return result
 
 
 def sub_regions(box: Array, points: Array) -> tuple[Array, int]:
@@ -90,9 +77,8 @@ def select(
     table = np.array([(*each.pt, each.size, each.response) for each in found]).reshape(-1, 4)
     points = (table[:, :2] + 0.5) / region.zoom + region.origin
     robustness = table[:, 3] * np.sqrt(table[:, 2])
-    reliability = (0.5 + 0.5 * robustness / robustness.max(initial=1e-9)) * np.where(
-        moving(foreground, points), 1.0, 0.3
-    )
+    reliability = 0.5 + 0.5 * robustness / robustness.max(initial=1e-9)
+    reliability[~moving(foreground, points)] *= _STILL_RELIABILITY
     free = within(points, box[None])[:, 0] & ~within(points, shared).any(axis=1)
     order = np.argsort(-reliability, kind="stable") if method == "robust" else np.arange(len(points))
     homes, count = sub_regions(box, points)

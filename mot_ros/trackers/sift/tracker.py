@@ -86,23 +86,18 @@ class SiftTracker(FixedCameraTracker[SiftObject]):
 
     def _correct(self, frame: Frame, target: SiftObject, detection: Array | None, elapsed: float) -> bool:
         alone = detection is not None and not target.merged
-        by_layout = (
-            None if alone or target.camera not in frame.images else target.features.box_from_layout(target.box[2:])
-        )
+        features, motion = target.features, target.filter
+        by_layout = None if alone or target.camera not in frame.images else features.box_from_layout(target.box[2:])
         if detection is not None and alone:
-            doubt = 1 + 2 * target.hidden + 3 * np.abs(np.log(detection[2:] / target.box[2:])).max()
-            target.filter.correct(detection, _DEVIATION * doubt)
+            resized = max(abs(math.log(detection[side] / target.box[side])) for side in (2, 3))
+            motion.correct(detection, _DEVIATION * (1 + 2 * target.hidden + 3 * resized))
         elif by_layout is not None and (target.merged or target.hidden < 0.5):
-            target.filter.correct(by_layout, _DEVIATION * _LAYOUT_DOUBT)
+            motion.correct(by_layout, _DEVIATION * _LAYOUT_DOUBT)
         if not alone:
-            target.filter.hold_size()
-        target.box, target.velocity, target.covariance = (
-            target.filter.box,
-            target.filter.velocity,
-            target.filter.covariance,
-        )
-        target.features.anchor(target.box, target.velocity, alone)
-        target.quality = float(target.features.reliabilities.mean()) if len(target.features) else 0.0
+            motion.hold_size()
+        target.box, target.velocity, target.covariance = motion.box, motion.velocity, motion.covariance
+        features.anchor(target.box, target.velocity, alone)
+        target.quality = sum(features.reliabilities.tolist()) / max(len(features), 1)
         target.cameras = self.cameras_on(frame, target.box)
         if alone or (target.given and by_layout is not None):
             self._renew(frame, target)

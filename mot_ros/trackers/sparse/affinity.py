@@ -5,7 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from mot_ros.core import appearance, boxes, kalman
-from mot_ros.core.types import Array, Camera, Frame, size_of
+from mot_ros.core.imaging import with_channels
+from mot_ros.core.jit import kernel
+from mot_ros.core.types import Array, Camera, Frame
 from mot_ros.trackers.sparse.dictionary import Dictionary
 from mot_ros.trackers.sparse.settings import SparseSettings
 
@@ -54,9 +56,10 @@ class Appearance:
             if camera not in self._dictionaries:
                 self._dictionaries[camera] = Dictionary(self._settings, views.shape[1])
             self._views[camera] = views, self._dictionaries[camera].correlate(views)
-            alone = len(frame.images) == 1
-            shown = [frame.sees(camera, box) and (alone or _has_contrast(image, box)) for box in detected]
-            self.evident[camera] = np.array(shown, bool)
+            self.evident[camera] = np.array([frame.sees(camera, box) for box in detected], bool)
+            if len(frame.images) > 1:
+                # A camera cannot see into everything: glass hides heat, and smoke or shadow hides colour.
+                self.evident[camera] &= _contrasts(with_channels(image), detected) > _MIN_CONTRAST
 
     def costs(self, owners: list[int], allowed: Array) -> Array:
         """The mean over the cameras that know the track and show the detection; a neutral cost where none does."""
@@ -85,9 +88,18 @@ class Appearance:
             dictionary.forget(owner)
 
 
-def _has_contrast(image: Array, box: Array) -> bool:
-    """False for what the camera cannot see into: glass in the thermal image, smoke or shadow in the visible one."""
-    step = max(int(box[2] / 6), 1)
-    with_margin = box + box[2] * np.array([-0.25, 0, 0.5, 0])
-    pixels = image[boxes.window(with_margin, size_of(image))][::step, ::step]
-    return pixels.size > 0 and float((pixels if pixels.ndim == 2 else pixels[..., 1]).std()) > _MIN_CONTRAST
+@kernel
+def _contrasts(image: Array, detected: Array) -> Array:
+    """The deviation of brightness in each box, and a quarter of its width to either side."""
+    height, width, channels = image.shape
+    result = np.zeros(len(detected))
+    for index in range(len(detected)):
+        left, top, wide, tall = detected[index, 0], detected[index, 1], detected[index, 2], detected[index, 3]
+        step, count, total, squares = max(int(wide / 6), 1), 0, 0.0, 0.0
+        for y in range(max(round(top), 0), min(round(top + tall), height), step):
+            for x in range(max(round(left - wide / 4), 0), min(round(left + 1.25 * wide), width), step):
+                level = float(image[y, x, channels // 2])
+                count, total, squares = count + 1, total + level, squares + level * level
+        if count:
+            result[index] = np.sqrt(max(squares / count - (total / count) ** 2, 0.0))
+    return result

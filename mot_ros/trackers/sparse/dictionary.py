@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from mot_ros.core.jit import kernel
 from mot_ros.core.types import Array
 from mot_ros.trackers.sparse import lasso
 from mot_ros.trackers.sparse.settings import SparseSettings
@@ -18,14 +19,15 @@ class Dictionary:
         self.atoms = np.zeros((0, dimensions), np.float32)
         self.gram = np.zeros((0, 0), np.float32)
         self._blocks: dict[int, int] = {}
-        self._learned: dict[int, int] = {}
+        self._counts = np.zeros(0, np.int64)
+        """How many views each block has been given."""
 
     def knows(self, owner: int) -> bool:
         return owner in self._blocks
 
     def correlate(self, views: Array) -> Array:
         """D'y for each view. This is the only product in the views' own dimensions that a frame needs."""
-        return views @ self.atoms.T
+        return _correlate(views, self.atoms, self._counts)
 
     def compare(self, correlations: Array, owners: list[int], allowed: Array) -> tuple[Array, Array]:
         """For each owner and view: the residual error of section 2.2, and the cosine to the owner's nearest atom.
@@ -35,7 +37,7 @@ class Dictionary:
         settings, block = self._settings, self._block
         blocks = np.array([self._blocks[owner] for owner in owners], int)
         nearest = correlations.reshape(len(correlations), -1, block).max(axis=2).T[blocks]
-        atoms = [np.arange(min(self._learned[o], block)) + b * block for o, b in zip(owners, blocks.tolist())]
+        atoms = [np.arange(b * block, b * block + min(self._counts[b], block)) for b in blocks.tolist()]
         everyone = np.concatenate(atoms)
         errors, by_block = np.full(allowed.shape, 0.5), np.empty(len(self.atoms) // block)
         for view in np.flatnonzero(allowed.any(axis=0)).tolist():
@@ -61,9 +63,7 @@ class Dictionary:
 
     def forget(self, owner: int) -> None:
         if owner in self._blocks:
-            start = self._blocks.pop(owner) * self._block
-            del self._learned[owner]
-            self.atoms[start : start + self._block] = 0
+            self._counts[self._blocks.pop(owner)] = 0
 
     def _next_slot(self, owner: int) -> int:
         if owner not in self._blocks:
@@ -73,6 +73,23 @@ class Dictionary:
                 extra = _GROWTH * self._block
                 self.atoms = np.pad(self.atoms, ((0, extra), (0, 0)))
                 self.gram = np.pad(self.gram, (0, extra))
-            self._blocks[owner], self._learned[owner] = free, 0
-        self._learned[owner] += 1
-        return self._blocks[owner] * self._block + (self._learned[owner] - 1) % self._block
+                self._counts = np.pad(self._counts, (0, _GROWTH))
+            self._blocks[owner] = free
+        block = self._blocks[owner]
+        self._counts[block] += 1
+        return block * self._block + (int(self._counts[block]) - 1) % self._block
+
+
+@kernel
+def _correlate(views: Array, atoms: Array, counts: Array) -> Array:
+    """Slots with no atom give zero, and cost nothing."""
+    result = np.zeros((len(views), len(atoms)), np.float32)
+    for block in range(len(counts)):
+        length = len(atoms) // len(counts)
+        for atom in range(block * length, block * length + min(counts[block], length)):
+            for view in range(len(views)):
+                total = np.float32(0)
+                for i in range(views.shape[1]):
+                    total += views[view, i] * atoms[atom, i]
+                result[view, atom] = total
+    return result

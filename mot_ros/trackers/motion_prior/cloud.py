@@ -1,0 +1,114 @@
+"""One person's particles. Their size follows from their position, as perspective demands."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from mot_ros.core import boxes, particles
+from mot_ros.core.jit import kernel
+from mot_ros.core.types import Array
+from mot_ros.geometry.person_size import PersonSize
+from mot_ros.trackers.motion_prior.prior import MotionPrior
+from mot_ros.trackers.motion_prior.settings import MotionPriorSettings
+
+_DETECTION_DEVIATION = 0.05
+_SIZE_DEVIATION = 0.05
+_MIXING_SECONDS = 0.6
+_VERTICAL_SHARE = 0.5
+_FIRST_SPREAD = np.array([0.03, 0.03, 0.6, 0.6 * _VERTICAL_SHARE])
+_HISTOGRAMS = 7
+
+
+class Cloud:
+    def __init__(self, settings: MotionPriorSettings, box: Array, rng: np.random.Generator) -> None:
+        self._settings, self._rng = settings, rng
+        self.states = rng.standard_normal((settings.particles, 4)) * box[3] * _FIRST_SPREAD
+        """Rows of foot x, foot y, velocity x, velocity y."""
+        self.states[:, :2] += boxes.feet(box)
+        self._even_out()
+
+    def _even_out(self) -> None:
+        count = len(self.states)
+        self._log_weights, self._weights = np.zeros(count), np.full(count, 1 / count)
+
+    def predict(self, elapsed: float, height: float, prior: MotionPrior | None, gamma: float) -> None:
+        settings, states = self._settings, self.states
+        noise, scale = self._rng.standard_normal(states.shape), height * math.sqrt(elapsed)
+        _accelerate(states, noise, settings.acceleration * scale)
+        if prior is not None:
+            # Equation 9. Gamma is the chance of keeping one's velocity for a set time, whatever the frame rate.
+            drawn = (self._rng.random(len(states)) > gamma ** (elapsed / _MIXING_SECONDS)).nonzero()[0]
+            if len(drawn):
+                chosen = states.take(drawn, 0)
+                middles = chosen[:, :2] - (0, height / 2)
+                states[drawn, 2:] = prior.draw(middles, chosen[:, 2:], settings.heading_memory, self._rng)
+        _advance(states, noise, settings.position_noise * scale, elapsed)
+
+    def boxes(self, box: Array, size: PersonSize) -> Array:
+        """`box` moved to each particle."""
+        return _standing_at(self.states, box, size.plane, size.smallest)
+
+    def mean_box(self, box: Array, size: PersonSize) -> Array:
+        mean = (self._weights @ self.states)[None]
+        return _standing_at(mean, box, size.plane, size.smallest)[0]
+
+    def weigh(self, log_likelihoods: Array, trust: float) -> float:
+        """Returns gamma: equation 13, on the geometric mean of the seven factors, which keeps it within 0 and 1."""
+        self._log_weights += log_likelihoods * trust
+        return float(self._weights @ np.exp(log_likelihoods * (3 / _HISTOGRAMS)))
+
+    def pull(self, candidates: Array, box: Array, detection: Array) -> None:
+        """Favour the `candidates` near the detection; the less so, the more its size differs from that of `box`."""
+        _pull(self._log_weights, candidates, box, detection, self._settings.detection_weight)
+
+    def normalise(self) -> None:
+        self._weights = particles.normalised(self._log_weights)
+
+    def velocity_and_covariance(self, box: Array) -> tuple[Array, Array]:
+        mean, of_states = particles.moments(self.states, self._weights)
+        covariance = np.zeros((4, 4))
+        covariance[:2, :2] = of_states[:2, :2]
+        covariance[2, 2], covariance[3, 3] = (_SIZE_DEVIATION * box[2]) ** 2, (_SIZE_DEVIATION * box[3]) ** 2
+        return mean[2:], covariance
+
+    def resample(self) -> None:
+        """Only once the weights have grown uneven."""
+        if particles.effective_share(self._weights) < 0.5:
+            self.states = self.states.take(particles.resample(self._weights, self._rng), 0)
+            self._even_out()
+
+
+@kernel
+def _accelerate(states: Array, noise: Array, spread: float) -> None:
+    for i in range(len(states)):
+        states[i, 2] += noise[i, 2] * spread
+        states[i, 3] += noise[i, 3] * spread * _VERTICAL_SHARE
+
+
+@kernel
+def _advance(states: Array, noise: Array, spread: float, elapsed: float) -> None:
+    for i in range(len(states)):
+        for axis in range(2):
+            states[i, axis] += states[i, axis + 2] * elapsed + noise[i, axis] * spread
+
+
+@kernel
+def _pull(log_weights: Array, candidates: Array, box: Array, detection: Array, weight: float) -> None:
+    for axis in range(2):
+        doubt = _DETECTION_DEVIATION * box[3] + 0.5 * abs(detection[axis + 2] - box[axis + 2])
+        for i in range(len(candidates)):
+            miss = candidates[i, axis] - detection[axis] + (candidates[i, axis + 2] - detection[axis + 2]) / 2
+            log_weights[i] -= 0.5 * weight * (miss / doubt) ** 2
+
+
+@kernel
+def _standing_at(feet: Array, box: Array, plane: Array, smallest: float) -> Array:
+    result = np.empty((len(feet), 4))
+    here = max(plane[0] * (box[0] + box[2] / 2) + plane[1] * (box[1] + box[3]) + plane[2], smallest)
+    for i in range(len(feet)):
+        zoom = min(max(max(plane[0] * feet[i, 0] + plane[1] * feet[i, 1] + plane[2], smallest) / here, 0.7), 1.4)
+        result[i, 2], result[i, 3] = box[2] * zoom, box[3] * zoom
+        result[i, 0], result[i, 1] = feet[i, 0] - result[i, 2] / 2, feet[i, 1] - result[i, 3]
+    return result
