@@ -10,7 +10,7 @@ import os
 import sys
 import time
 
-from mot_ros.core.runtime import tune_process
+from mot_ros.core.runtime import share_cores, tune_process
 
 tune_process()
 
@@ -30,31 +30,35 @@ LIVE_SECONDS = 600
 
 
 def long_run(tracker):
-    """Memory after SETTLED frames and at the end, and the median time a frame in the second tenth and the last."""
-    scene, pipeline = Scene(size=(320, 240), people=3, lights_off=None), Pipeline(Settings(tracker=tracker), quiet())
-    seconds = np.ones(FRAMES)
+    """Memory after SETTLED frames and at the end; the median time a frame early and late; and late over young.
+
+    A machine's speed drifts over minutes. So a young pipeline, as old as the other was early, gets the late frames too.
+    """
+    share_cores("background")
+    scene = Scene(size=(320, 240), people=3, lights_off=None)
+    old, young = (Pipeline(Settings(tracker=tracker), quiet()) for _ in range(2))
+    seconds = {old: np.ones(FRAMES), young: np.ones(FRAMES)}
     for index in range(FRAMES):
-        image, began = scene.visible(index / 25), time.thread_time()
-        pipeline.process(index / 25, image)
-        seconds[index] = time.thread_time() - began
+        image = scene.visible(index / 25)
+        # Whichever comes second finds the caches warm, so they take turns.
+        for pipeline in [old] if index < FRAMES - 2 * SETTLED else [old, young][:: (-1) ** index]:
+            began = time.thread_time()
+            pipeline.process(index / 25, image)
+            seconds[pipeline][index] = time.thread_time() - began
         if index == SETTLED:
             settled = live.resident_megabytes(os.getpid())
-    early, late = (1000 * np.median(part) for part in (seconds[SETTLED : 2 * SETTLED], seconds[-SETTLED:]))
-    return (
-        f"`{tracker}`",
-        settled,
-        live.resident_megabytes(os.getpid()),
-        early,
-        late,
-        next(pipeline.tracker.context.ids) - 1,
-    )
+    early = 1000 * np.median(seconds[old][SETTLED : 2 * SETTLED])
+    late, beside = (1000 * np.median(seconds[each][-SETTLED:]) for each in (old, young))
+    ids = next(old.tracker.context.ids) - 1
+    return f"`{tracker}`", settled, live.resident_megabytes(os.getpid()), early, late, late / beside, ids
 
 
 def long():
     with concurrent.futures.ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         rows = list(pool.map(long_run, TRACKERS))
-    table(f"{FRAMES} frames", ["Tracker", f"MB at {SETTLED}", "MB at the end", "ms early", "ms late", "Ids"], rows)
-    return all(end < 1.05 * settled and late < 1.25 * early for _, settled, end, early, late, _ in rows)
+    heads = ["Tracker", f"MB at {SETTLED}", "MB at the end", "ms early", "ms late", "Late over young", "Ids"]
+    table(f"{FRAMES} frames", heads, rows)
+    return all(end < 1.05 * settled and ageing < 1.1 for _, settled, end, _, _, ageing, _ in rows)
 
 
 def _message(image):

@@ -2,10 +2,29 @@
 
 from __future__ import annotations
 
+import importlib.machinery
+import importlib.util
+import os
+from typing import Any
+
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+import scipy
 
 from mot_ros.core.types import Array
+
+
+def _scipy_solver() -> Any:
+    """SciPy's `linear_sum_assignment`. Where it can be loaded without all of `scipy.optimize`, start-up is shorter."""
+    try:
+        spec: Any = importlib.machinery.PathFinder.find_spec("_lsap", [os.path.join(scipy.__path__[0], "optimize")])
+        module = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(module)
+        return module.linear_sum_assignment
+    except (AttributeError, ImportError):
+        return importlib.import_module("scipy.optimize").linear_sum_assignment
+
+
+linear_sum_assignment = _scipy_solver()
 
 
 def hungarian(costs: Array, limit: float) -> list[tuple[int, int]]:
