@@ -20,7 +20,7 @@
       high_score: 0.5
       low_score: 0.5
       coast_time: 0.0
-      hidden_coast_time: 0.0
+      follow_time: 0.0
       memory: 2.0
       camera_motion: false
     cooperative:

@@ -1,10 +1,12 @@
+import cv2
 import numpy as np
 import pytest
 
 from mot_ros import InputError
-from mot_ros.core.types import Frame
+from mot_ros.core.types import Camera, Frame
 from mot_ros.trackers.motion_prior import field
 from mot_ros.trackers.motion_prior.learner import PriorLearner
+from mot_ros.trackers.motion_prior.likelihood import Observation
 from mot_ros.trackers.motion_prior.prior import MotionPrior
 from mot_ros.trackers.motion_prior.settings import MotionPriorSettings
 from support import STROLL, times
@@ -61,3 +63,19 @@ def test_pickles_and_other_versions_are_refused(tmp_path):
         np.savez(tmp_path / "p.npz", version=version)
         with pytest.raises(InputError, match=cause):
             MotionPrior.load(tmp_path / "p.npz")
+
+
+@pytest.mark.parametrize("camera", [Camera.VISIBLE, Camera.THERMAL], ids=["visible", "thermal"])
+def test_the_likelihood_is_gaussian_in_opencvs_bhattacharyya_distances(camera):
+    rng, settings = np.random.default_rng(0), MotionPriorSettings()
+    observation, candidates = Observation(settings), rng.uniform((-5, -5, 10, 20), (60, 40, 30, 60), (20, 4))
+    for stamp in range(2):
+        images = rng.integers(0, 256, (90, 120, 3), np.uint8), rng.integers(0, 256, (90, 120), np.uint8)
+        observation.look(Frame(stamp, (120, 90), *images))
+    reference = observation.histograms(camera, candidates[0])
+    colours = settings.colour_sigma * np.array([1, 1, 1.5] if camera is Camera.VISIBLE else [1.5])
+    sigmas = np.array([*colours, *colours, settings.motion_sigma])
+    for box, found in zip(candidates, observation.log_likelihoods(camera, candidates, reference)):
+        pairs = zip(observation.histograms(camera, box), reference)
+        distances = np.array([cv2.compareHist(*pair, cv2.HISTCMP_BHATTACHARYYA) for pair in pairs])
+        assert found == pytest.approx(-0.5 * ((distances / sigmas) ** 2).sum(), abs=1e-3)

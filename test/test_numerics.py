@@ -7,10 +7,13 @@ import numpy as np
 import pytest
 from sklearn.linear_model import Lasso
 
-from mot_ros.core import assignment, boxes, histograms, particles
+from mot_ros.core import appearance, assignment, boxes, histograms, particles
 from mot_ros.core.camera_motion import CameraMotion
+from mot_ros.core.foreground import moving_shares
 from mot_ros.core.kalman import BoxFilter
-from mot_ros.core.types import Frame
+from mot_ros.core.types import Foreground, Frame
+from mot_ros.detection.background_model import BackgroundModel
+from mot_ros.detection.base import BackgroundSettings
 from mot_ros.trackers.sift import descriptors
 from mot_ros.trackers.sparse import lasso
 from mot_ros.trackers.sparse.dictionary import Dictionary
@@ -138,3 +141,29 @@ def test_camera_motion_recovers_a_known_warp():
     ]
     assert found[1] is None
     assert found[2] @ (160, 120, 1) == pytest.approx(warp @ (160, 120, 1), abs=0.3)
+
+
+def test_moving_shares_count_the_pixels_of_each_camera():
+    rng = np.random.default_rng(0)
+    mask = rng.integers(0, 4, (30, 40), np.uint8)
+    for box in rng.uniform((-30, -30, 1, 1), (90, 70, 50, 50), (200, 4)):
+        bits = mask[boxes.window(box / 2, (40, 30))]
+        expected = [np.count_nonzero(bits & camera) / max(bits.size, 1) for camera in (1, 2, 3)]
+        assert moving_shares(Foreground(mask, 0.5), box) == pytest.approx(expected)
+
+
+def test_best_cosines_are_the_largest_products():
+    rng = np.random.default_rng(0)
+    views, gallery = unit_rows(rng, 5), unit_rows(rng, 7)
+    assert appearance.best_cosines(views, gallery) == pytest.approx((views @ gallery.T).max(axis=1), abs=1e-5)
+
+
+def test_a_young_background_is_the_plain_average_of_its_frames():
+    frames = np.random.default_rng(0).integers(96, 104, (20, 37, 45), np.uint8)
+    model = BackgroundModel(BackgroundSettings(), frames[0], 0.0)
+    for index, image in enumerate(frames[1:], 1):
+        assert not model.update(image, index / 10, np.zeros_like(image)).any()
+    probe = np.random.default_rng(1).integers(70, 130, frames[0].shape, np.uint8)
+    away = np.abs(probe - frames.mean(axis=0))
+    clear = np.abs(away - 16) > 0.01
+    assert (model.update(probe, 2.0, np.zeros_like(probe)) == (away > 16))[clear].all()

@@ -44,6 +44,17 @@ def test_a_slow_uneven_thermal_camera_is_used_once_a_frame():
     assert [pair.thermal.arrival_ns // MS for pair in pairs if pair.thermal] == thermal
 
 
+def test_a_visible_frame_does_not_wait_for_a_thermal_one_that_is_not_due():
+    pairer = Pairer(PairingSettings(), Heard(), V | T)
+    for shot in camera(T, (0, 110, 220)):
+        pairer.push(shot)
+    at_once = []
+    for shot in camera(V, (221, 254, 287, 320)):
+        pairer.push(shot)
+        at_once.append(pairer.pop(shot.arrival_ns) is not None)
+    assert at_once == [True, True, True, False]
+
+
 def test_skewed_stamps_are_measured_and_the_advice_mends_them():
     for gap in (400, -400, 10_000, -10_000):
         shots = camera(V, range(0, 1980, 33)) + camera(

@@ -112,6 +112,23 @@ def test_bad_frames_and_boxes_are_skipped_and_said_once(tracker):
 
 
 @each_tracker
+def test_nobody_counts_as_seen_while_the_only_camera_is_black(tracker):
+    pipeline, _ = settled(tracker, lambda time: {"visible": STROLL.visible(time)})
+    _, tracks = walk(pipeline, 2, 2.15, lambda time: {"visible": np.zeros((240, 320, 3), np.uint8)})
+    assert [track.state for track in tracks] == [TrackState.OCCLUDED] * 2
+
+
+@each_tracker
+def test_a_track_keeps_to_its_class(tracker):
+    def labelled(*labels):
+        return lambda time: detected(time) | {"detections": Detections(STROLL.truth(time), labels=labels)}
+
+    pipeline, ids = settled(tracker, labelled("person", "dog"))
+    later, _ = walk(pipeline, 2, 3, labelled("person", "cart"))
+    assert later[0] == ids[0] and later[1] not in (None, *ids)
+
+
+@each_tracker
 def test_odd_boxes_never_crash(tracker):
     pipeline, rng = pipeline_for(tracker, max_tracks=12), np.random.default_rng(0)
     odd = np.column_stack([rng.uniform(-40, 330, (30, 2)), np.exp(rng.uniform(0, 6.5, (30, 2)))])

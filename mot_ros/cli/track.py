@@ -9,6 +9,7 @@ from pathlib import Path
 
 from mot_ros.cli import shared
 from mot_ros.core.errors import InputError
+from mot_ros.core.runtime import share_cores
 from mot_ros.core.types import TrackState
 from mot_ros.io import messages, mot
 from mot_ros.io.atomic import whole_file
@@ -69,6 +70,8 @@ def track(
         results: Iterable[Result] = outputs.enter_context(contextlib.closing(offline.run(pipeline, recording)))
         for result in shared.progress(results, recording):
             if frames == 0:
+                # Not sooner: registration, which comes first, gains from threads.
+                share_cores(pipeline.settings.detector)
                 _insist_on_given_files(pipeline)
             # A pair's number starts again when a bag's time does; the file's must not.
             frames, number = frames + 1, max(result.pair.number, number + 1)

@@ -76,6 +76,12 @@ def setting(
     return dataclasses.field(default=default, metadata={"spec": spec})
 
 
+def with_default(group: type, name: str, default: Value) -> Value:
+    """Declare a field that `group` has already, with another default."""
+    (spec,) = (field.metadata["spec"] for field in dataclasses.fields(group) if field.name == name)
+    return setting(default, spec.description, spec.bounds, spec.unit, spec.choices)
+
+
 @dataclasses.dataclass(frozen=True)
 class SettingsGroup:
     """A group of settings, valid from the moment that it exists."""

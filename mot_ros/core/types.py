@@ -68,6 +68,9 @@ class Frame:
         y = min(max(int(box[1] + box[3] / 2), 0), self.size[1] - 1)
         return bool(self.coverage[y, x])
 
+    def cameras_over(self, box: Array) -> Camera:
+        return Camera(sum(camera for camera in CAMERAS if self.sees(camera, box)))
+
 
 @dataclass
 class Foreground:

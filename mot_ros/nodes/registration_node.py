@@ -83,8 +83,10 @@ class RegistrationNode(ManagedNode):
             )
 
     def _follow_thermal_camera(self) -> None:
-        """On a rig with one camera there is nothing to do, so its images are not even received."""
-        self._inputs.enable(self.active and self._inputs.is_published(Camera.THERMAL))
+        """With one camera, or two that are aligned, there is nothing to do, so the images are not even received."""
+        settled = self.settings.registration == "identity" and self._registration is not None
+        wanted = not settled or self._images.get_subscription_count() > 0
+        self._inputs.enable(self.active and wanted and self._inputs.is_published(Camera.THERMAL))
 
     def work(self) -> float:
         rig, known = self.settings.rig, self._registration

@@ -66,7 +66,7 @@ class TrackerNode(PairedNode):
         idle = tuple(f"{name}." for name in (*TRACKERS, "pairing", "node") if name != settings.tracker)
         if changed is None or not all(name.startswith(idle) for name in changed):
             pipeline = Pipeline(settings, self.notices, self._ids)
-            if changed is None or "tracker" in changed:
+            if changed is None or any(name.startswith(("tracker", settings.tracker)) for name in changed):
                 warm_up(settings)
             if changed is not None and "boxes" not in changed and self.pairer.counts["processed"]:
                 # The boxes belong to a first frame that is long gone.

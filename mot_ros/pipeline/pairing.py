@@ -51,7 +51,7 @@ class _Stream:
         self.clock = StampClock()
         self.waiting: collections.deque[Pair] = collections.deque()
         self.arrival_ns: int | None = None
-        self.time_ns = 0
+        self.time_ns = self.step_ns = 0
 
 
 class Pairer:
@@ -100,7 +100,7 @@ class Pairer:
             time_ns = shot.stamp_ns + (0 if is_visible else _ns(self._offset))
             if is_visible or self._visible.arrival_ns is None:
                 self._clock_lead_ns = time_ns - shot.arrival_ns
-        stream.time_ns = time_ns
+        stream.time_ns, stream.step_ns = time_ns, time_ns - stream.time_ns
         pair = Pair(shot, time_ns, restart=tick is Tick.REWOUND)
         if is_visible:
             self._number = pair.number = 1 if pair.restart else self._number + 1
@@ -191,6 +191,10 @@ class Pairer:
             return False
         if thermal.arrival_ns is None:
             return Camera.THERMAL in self.expected and not self._silent(thermal, now_ns - self._wait_ns)
+        next_due_ns = thermal.time_ns + min(thermal.clock.period_ns, thermal.step_ns)
+        # A slow camera's next frame may not be due until after the next visible one. A replay has time to make sure.
+        if not self.settings.lossless and 0 < next_due_ns - pair.time_ns - self._visible.clock.period_ns < REWIND_NS:
+            return False
         has_come = pair.time_ns - half_period <= thermal.time_ns and not (pair.restart and not thermal.waiting)
         return not has_come and not self._silent(thermal, now_ns - self._wait_ns)
 

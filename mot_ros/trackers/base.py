@@ -4,15 +4,20 @@ from __future__ import annotations
 
 import abc
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Generic, TypeVar
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
+from mot_ros.core import boxes
 from mot_ros.core.errors import InputError, Notices
-from mot_ros.core.types import Array, Detections, Frame, Track
+from mot_ros.core.types import Array, Camera, Detections, Frame, Track, TrackState
 from mot_ros.geometry.person_size import PersonSize
+from mot_ros.trackers.life_settings import LifeSettings
+
+_DUPLICATE_SHARE = 0.5
+"""A detection with more of it inside something that is tracked starts no track."""
 
 
 @dataclass
@@ -28,6 +33,17 @@ class Context:
     person_size: PersonSize = field(default_factory=PersonSize)
 
 
+class Estimate(Protocol):
+    """What a filter knows of a target's place."""
+
+    @property
+    def box(self) -> Array: ...
+    @property
+    def velocity(self) -> Array: ...
+    @property
+    def covariance(self) -> Array: ...
+
+
 @dataclass(eq=False)
 class Target:
     """A tracker's own record of one object."""
@@ -35,10 +51,22 @@ class Target:
     id: int
     born: float
     last_seen: float
+    box: Array
     label: str = ""
     confirmed: bool = False
     given: bool = False
     """Added by the user, rather than born from a detection."""
+    seen: bool = True
+    """Whether it was found the last time that it was looked for."""
+    lost: bool = False
+    """No longer followed, but remembered in case it comes back."""
+    velocity: Array = field(default_factory=lambda: np.zeros(2))
+    covariance: Array = field(default_factory=lambda: np.eye(4))
+    confidence: float = 1.0
+    cameras: Camera = Camera.NONE
+
+    def move_to(self, estimate: Estimate) -> None:
+        self.box, self.velocity, self.covariance = estimate.box, estimate.velocity, estimate.covariance
 
 
 TargetT = TypeVar("TargetT", bound=Target)
@@ -50,7 +78,7 @@ class Tracker(abc.ABC, Generic[TargetT]):
     follows_boxes_unaided = False
     """Whether an added target can be followed with no detections."""
 
-    def __init__(self, settings: Any, context: Context | None = None) -> None:
+    def __init__(self, settings: LifeSettings, context: Context | None = None) -> None:
         self.settings = settings
         self.context = context or Context()
         self.reset()
@@ -69,9 +97,8 @@ class Tracker(abc.ABC, Generic[TargetT]):
         self._step(frame, detections, elapsed)
         if frame.images:
             for identity, (box, label) in self._requested.items():
-                self.targets.append(
-                    self._start(frame, box, Target(identity, frame.stamp, frame.stamp, label, True, True))
-                )
+                record = Target(identity, frame.stamp, frame.stamp, box, label, confirmed=True, given=True)
+                self.targets.append(self._start(frame, record))
             self._requested.clear()
         return sorted(self._report(frame), key=lambda track: track.id)
 
@@ -89,10 +116,21 @@ class Tracker(abc.ABC, Generic[TargetT]):
         self._end(found)
         return self._requested.pop(identity, None) is not None or bool(found)
 
-    def _give_birth(self, frame: Frame, box: Array, label: str) -> TargetT | None:
-        """Start a tentative track from a detection, if that is allowed."""
-        if not self.context.births:
-            return None
+    def _births(self, frame: Frame, detections: Detections, taken: set[int], tracked: Array) -> dict[TargetT, int]:
+        """Start a tentative track on each strong detection that is neither `taken` nor inside a `tracked` box."""
+        born: dict[TargetT, int] = {}
+        if len(taken) == len(detections) or not self.context.births:
+            return born
+        apart = boxes.covered(detections.boxes, tracked).max(axis=1, initial=0.0) < _DUPLICATE_SHARE
+        for index in np.flatnonzero((detections.scores >= self.settings.high_score) & apart).tolist():
+            if index not in taken and self._make_room(frame):
+                box, label = detections.boxes[index].copy(), detections.labels[index]
+                target = self._start(frame, Target(next(self.context.ids), frame.stamp, frame.stamp, box, label))
+                self.targets.append(target)
+                born[target] = index
+        return born
+
+    def _make_room(self, frame: Frame) -> bool:
         most = self.context.max_tracks
         full = len(self.targets) + len(self._requested) >= most
         if full and self.targets:
@@ -102,23 +140,45 @@ class Tracker(abc.ABC, Generic[TargetT]):
                 self._end([stalest])
                 full = False
         self.context.notices.set("max_tracks", full, f"{most} tracks are live, so no new one starts: raise max_tracks")
-        if full:
-            return None
-        self.targets.append(self._start(frame, box, Target(next(self.context.ids), frame.stamp, frame.stamp, label)))
-        return self.targets[-1]
+        return not full
 
     def _end(self, ended: list[TargetT]) -> None:
         if ended:
             self.targets = [target for target in self.targets if target not in ended]
 
+    def _report(self, frame: Frame) -> list[Track]:
+        active, tracks = [target for target in self.targets if not target.lost], []
+        current = boxes.stack(target.box for target in active)
+        behind = boxes.covered(current, current[np.array([target.seen for target in active], bool)]).sum(axis=1)
+        in_view = boxes.share_in_image(current, frame.size)
+        for target, box, hidden, shown in zip(active, current, behind.tolist(), in_view.tolist()):
+            state, cameras = TrackState.CONFIRMED if target.confirmed else TrackState.TENTATIVE, target.cameras
+            unseen = frame.stamp - target.last_seen
+            if not target.seen or (unseen > 0 and not frame.images):
+                if not target.confirmed or unseen > self._coast_time(target, hidden, shown):
+                    continue
+                state, cameras = TrackState.OCCLUDED, Camera.NONE
+            motion = box, target.velocity.copy(), target.covariance
+            confidence, age = min(max(target.confidence, 0.0), 1.0), frame.stamp - target.born
+            tracks.append(Track(target.id, state, *motion, confidence, age, target.label, cameras))
+        return tracks
+
     @abc.abstractmethod
-    def _start(self, frame: Frame, box: Array, record: Target) -> TargetT:
-        """The tracker's own kind of target, for `record` first seen at `box`."""
+    def _start(self, frame: Frame, record: Target) -> TargetT:
+        """The tracker's own kind of target, for a new `record`."""
 
     @abc.abstractmethod
     def _step(self, frame: Frame, detections: Detections | None, elapsed: float) -> None:
         """Bring `self.targets` up to `frame`."""
 
     @abc.abstractmethod
-    def _report(self, frame: Frame) -> list[Track]:
-        """The targets that are worth showing."""
+    def _coast_time(self, target: TargetT, hidden: float, in_view: float) -> float:
+        """How long an unseen target is reported, given the shares of it that are behind others and in the image."""
+
+
+def same_class(targets: Sequence[Target], detections: Detections) -> Array:
+    """Targets x detections. A target with no class may take any detection."""
+    if len({*detections.labels, *(target.label for target in targets)}) == 1:
+        return np.ones((len(targets), len(detections)), bool)
+    labels = np.array([target.label for target in targets])[:, None]
+    return (labels == np.array(detections.labels)) | (labels == "")

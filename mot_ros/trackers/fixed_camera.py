@@ -52,6 +52,6 @@ class FixedCameraTracker(FollowingTracker[FollowerT]):
     def cameras_on(self, frame: Frame, box: Array) -> Camera:
         """The cameras that see something move in `box`; with no foreground, those that cover it."""
         if self.foreground is None or len(frame.images) == 1:
-            return Camera(sum(camera for camera in frame.images if frame.sees(camera, box)))
+            return frame.cameras_over(box)
         visible, thermal, _ = moving_shares(self.foreground, box)
         return Camera((visible > _SEEN_SHARE) + 2 * (thermal > _SEEN_SHARE))

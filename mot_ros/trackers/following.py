@@ -10,9 +10,8 @@ from typing import TypeVar
 import numpy as np
 
 from mot_ros.core import appearance, assignment, boxes
-from mot_ros.core.types import Array, Camera, Detections, Frame, Track, TrackState
-from mot_ros.trackers.base import Target, Tracker
-from mot_ros.trackers.life_settings import LifeSettings
+from mot_ros.core.types import Array, Camera, Detections, Frame
+from mot_ros.trackers.base import Target, Tracker, same_class
 
 _DISTANCE_COST = 8.0
 _UNLIKE_COST = 12.0
@@ -22,7 +21,6 @@ _SAME_LIKENESS = 0.8
 _RECOVERY_REACH = 0.6
 _RECOVERY_SPEED = 0.95
 """In heights, and heights a second."""
-_DUPLICATE_SHARE = 0.5
 _MIN_SPEED = 0.15
 _HIDDEN_SHARE = 0.4
 _CLEAR_SHARE = 0.15
@@ -35,14 +33,6 @@ _MAX_SPEED = 6.0
 
 @dataclass(eq=False, kw_only=True)
 class Follower(Target):
-    box: Array
-    velocity: Array = field(default_factory=lambda: np.zeros(2))
-    covariance: Array = field(default_factory=lambda: np.eye(4))
-    quality: float = 1.0
-    cameras: Camera = Camera.NONE
-    seen: bool = True
-    lost: bool = False
-    """No longer followed, but remembered in case it comes back."""
     hidden: float = 0.0
     """The share of it that is behind other targets."""
     path: list[Array] = field(default_factory=list)
@@ -56,8 +46,6 @@ FollowerT = TypeVar("FollowerT", bound=Follower)
 
 class FollowingTracker(Tracker[FollowerT]):
     """Predict, link to detections, correct; then validation, recovery, births and deaths."""
-
-    settings: LifeSettings
 
     @abc.abstractmethod
     def _predict(self, frame: Frame, targets: list[FollowerT], detections: Detections | None, elapsed: float) -> None:
@@ -95,7 +83,8 @@ class FollowingTracker(Tracker[FollowerT]):
                 self._remember(frame, target, index)
                 if not target.confirmed:
                     self._validate(frame, target)
-            self._births(frame, detections, set(links.values()))
+            if frame.images:
+                self._admit(frame, detections, set(links.values()))
         self._deaths(frame)
 
     def _likeness(self, targets: list[FollowerT], count: int) -> Array:
@@ -115,12 +104,9 @@ class FollowingTracker(Tracker[FollowerT]):
         reach = (np.sqrt(expected[:, 2] * expected[:, 3]) * widening)[:, None]
         distance = np.linalg.norm(expected[:, None, :2] - found[:, :2], axis=2) / reach
         sizes = np.abs(np.log(expected[:, 3:] / found[:, 3]))
-        costs = (
-            _DISTANCE_COST * distance + _RESIZE_COST * sizes + _UNLIKE_COST * (1 - self._likeness(targets, len(found)))
-        )
-        for row, target in enumerate(targets):
-            if target.label:
-                costs[row, [label != target.label for label in detections.labels]] = np.inf
+        unlike = 1 - self._likeness(targets, len(found))
+        costs = _DISTANCE_COST * distance + _RESIZE_COST * sizes + _UNLIKE_COST * unlike
+        costs[~same_class(targets, detections)] = np.inf
         return costs + np.log(widening)[:, None] + np.array([[not target.confirmed] for target in targets])
 
     def _link(self, frame: Frame, targets: list[FollowerT], detections: Detections) -> dict[FollowerT, int]:
@@ -176,18 +162,11 @@ class FollowingTracker(Tracker[FollowerT]):
             new.id, new.born, new.given, new.confirmed, new.gallery = old.id, old.born, old.given, True, old.gallery
             self._end([old])
 
-    def _births(self, frame: Frame, detections: Detections, linked: set[int]) -> None:
-        if len(linked) == len(detections) or not frame.images:
-            return
+    def _admit(self, frame: Frame, detections: Detections, linked: set[int]) -> None:
         present = boxes.stack(target.box for target in self.targets if not target.lost and target.seen)
-        crowded = boxes.covered(detections.boxes, present).max(axis=1, initial=0.0) > _DUPLICATE_SHARE
-        for index in np.flatnonzero((detections.scores >= self.settings.high_score) & ~crowded).tolist():
-            if index in linked:
-                continue
-            target = self._give_birth(frame, detections.boxes[index], detections.labels[index])
-            if target is not None:
-                target.path = [boxes.centred(target.box)[:2]]
-                self._remember(frame, target, index)
+        for target, index in self._births(frame, detections, linked, present).items():
+            target.path = [boxes.centred(target.box)[:2]]
+            self._remember(frame, target, index)
 
     def _deaths(self, frame: Frame) -> None:
         settings, ended = self.settings, []
@@ -205,24 +184,9 @@ class FollowingTracker(Tracker[FollowerT]):
                 ended.append(target)
         self._end(ended)
 
-    def _report(self, frame: Frame) -> list[Track]:
-        settings, tracks = self.settings, []
-        active = [target for target in self.targets if not target.lost]
-        current = boxes.stack(target.box for target in active)
-        behind = boxes.covered(current, current[np.array([target.seen for target in active], bool)]).sum(axis=1)
-        for target, cover, share in zip(active, behind.tolist(), boxes.share_in_image(current, frame.size).tolist()):
-            state = TrackState.CONFIRMED if target.confirmed else TrackState.TENTATIVE
-            if not target.seen or not frame.images:
-                limit = settings.follow_time if cover > _HIDDEN_SHARE else settings.coast_time
-                limit = settings.memory if target.given and self.follows_boxes_unaided else limit
-                if not target.confirmed or share < 0.5 or frame.stamp - target.last_seen > limit:
-                    continue
-                state = TrackState.OCCLUDED
-            cameras = Camera.NONE if state is TrackState.OCCLUDED else target.cameras
-            tracks.append(
-                Track(
-                    target.id, state, target.box.copy(), target.velocity.copy(), target.covariance,
-                    min(max(target.quality, 0.0), 1.0), frame.stamp - target.born, target.label, cameras,
-                )
-            )  # fmt: skip
-        return tracks
+    def _coast_time(self, target: FollowerT, hidden: float, in_view: float) -> float:
+        if in_view < 0.5:
+            return -math.inf
+        if target.given and self.follows_boxes_unaided:
+            return self.settings.memory
+        return self.settings.follow_time if hidden > _HIDDEN_SHARE else self.settings.coast_time

@@ -74,9 +74,9 @@ class Rig:
         for name, status in statuses.items():
             assert status == 0 and "Traceback" not in self.log(name), self.log(name)
 
-    def start(self, executable, parameters=None, extra=(), **options):
+    def start(self, executable, parameters=None, extra=(), inside=(), **options):
         with open(self.folder / f"{self.namespace[1:]}-{executable}.log", "w") as log:
-            command = process.node_command(executable, parameters or {}, self.namespace) + list(extra)
+            command = [*inside, *process.node_command(executable, parameters or {}, self.namespace), *extra]
             self.processes[executable] = subprocess.Popen(command, stdout=log, stderr=log, **options)
         return self.processes[executable]
 

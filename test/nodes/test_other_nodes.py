@@ -61,6 +61,19 @@ def test_a_registration_file_reaches_the_tracker(rig, tmp_path):
     wait_until(lambda: rig.status().get("registration quality") == "0.75")
 
 
+def test_aligned_cameras_are_received_only_while_their_warped_image_is_wanted(rig):
+    rig.start("registration_node", {"registration": "identity"})
+    latched = rig.listen(RegistrationMessage, "registration", LATCHED)
+    rig.connect(V, T)
+    rig.send(V, STROLL.visible(0), EPOCH)
+    rig.send(T, STROLL.thermal(0), EPOCH)
+    wait_until(lambda: latched and not rig.publishers[V].get_subscription_count())
+    warped = rig.listen(Image, "thermal/image_registered")
+    rig.connect(V, T)
+    rig.send(T, STROLL.thermal(1), EPOCH + 1)
+    assert wait_until(lambda: warped)[0].width == STROLL.size[0]
+
+
 def tracks_at(at, identities, location=None, frame_id="camera", boxes=None):
     boxes = STROLL.truth(at).astype(float) if boxes is None else boxes
     tracks = [

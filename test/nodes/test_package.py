@@ -13,7 +13,7 @@ from harness import header
 
 from mot_ros.core.settings import updated
 from mot_ros.io.decode import decode_message
-from mot_ros.io.messages import typestore_with_ours
+from mot_ros.io.messages import image_typestore, typestore_with_ours
 from mot_ros.nodes import conversions, launching
 from mot_ros.nodes.process import node_command
 from mot_ros.nodes.settings import NodeSettings
@@ -76,6 +76,8 @@ def test_types_are_the_real_thing_on_the_wire_and_in_bags():
     )
     for name in ("TrackArray", "Registration"):
         assert type_hash("mot_ros", name) == typestore_with_ours().hash_rihs01(f"mot_ros/msg/{name}")
+    for name in ("Image", "CompressedImage"):
+        assert type_hash("sensor_msgs", name) == image_typestore().hash_rihs01(f"sensor_msgs/msg/{name}")
 
 
 @pytest.mark.parametrize(

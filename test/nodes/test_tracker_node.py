@@ -3,11 +3,13 @@
 import array
 import os
 import signal
+import subprocess
 import time
 
 import cv2
 import numpy as np
 import pytest
+from ament_index_python.packages import get_package_prefix
 from harness import BEST_EFFORT, EPOCH, RELIABLE, header, raw_image, seconds_of, wait_until
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState
@@ -20,7 +22,7 @@ from mot_ros import Track, TrackState
 from mot_ros.nodes import conversions
 from mot_ros.srv import AddTarget, DropTarget
 from mot_ros.trackers.motion_prior.prior import MotionPrior
-from support import STROLL, each_tracker, times
+from support import ROOT, STROLL, each_tracker, times
 
 V, T = "visible/image", "thermal/image"
 ALIGNED = {"registration": "identity"}
@@ -76,9 +78,10 @@ def test_a_wrong_topic_is_named_with_those_that_exist(rig):
     rig.wait_for_log("nothing publishes images on /camera/imag; image topics: /camera/image_raw")
 
 
+@each_tracker
 @pytest.mark.parametrize("gap", [0.4, 10.0])
-def test_skewed_thermal_stamps_are_measured(rig, gap):
-    rig.start_tracker(ALIGNED)
+def test_skewed_thermal_stamps_are_measured(rig, tracker, gap):
+    rig.start_tracker({"tracker": tracker, **ALIGNED})
     rig.connect(V, T)
     ids = stream(
         rig,
@@ -90,8 +93,9 @@ def test_skewed_thermal_stamps_are_measured(rig, gap):
     assert float(rig.log().split("pairing.time_offset to ")[1].split(",")[0]) == pytest.approx(-gap, abs=0.08)
 
 
-def test_zero_stamps(rig):
-    rig.start_tracker()
+@each_tracker
+def test_zero_stamps(rig, tracker):
+    rig.start_tracker({"tracker": tracker})
     rig.connect(V)
     assert None not in stream(rig, 0, 2, lambda at: rig.send(V, STROLL.visible(at), 0))
     assert rig.log().count("arrival time is used") == 1
@@ -113,8 +117,9 @@ def test_one_camera_stops_and_returns(rig, tracker):
     assert step(rig, 4.4, 5, (V, T)) == step(rig, 5, 6) == ids
 
 
-def test_every_visible_frame_is_tracked_beside_a_slow_thermal_camera(rig):
-    rig.start_tracker({"pairing.lossless": True, **ALIGNED})
+@each_tracker
+def test_every_visible_frame_is_tracked_beside_a_slow_thermal_camera(rig, tracker):
+    rig.start_tracker({"tracker": tracker, "pairing.lossless": True, **ALIGNED})
     rig.connect(V, T)
     for index, at in enumerate(times(0, 2, 30)):
         if index % 10 in (0, 3):
@@ -141,8 +146,9 @@ def test_a_late_frame_and_bad_frames_are_dropped_alone(rig, tracker):
     assert len(rig.tracks) == 45 and rig.log().count("unknown image encoding 'hsv9'") == 1
 
 
-def test_a_flood_is_thinned_and_counted(rig):
-    rig.start_tracker({"detector": "hog"})
+@each_tracker
+def test_a_flood_is_thinned_and_counted(rig, tracker):
+    rig.start_tracker({"tracker": tracker, "detector": "hog"})
     rig.connect(V)
     for at in times(0, 4):
         rig.send(V, STROLL.visible(at), EPOCH + at)
@@ -152,8 +158,9 @@ def test_a_flood_is_thinned_and_counted(rig):
     wait_until(lambda: rig.status().get("dropped frames") == str(60 - len(rig.tracks)))
 
 
-def test_compressed_topics_alone(rig):
-    rig.start_tracker(ALIGNED)
+@each_tracker
+def test_compressed_topics_alone(rig, tracker):
+    rig.start_tracker({"tracker": tracker, **ALIGNED})
     visible, thermal = (rig.offer(f"{topic}/compressed", CompressedImage) for topic in (V, T))
     rig.connect(f"{V}/compressed", f"{T}/compressed")
     for at in times(0, 2):
@@ -270,10 +277,19 @@ def test_a_signal_ends_it_quietly_with_the_prior_saved(rig, number, tmp_path):
     assert MotionPrior.load(tmp_path / "prior.npz").known.any() and seconds_of(rig.tracks[-1]) > EPOCH + 3
 
 
-def test_it_runs_where_no_cache_can_be_written(rig, tmp_path):
-    """Root may write anywhere, so numba is told to use only a folder that is not set."""
-    unwritable = {"NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator", "TMPDIR": str(tmp_path)}
-    rig.start_tracker(env=os.environ | unwritable, cwd="/")
+def test_it_runs_from_a_read_only_install_with_its_source_gone_and_no_home(rig, tmp_path):
+    """Root may write anywhere, so the node gets mounts of its own."""
+    if subprocess.run(["unshare", "--mount", "true"], check=False).returncode:
+        pytest.skip("making a mount namespace needs root")
+    script = """
+        mount --bind -o ro "$INSTALL" "$INSTALL" &&
+        for gone in "$SOURCE/mot_ros" "$SOURCE/msg" "$HOME"; do mount -t tmpfs -o ro none "$gone"; done &&
+        ! touch "$INSTALL/proof" && exec "$@"
+    """
+    (tmp_path / "home").mkdir()
+    places = {"INSTALL": get_package_prefix("mot_ros"), "SOURCE": ROOT, "HOME": tmp_path / "home", "TMPDIR": tmp_path}
+    environment = {name: value for name, value in os.environ.items() if "CACHE" not in name} | places
+    rig.start_tracker(inside=["unshare", "--mount", "sh", "-c", script, "sh"], env=environment, cwd="/")
     rig.connect(V)
     assert None not in step(rig, 0, 2)
     assert list(tmp_path.glob("mot_ros-numba-*/**/*.nbi"))

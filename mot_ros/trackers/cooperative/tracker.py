@@ -29,12 +29,14 @@ class CooperativeTracker(FollowingTracker[CooperativeTarget]):
     def reset(self) -> None:
         super().reset()
         self._camera_motion = CameraMotion()
+        self._resting: set[CooperativeTarget] = set()
 
-    def _start(self, frame: Frame, box: Array, record: Target) -> CooperativeTarget:
-        own = CooperativeFilter(self.settings, frame, box, self.rng, detected=not record.given)
-        return CooperativeTarget(
-            **vars(record), box=own.box, covariance=own.covariance, cameras=own.cameras, filter=own
-        )
+    def _start(self, frame: Frame, record: Target) -> CooperativeTarget:
+        own = CooperativeFilter(self.settings, frame, record.box, self.rng, detected=not record.given)
+        target = CooperativeTarget(**vars(record), filter=own)
+        target.move_to(own.cloud)
+        target.cameras = own.cameras
+        return target
 
     def _predict(
         self, frame: Frame, targets: list[CooperativeTarget], detections: Detections | None, elapsed: float
@@ -47,7 +49,7 @@ class CooperativeTracker(FollowingTracker[CooperativeTarget]):
         self._resting = set(detected[math.ceil(len(detected) * elapsed / _LOOK_INTERVAL) :])
         for target in targets:
             target.filter.predict(elapsed, motion)
-            target.box = target.filter.box
+            target.box = target.filter.cloud.box
 
     def _correct(self, frame: Frame, target: CooperativeTarget, detection: Array | None, elapsed: float) -> bool:
         own, held = target.filter, False
@@ -59,6 +61,6 @@ class CooperativeTracker(FollowingTracker[CooperativeTarget]):
         else:
             # A user's box may mean a head or a bag, so no detection of the whole body may reshape it.
             held = own.correct(frame, None if target.given else detection, elapsed, target.hidden > _MAX_HIDDEN_SHARE)
-        target.box, target.velocity, target.covariance = own.box, own.velocity, own.covariance
-        target.quality, target.cameras = own.confidence, own.cameras & frame.cameras or frame.cameras
+        target.move_to(own.cloud)
+        target.confidence, target.cameras = own.confidence, own.cameras & frame.cameras or frame.cameras
         return held

@@ -28,7 +28,7 @@ class Walker(Follower):
     cloud: Cloud
     references: dict[Camera, Array] = field(default_factory=dict)
     good_at: float = 0.0
-    """When gamma was last above `min_quality`."""
+    """When gamma, its `confidence`, was last above `min_quality`."""
 
 
 class MotionPriorTracker(FixedCameraTracker[Walker]):
@@ -64,8 +64,9 @@ class MotionPriorTracker(FixedCameraTracker[Walker]):
             if frame.stamp - self._refreshed >= _REFRESH_INTERVAL:
                 self.prior, self._refreshed = self._learner.prior(), frame.stamp
 
-    def _start(self, frame: Frame, box: Array, record: Target) -> Walker:
-        walker = Walker(**vars(record), box=box.copy(), cloud=Cloud(self.settings, box, self.rng), good_at=frame.stamp)
+    def _start(self, frame: Frame, record: Target) -> Walker:
+        box = record.box
+        walker = Walker(**vars(record), cloud=Cloud(self.settings, box, self.rng), good_at=frame.stamp)
         walker.cameras, walker.covariance = self.cameras_on(frame, box), np.eye(4) * (0.05 * box[3]) ** 2
         self._learn(frame, walker, 1.0)
         return walker
@@ -75,7 +76,7 @@ class MotionPriorTracker(FixedCameraTracker[Walker]):
         self._observation.look(frame)
         prior = self.prior if self.settings.use_prior else None
         for walker in targets:
-            walker.cloud.predict(min(elapsed, 1.0), walker.box[3], prior, walker.quality)
+            walker.cloud.predict(min(elapsed, 1.0), walker.box[3], prior, walker.confidence)
             walker.box = walker.cloud.mean_box(walker.box, self.context.person_size)
 
     def _correct(self, frame: Frame, walker: Walker, detection: Array | None, elapsed: float) -> bool:
@@ -87,7 +88,7 @@ class MotionPriorTracker(FixedCameraTracker[Walker]):
             if camera in references and frame.sees(camera, walker.box)
         ]
         if fits:
-            walker.quality = cloud.weigh(sum(fits[1:], fits[0]) / len(fits), trust=(1 - walker.hidden) ** 2)
+            walker.confidence = cloud.weigh(sum(fits[1:], fits[0]) / len(fits), trust=(1 - walker.hidden) ** 2)
         if detection is not None and settings.detection_weight:
             cloud.pull(candidates, walker.box, detection)
         cloud.normalise()
@@ -99,10 +100,10 @@ class MotionPriorTracker(FixedCameraTracker[Walker]):
             if walker.hidden < 0.2:
                 self._learn(frame, walker, 1 - math.exp(-elapsed / settings.learning_time))
         walker.cameras = self.cameras_on(frame, walker.box)
-        if walker.quality >= settings.min_quality or detection is not None or walker.hidden > 0.2:
+        if walker.confidence >= settings.min_quality or detection is not None or walker.hidden > 0.2:
             walker.good_at = frame.stamp
         walker.lost = frame.stamp - walker.good_at > settings.coast_time
-        return bool(fits) and walker.quality >= 0.5
+        return bool(fits) and walker.confidence >= 0.5
 
     def _take_size(self, frame: Frame, walker: Walker, detection: Array, elapsed: float) -> None:
         """Not everyone is of average height. The box grows about its centre."""

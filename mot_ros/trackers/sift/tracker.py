@@ -44,10 +44,10 @@ class SiftObject(Follower):
 class SiftTracker(FixedCameraTracker[SiftObject]):
     settings: SiftSettings
 
-    def _start(self, frame: Frame, box: Array, record: Target) -> SiftObject:
-        motion, features = BoxFilter(box, _DEVIATION), FeatureSet(self.settings, self.rng)
-        target = SiftObject(**vars(record), box=box.copy(), filter=motion, features=features, camera=Camera.NONE)
-        target.cameras, target.covariance = self.cameras_on(frame, box), motion.covariance
+    def _start(self, frame: Frame, record: Target) -> SiftObject:
+        motion, features = BoxFilter(record.box, _DEVIATION), FeatureSet(self.settings, self.rng)
+        target = SiftObject(**vars(record), filter=motion, features=features, camera=Camera.NONE)
+        target.cameras, target.covariance = self.cameras_on(frame, record.box), motion.covariance
         self._renew(frame, target)
         return target
 
@@ -95,9 +95,9 @@ class SiftTracker(FixedCameraTracker[SiftObject]):
             motion.correct(by_layout, _DEVIATION * _LAYOUT_DOUBT)
         if not alone:
             motion.hold_size()
-        target.box, target.velocity, target.covariance = motion.box, motion.velocity, motion.covariance
+        target.move_to(motion)
         features.anchor(target.box, target.velocity, alone)
-        target.quality = sum(features.reliabilities.tolist()) / max(len(features), 1)
+        target.confidence = sum(features.reliabilities.tolist()) / max(len(features), 1)
         target.cameras = self.cameras_on(frame, target.box)
         if alone or (target.given and by_layout is not None):
             self._renew(frame, target)
@@ -130,16 +130,11 @@ class SiftTracker(FixedCameraTracker[SiftObject]):
 
     def _recovery_costs(self, frame: Frame, missing: list[SiftObject], newcomers: dict[SiftObject, int]) -> Array:
         size = self.context.person_size
-        own = np.array(
-            [
-                [
-                    old.identity.mismatch(
-                        new.identity, metres_between(old.box, new.box, size), frame.stamp - old.last_seen
-                    )
-                    for new in newcomers
-                ]
-                for old in missing
-            ]
-        )
+
+        def mismatch(old: SiftObject, new: SiftObject) -> float:
+            apart = metres_between(old.box, new.box, size), frame.stamp - old.last_seen
+            return old.identity.mismatch(new.identity, *apart)
+
+        own = np.array([[mismatch(old, new) for new in newcomers] for old in missing])
         weight = self.settings.box_weight
         return (own / _MAX_MISMATCH + weight * super()._recovery_costs(frame, missing, newcomers)) / (1 + weight)

@@ -2,11 +2,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from mot_ros.core.settings import SettingsGroup, setting
+from mot_ros.core.settings import setting, with_default
+from mot_ros.trackers.life_settings import LifeSettings
 
 
 @dataclass(frozen=True)
-class SparseSettings(SettingsGroup):
+class SparseSettings(LifeSettings):
     representation: str = setting(
         "gsc", "Code a detection over all tracks, those in its gate, or each alone.", choices=("gsc", "lsc", "tss")
     )
@@ -31,13 +32,12 @@ class SparseSettings(SettingsGroup):
     confident_rate: float = setting(0.25, "Tracks with this association rate are matched first.", (0, 1))
     confident_cost: float = setting(3.0, "What a match must cost less than, to be made first.", (0, 1000))
 
-    high_score: float = setting(0.6, "A detection with this score may start or recover a track.", (0, 1))
-    low_score: float = setting(0.1, "A detection with this score may continue a track.", (0, 1))
-    confirm_time: float = setting(0.11, "How long a new track stays tentative.", (0, 10), "s")
-    rate_window: float = setting(1.0, "Memory of the association rate.", (0.05, 60), "s")
-    coast_time: float = setting(0.3, "How long an unseen track is still reported.", (0, 10), "s")
-    hidden_coast_time: float = setting(0.7, "The same, while it is behind another track.", (0, 10), "s")
-    memory: float = setting(7.0, "How long a track that was always seen outlives its last detection.", (0, 120), "s")
+    low_score: float = with_default(LifeSettings, "low_score", 0.1)
+    confirm_time: float = with_default(LifeSettings, "confirm_time", 0.11)
+    coast_time: float = with_default(LifeSettings, "coast_time", 0.3)
+    follow_time: float = with_default(LifeSettings, "follow_time", 0.7)
+    memory: float = with_default(LifeSettings, "memory", 7.0)
+    rate_window: float = setting(1.0, "Memory of the association rate, which scales `memory`.", (0.05, 60), "s")
 
     camera_motion: bool = setting(True, "Move the tracks with the camera.")
     position_noise: float = setting(0.04, "Deviation of a detection's centre.", (0.001, 1), "heights")

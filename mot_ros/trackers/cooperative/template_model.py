@@ -1,9 +1,8 @@
-"""What one camera knows of one target, and how it judges particles."""
+"""The default model of a target in one camera."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import cv2
 import numpy as np
@@ -13,7 +12,8 @@ from mot_ros.core import boxes, histograms
 from mot_ros.core.imaging import crop, grey
 from mot_ros.core.types import Array
 from mot_ros.trackers.cooperative import features
-from mot_ros.trackers.cooperative.settings import CooperativeSettings
+from mot_ros.trackers.cooperative.evidence import SCALE_STEP, Evidence
+from mot_ros.trackers.cooperative.past import Past
 
 _TARGET_CELLS = 10.0
 """The root of the number of cells on the target."""
@@ -29,60 +29,7 @@ _CHANGED_CONTRAST = 0.8
 """A cell has wholly changed when it differs by this many deviations of the window."""
 _CHANGED_SHARE = 0.65
 _STOOD_RADIUS = 0.6
-SCALE_STEP = 1.06
 _OUTLINE_CELLS = 80
-
-
-@dataclass
-class Evidence:
-    """One camera's view of the particles."""
-
-    scores: Array
-    """For each particle, from 0 (nothing like the target) to about 1."""
-    distinctness: float
-    """How well this camera tells the target from its surroundings here."""
-
-
-@dataclass
-class Past:
-    """One camera's image of a moment ago, in grey."""
-
-    image: Array
-    shift: Array
-    """How far the camera's motion has moved the target's surroundings since."""
-    place: Array
-    """Where the target was then, in today's pixels."""
-
-
-class HistogramModel:
-    """The paper's model: one kernel-weighted histogram, of colour or of temperature."""
-
-    def __init__(self, settings: CooperativeSettings, image: Array, state: Array, coarse: bool) -> None:
-        self.sharpness = 1 / (2 * settings.histogram_sigma**2)
-        self.usual = 1.0
-        self._reference = self._histograms(image, state[None])[0]
-
-    @staticmethod
-    def _histograms(image: Array, states: Array) -> Array:
-        """The region that holds all the boxes is quantised once, not once a particle."""
-        regions = boxes.cornered(states * (1, 1, 2, 2))
-        low, high = regions[:, :2].min(axis=0), (regions[:, :2] + regions[:, 2:]).max(axis=0)
-        zoom = min(1.0, 160 / max(high - low))
-        size = np.maximum((high - low) * zoom, 1).astype(int)
-        bins, count = histograms.quantise(crop(image, np.array([*low, *(high - low)]), (int(size[0]), int(size[1]))))
-        return histograms.of_boxes(bins, count, (regions - (*low, 0, 0)) * np.tile(size / (high - low), 2), 12, 16)
-
-    def judge(self, image: Array, centre: Array, states: Array, past: Sequence[Past] = ()) -> Evidence:
-        """Scores are Bhattacharyya coefficients, so `sharpness` times a score is the log of equation 10."""
-        scores = 1 - histograms.squared_distances(self._histograms(image, states), self._reference)[:, 0]
-        return Evidence(scores, float(scores.max() - np.median(scores)))
-
-    def learn(self, image: Array, state: Array, rate: float) -> None:
-        self._reference += rate * (self._histograms(image, state[None])[0] - self._reference)
-
-    def size_evidence(self, image: Array, state: Array) -> Array:
-        """None beyond the particles' own, whose scores already depend on their size."""
-        return np.zeros(3)
 
 
 class TemplateModel:
@@ -92,7 +39,7 @@ class TemplateModel:
     follow the background. Two rounds of ADMM, warm-started, solve that in the Fourier domain.
     """
 
-    def __init__(self, settings: CooperativeSettings, image: Array, state: Array, coarse: bool) -> None:
+    def __init__(self, image: Array, state: Array, coarse: bool) -> None:
         """A `coarse` model has fewer cells: it is for targets whose place and size detections keep."""
         self.sharpness = _TEMPLATE_SHARPNESS
         across = _TARGET_CELLS * (0.65 if coarse else 1.0)
@@ -166,9 +113,8 @@ class TemplateModel:
         """Low where nothing has changed since the target was elsewhere: a tree trunk may look like it."""
         window, cell = self._window(centre)
         then = crop(past.image, window - (*past.shift, 0, 0), self._grid)
-        change = np.minimum(
-            cv2.absdiff(now, then) / np.float32(_CHANGED_CONTRAST * cv2.meanStdDev(now)[1][0, 0] + 3), np.float32(1)
-        )
+        contrast = np.float32(_CHANGED_CONTRAST * cv2.meanStdDev(now)[1][0, 0] + 3)
+        change = np.minimum(cv2.absdiff(now, then) / contrast, np.float32(1))
         change = cv2.blur(change, tuple(int(side * 0.35) * 2 + 1 for side in self._extent))
         # Where the target itself stood, no change is expected.
         stood = (past.place - centre[:2]) / cell + self._middle
@@ -206,6 +152,6 @@ class TemplateModel:
         return cells / (np.linalg.norm(cells) + np.float32(1e-6))
 
     def size_evidence(self, image: Array, state: Array) -> Array:
-        """The match of the target's outline at a smaller size, the same and a larger one."""
+        """By the target's outline."""
         known = self._outline + _FIRST_VIEW_SHARE * self._first_outline
         return np.array([known @ self._outline_at(image, state, SCALE_STEP**power) for power in (-1, 0, 1)])
