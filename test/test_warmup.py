@@ -8,7 +8,7 @@ from support import ROOT, each_tracker
 SCRIPT = """
 import gc, sys
 from numba.core.dispatcher import Dispatcher
-from mot_ros import Pipeline, Scene, Settings
+from mot_ros import Detections, Pipeline, Scene, Settings
 from mot_ros.pipeline.warmup import warm_up
 
 def compiled():
@@ -23,6 +23,13 @@ before, pipeline = compiled(), Pipeline(settings)
 pipeline.add_target((100, 100, 20, 50))
 for step in range(100):
     pipeline.process(step / 10, scene.visible(step / 10), scene.thermal(step / 10))
+for cameras in ("visible",), ("thermal",), ("visible", "thermal"):
+    pipeline.reset()
+    for step in range(20):
+        images = {name: getattr(scene, name)(step / 10) for name in cameras}
+        for image in images.values():
+            image.flags.writeable = False
+        pipeline.process(step / 10, **images, detections=Detections(list(scene.truth(step / 10).values())[: step % 9]))
 print(len(before) > 5, compiled() - before)
 """
 

@@ -61,10 +61,8 @@ class CameraMotion:
             return None
         # Corners change at the least motion, so a fixed camera is seen to be still with no flow at all.
         columns, rows = start.astype(int).T
-        if (
-            np.count_nonzero(cv2.absdiff(previous[rows, columns], image[rows, columns]) > _STILL_LEVELS)
-            < len(start) / 4
-        ):
+        changed = cv2.absdiff(previous[rows, columns], image[rows, columns]) > _STILL_LEVELS
+        if np.count_nonzero(changed) < len(start) / 4:
             return None
         end, found, _ = cv2.calcOpticalFlowPyrLK(previous, image, start, start.copy(), winSize=(11, 11), maxLevel=3)
         start, end = start[found.ravel() > 0], end[found.ravel() > 0]

@@ -64,7 +64,6 @@ def moments(states: Array, weights: Array) -> tuple[Array, Array]:
     for particle in range(count):
         for i in range(size):
             for j in range(size):
-                covariance[i, j] += (
-                    weights[particle] * (states[particle, i] - mean[i]) * (states[particle, j] - mean[j])
-                )
+                product = (states[particle, i] - mean[i]) * (states[particle, j] - mean[j])
+                covariance[i, j] += weights[particle] * product
     return mean, covariance

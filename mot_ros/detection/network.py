@@ -28,7 +28,10 @@ class Network:
             if runtime is None:
                 self._net = cv2.dnn.readNetFromONNX(path)
             else:
-                self._session = runtime.InferenceSession(path, providers=["CPUExecutionProvider"])
+                options = runtime.SessionOptions()
+                # Its threads would spin between frames, on the cores that tracking and DDS need.
+                options.add_session_config_entry("session.intra_op.allow_spinning", "0")
+                self._session = runtime.InferenceSession(path, options, providers=["CPUExecutionProvider"])
                 side = self._session.get_inputs()[0].shape[-1]
                 self.input_side = side if isinstance(side, int) else None
         except Exception:  # ONNX Runtime's errors share no narrower base.

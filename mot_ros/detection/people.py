@@ -165,12 +165,8 @@ def _place(rest: Array, expected: Array) -> Array:
                 # Whoever is nearer has been taken away already, so nothing should be left just below the feet.
                 y2 = min(y1 + int(0.12 * tall) + 1, height)
                 below = (sums[y2, x1] - sums[y1, x1] - sums[y2, x0] + sums[y1, x0]) / (0.5 * wide * (0.12 * tall + 1))
-                score = (
-                    fill
-                    - 0.5 * outside
-                    - _BELOW_PENALTY * below
-                    - _PULL * (2.0 * down * down + across * across) / steps**2
-                )
+                strayed = _PULL * (2.0 * down * down + across * across) / steps**2
+                score = fill - 0.5 * outside - _BELOW_PENALTY * below - strayed
                 if score > best:
                     best, shown[index] = score, fill >= _SEEN_FILL
                     placed[index, 0], placed[index, 1] = left + across, top + down
@@ -191,9 +187,8 @@ def _join_fragments(blobs: Array, plane: Array, aspect: float) -> Array:
             right = max(blobs[i, 0] + blobs[i, 2], blobs[j, 0] + blobs[j, 2])
             bottom = max(blobs[i, 1] + blobs[i, 3], blobs[j, 1] + blobs[j, 3])
             height = plane[0] * (left + right) / 2 + plane[1] * bottom + plane[2]
-            if bottom - top <= max(_BODY_HEIGHT * height, blobs[i, 3]) and right - left <= max(
-                _BODY_WIDTH * aspect * height, blobs[i, 2]
-            ):
+            tallest, widest = max(_BODY_HEIGHT * height, blobs[i, 3]), max(_BODY_WIDTH * aspect * height, blobs[i, 2])
+            if bottom - top <= tallest and right - left <= widest:
                 blobs[i, 0], blobs[i, 1], blobs[i, 2], blobs[i, 3] = left, top, right - left, bottom - top
                 alive[j] = False
     return blobs[alive]

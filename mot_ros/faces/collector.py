@@ -109,11 +109,9 @@ class FaceCollector:
     def _find(self, number: int, image: Array, detections: Detections | None) -> FoundFaces:
         if detections is None and self._given is not None:
             detections = self._given.get(number)
-        found = (
-            self._detector.detect(image)
-            if detections is None and self._detector
-            else FoundFaces(detections or Detections())
-        )
+        found = FoundFaces(detections or Detections())
+        if detections is None and self._detector:
+            found = self._detector.detect(image)
         limits.check_detection_count(len(found.detections))
         kept = np.flatnonzero(boxes.usable(found.detections.boxes, size_of(image)))[:_MAX_FACES]
         if len(kept) < len(found.detections):

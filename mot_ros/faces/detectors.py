@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import cv2
 import numpy as np
@@ -21,6 +20,7 @@ _CASCADE = "haarcascade_frontalface_alt2.xml"
 _CASCADE_FOLDERS = ("/usr/share/opencv4/haarcascades", "/usr/local/share/opencv4/haarcascades")
 _CASCADE_WINDOW = 22
 _YUNET_SIDE, _YUNET_STRIDES = 640, (8, 16, 32)
+_YUNET_OUTPUTS = {f"{kind}_{stride}" for kind in ("cls", "obj", "bbox", "kps") for stride in _YUNET_STRIDES}
 
 
 @dataclass
@@ -72,9 +72,7 @@ class YuNetFaces:
         side = self._network.input_side or _YUNET_SIDE
         blob, scale = letterbox(image, side, side, 0)
         outputs = self._network.run(blob)
-        if not {f"{kind}_{stride}" for kind in ("cls", "obj", "bbox", "kps") for stride in _YUNET_STRIDES} <= set(
-            outputs
-        ):
+        if not outputs.keys() >= _YUNET_OUTPUTS:
             raise InputError(
                 f"{self._network.path} is not a YuNet of 2023 or later: get face_detection_yunet_2023mar.onnx"
             )
@@ -83,10 +81,8 @@ class YuNetFaces:
             scores = np.sqrt(outputs[f"cls_{stride}"].ravel().clip(0, 1) * outputs[f"obj_{stride}"].ravel().clip(0, 1))
             kept = np.flatnonzero(scores >= self._settings.min_score)
             cells = np.column_stack(np.divmod(kept, math.ceil(side / stride))[::-1])
-            shapes, points = (
-                outputs[f"bbox_{stride}"].reshape(-1, 4)[kept],
-                outputs[f"kps_{stride}"].reshape(-1, 10)[kept],
-            )
+            shapes = outputs[f"bbox_{stride}"].reshape(-1, 4)[kept]
+            points = outputs[f"kps_{stride}"].reshape(-1, 10)[kept]
             places = np.hstack([shapes[:, :2] + cells, np.exp(shapes[:, 2:]), points + np.tile(cells, 5)])
             rows.append(np.column_stack([places * stride / scale, scores[kept]]))
         table = np.concatenate(rows)
@@ -95,7 +91,7 @@ class YuNetFaces:
         return FoundFaces(Detections(found[best], table[best, 14]), table[best, 4:14].reshape(-1, 5, 2))
 
 
-def create_detector(settings: FaceSettings) -> Any:
+def create_detector(settings: FaceSettings) -> CascadeFaces | YuNetFaces | None:
     if settings.detections or settings.detector == "topic":
         return None
     return YuNetFaces(settings) if settings.detector == "yunet" else CascadeFaces(settings)

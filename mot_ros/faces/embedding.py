@@ -23,9 +23,9 @@ class Embedder:
 
     def __call__(self, image: Array, box: Array, landmarks: Array | None) -> Array:
         if landmarks is None:
-            face = crop(
-                image, boxes.cornered(np.array([*boxes.centred(box)[:2], *[box[2:].max()] * 2])), (_SIDE, _SIDE)
-            )
+            square = boxes.centred(box)
+            square[2:] = square[2:].max()
+            face = crop(image, boxes.cornered(square), (_SIDE, _SIDE))
         else:
             face = cv2.warpAffine(image, fit(landmarks, _LANDMARKS, "similarity")[:2], (_SIDE, _SIDE))
         vector = next(iter(self._network.run(cv2.dnn.blobFromImage(face, swapRB=True)).values())).ravel()

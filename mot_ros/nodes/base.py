@@ -194,12 +194,9 @@ class ManagedNode(LifecycleNode):
                 self.notices.clear(key)
                 del self._notice_ages[key]
         problems = list(self.notices.active.copy().values())
+        level = DiagnosticStatus.WARN if problems else DiagnosticStatus.OK
         status = DiagnosticStatus(
-            level=DiagnosticStatus.ERROR
-            if self._failure
-            else DiagnosticStatus.WARN
-            if problems
-            else DiagnosticStatus.OK,
+            level=DiagnosticStatus.ERROR if self._failure else level,
             name=self.get_fully_qualified_name(),
             message=self._failure or "; ".join(problems) or ("running" if self.active else "not active"),
             hardware_id=self.get_namespace(),

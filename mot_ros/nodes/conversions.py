@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import array
 from typing import Any
 
+import cv2
 import numpy as np
 from cv_bridge import CvBridge
-from sensor_msgs.msg import CameraInfo, Image
+from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 from vision_msgs.msg import Detection2D, Detection2DArray, ObjectHypothesisWithPose
 
 from mot_ros.core import boxes
@@ -30,6 +32,14 @@ def image_message(image: Array, header: Any) -> Image:
     message = _BRIDGE.cv2_to_imgmsg(image, "passthrough")
     message.header, message.encoding = header, _ENCODINGS.get((image.dtype.name, image.ndim), message.encoding)
     return message
+
+
+def compressed_message(image: Array, header: Any, lossy: bool) -> CompressedImage:
+    """JPEG if it may be `lossy` and has 8 bits. Otherwise a format that keeps every bit."""
+    exact = "tiff" if image.dtype.kind == "f" else "png"
+    form = "jpeg" if lossy and image.dtype.itemsize == 1 else exact
+    data = array.array("B", cv2.imencode(f".{form}", image)[1].tobytes())
+    return CompressedImage(header=header, format=form, data=data)
 
 
 def camera_info_message(camera: CameraModel) -> CameraInfo:

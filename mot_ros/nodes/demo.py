@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from rosbags.highlevel import AnyReader
 
-from mot_ros.core.types import NANOSECONDS, Array
+from mot_ros.core.types import NANOSECONDS, Array, TrackState
 from mot_ros.evaluation.demo import describe_demo
 from mot_ros.io import messages
 from mot_ros.nodes.process import node_command, stay_on_this_machine, stop
@@ -80,7 +80,7 @@ def _read_tracks(bag: Path) -> Array:
         [number, track.id, *track.box, 1, -1, -1, -1]
         for number, each in zip(numbers, arrays)
         for track in each.tracks
-        if track.state
+        if track.state != TrackState.TENTATIVE
     ]
     return np.array(rows, float).reshape(-1, 10)
 

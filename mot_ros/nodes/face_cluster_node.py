@@ -11,7 +11,7 @@ from sensor_msgs.msg import CompressedImage
 
 from mot_ros.core import boxes
 from mot_ros.core.errors import InputError
-from mot_ros.core.types import NANOSECONDS, Camera
+from mot_ros.core.types import NANOSECONDS, Camera, TrackState
 from mot_ros.faces.album import write_album
 from mot_ros.faces.face import Face
 from mot_ros.faces.gallery import Gallery, Person
@@ -26,6 +26,7 @@ from mot_ros.pipeline.pairing import Pair
 from mot_ros.srv import ForgetFaces
 
 _SAVE_INTERVAL = 10.0
+_HELD_SHARE = 0.6
 
 
 class FaceClusterNode(PairedNode):
@@ -86,11 +87,8 @@ class FaceClusterNode(PairedNode):
         while self._unowned:
             stamp_ns, faces = self._unowned.popleft()
             for face in faces:
-                holders = [
-                    t
-                    for t in by_stamp.get(stamp_ns, ())
-                    if t.state and boxes.covered(face.box[None], t.box[None])[0, 0] > 0.6
-                ]
+                tracks = [track for track in by_stamp.get(stamp_ns, ()) if track.state != TrackState.TENTATIVE]
+                holders = [track for track in tracks if boxes.covered(face.box, track.box)[0, 0] > _HELD_SHARE]
                 if holders:
                     face.track_id = min(holders, key=lambda track: abs(track.box[1] - face.box[1])).id
 
@@ -101,9 +99,8 @@ class FaceClusterNode(PairedNode):
                 FaceClusterArray(header=self._header, clusters=[self._cluster(each) for each in people])
             )
         ids = {person.id for person in people}
-        if self.settings.faces.folder and (
-            save or self._saved_ids - ids or time.monotonic() - self._saved > _SAVE_INTERVAL
-        ):
+        due = save or self._saved_ids - ids or time.monotonic() - self._saved > _SAVE_INTERVAL
+        if self.settings.faces.folder and due:
             self._saved, self._saved_ids = time.monotonic(), ids
             _write(self.settings.faces.folder, {each.id: each.known_faces for each in people}, self._stream.now)
 

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import array
 import collections
 import contextlib
 import time
 from collections.abc import Generator
 from typing import Any
 
-import cv2
 from rclpy.qos import qos_profile_sensor_data
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
@@ -99,11 +97,8 @@ class PlayerNode(ManagedNode):
             heard = {each.node_name for each in self.get_subscriptions_info_by_topic(publisher.topic_name)}
             if camera is self._recording.lead:
                 onlookers = {each.node_name for each in self.get_subscriptions_info_by_topic(tracks)}
-                missing += sorted(
-                    set(self.settings.player.wait_for.replace(",", " ").split())
-                    - heard
-                    - (onlookers & {"recorder_node"})
-                )
+                named = set(self.settings.player.wait_for.replace(",", " ").split())
+                missing += sorted(named - heard - (onlookers & {"recorder_node"}))
                 missing += [] if publisher.get_subscription_count() else ["a subscriber"]
             missing += sorted(trackers - heard)
         return missing
@@ -176,16 +171,7 @@ class PlayerNode(ManagedNode):
                 info.header = header
                 self._info.publish(info)
         if player.compressed:
-            form = (
-                "jpeg"
-                if shot.camera is Camera.VISIBLE and image.dtype.itemsize == 1
-                else "tiff"
-                if image.dtype.kind == "f"
-                else "png"
-            )
-            message = CompressedImage(
-                header=header, format=form, data=array.array("B", cv2.imencode(f".{form}", image)[1].tobytes())
-            )
+            message = conversions.compressed_message(image, header, lossy=shot.camera is Camera.VISIBLE)
         else:
             message = conversions.image_message(image, header)
         self._images[shot.camera].publish(message)

@@ -91,9 +91,8 @@ class RegistrationNode(ManagedNode):
     def work(self) -> float:
         rig, known = self.settings.rig, self._registration
         with self.lock:
-            enough = self._footage.seconds >= (
-                0 if known or self.settings.registration == "identity" else min(rig.first_after, 0.9 * rig.window)
-            )
+            needed = 0 if known or self.settings.registration == "identity" else min(rig.first_after, 0.9 * rig.window)
+            enough = self._footage.seconds >= needed
             if not enough or self._fresh != Camera.VISIBLE | Camera.THERMAL or time.monotonic() < self._due:
                 return 0.1
             footage, self._fresh = self._footage.latest(rig.window), Camera.NONE

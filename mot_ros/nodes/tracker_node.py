@@ -92,16 +92,8 @@ class TrackerNode(PairedNode):
 
     def _on_camera_info(self, info: CameraInfo) -> None:
         # On some distributions two messages are "equal" when their arrays share any one element.
-        fields = (
-            info.k.tolist(),
-            list(info.d),
-            info.width,
-            info.height,
-            info.distortion_model,
-            info.binning_x,
-            info.binning_y,
-            info.roi,
-        )
+        lens = info.k.tolist(), list(info.d), info.distortion_model
+        fields = *lens, info.width, info.height, info.binning_x, info.binning_y, info.roi
         if fields != self._camera_info:
             self._camera_info = fields
             try:

@@ -94,11 +94,8 @@ class VisualizerNode(ManagedNode):
         stamp_ns, watched = messages.nanoseconds(message.header.stamp), self._images.get_subscription_count() > 0
         shots = (shot for camera in CAMERAS for shot in reversed(self._shots[camera].copy()))
         lead = next((shot for shot in shots if shot.stamp_ns == stamp_ns), None) if watched else None
-        if (
-            watched
-            and (lead is None or lead.camera is Camera.THERMAL)
-            and time.monotonic() - arrived < (0.03 if lead else _IMAGE_PATIENCE)
-        ):
+        visible_may_come = watched and (lead is None or lead.camera is Camera.THERMAL)
+        if visible_may_come and time.monotonic() - arrived < (0.03 if lead else _IMAGE_PATIENCE):
             return 0.02
         self._pending.popleft()
         tracks = conversions.tracks_from(message)
