@@ -9,6 +9,7 @@ from mot_ros.core.types import Frame
 from mot_ros.detection.background import BackgroundDetector
 from mot_ros.detection.base import BackgroundSettings, HogSettings, OnnxSettings
 from mot_ros.detection.hog import HogDetector
+from mot_ros.detection.onnx_header import input_width
 from mot_ros.detection.yolo import YoloDetector
 from mot_ros.geometry.person_size import PersonSize
 from mot_ros.io import mot
@@ -85,11 +86,23 @@ def test_onnx_layouts_and_the_class_filter(layout, tmp_path):
         rows[anchor, :5], rows[anchor, 5 + kind] = (*shape, 1), score
     model = constant_model(tmp_path / "m.onnx", rows[None] if layout == "yolox" else np.delete(rows, 4, axis=1).T[None])
     frame = Frame(0, STROLL.size, STROLL.visible(0))
-    found = YoloDetector(OnnxSettings(model=model, input_size=96)).detect(frame)
+    found = YoloDetector(OnnxSettings(model=model)).detect(frame)
     assert found.boxes == pytest.approx(np.array([[20, 8, 16, 24]]) * 320 / 96, abs=0.01)
     assert YoloDetector(OnnxSettings(model=model, input_size=96, classes="")).detect(frame).labels == ["person", "car"]
     with pytest.raises(InputError, match="no class 'persons'"):
         YoloDetector(OnnxSettings(model=model, input_size=96, classes="persons"))
+
+
+def test_the_input_width_is_read_from_any_model_and_damage_never_raises(tmp_path):
+    rng = np.random.default_rng(0)
+    for side in [*rng.integers(1, 5000, 20).tolist(), "free", -1]:
+        constant_model(tmp_path / "m.onnx", rng.random((1, rng.integers(1, 300))), side)
+        model = (tmp_path / "m.onnx").read_bytes()
+        assert input_width(model) == (None if side in ("free", -1) else side)
+        for _ in range(50):
+            damaged = np.frombuffer(model, np.uint8)[: rng.integers(1, 2 * len(model))].copy()
+            damaged[rng.integers(len(damaged), size=5)] = rng.integers(256, size=5)
+            assert 0 < (input_width(damaged.tobytes()) or 1) < 2**16
 
 
 def test_a_file_that_is_no_model_is_refused(tmp_path):

@@ -11,6 +11,7 @@ import numpy as np
 
 from mot_ros.core.errors import InputError
 from mot_ros.core.types import Array
+from mot_ros.detection.onnx_header import input_width
 
 
 class Network:
@@ -18,7 +19,6 @@ class Network:
         self.path = path
         if not Path(path).is_file():
             raise InputError(f"no model file at {path!r}: set {setting_name} to the path of an ONNX model")
-        self.input_side: int | None = None
         self._session: Any = None
         try:
             runtime = importlib.import_module("onnxruntime")
@@ -32,10 +32,9 @@ class Network:
                 # Its threads would spin between frames, on the cores that tracking and DDS need.
                 options.add_session_config_entry("session.intra_op.allow_spinning", "0")
                 self._session = runtime.InferenceSession(path, options, providers=["CPUExecutionProvider"])
-                side = self._session.get_inputs()[0].shape[-1]
-                self.input_side = side if isinstance(side, int) else None
         except Exception:  # ONNX Runtime's errors share no narrower base.
             raise InputError(f"cannot load {path} as an ONNX model: check the file, or install onnxruntime") from None
+        self.input_side = input_width(Path(path).read_bytes())
 
     def run(self, blob: Array) -> dict[str, Array]:
         """Every output, by name."""

@@ -80,7 +80,7 @@ def _anchor_count(side: int) -> int:
 
 
 def _load(settings: OnnxSettings) -> tuple[int, Network, tuple[int, ...]]:
-    """The input side, the network and its output's shape. OpenCV cannot tell a model's input, so sizes are tried."""
+    """The input side, the network and its output's shape. Where the model leaves it free, sizes are tried."""
     network = Network(settings.model, "onnx.model")
     known = settings.input_size or network.input_side
     for side in (known,) if known else _USUAL_SIDES:
