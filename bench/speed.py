@@ -4,6 +4,7 @@ import dataclasses
 import sys
 import time
 
+import cv2
 import measures
 import numpy as np
 from matplotlib.figure import Figure
@@ -11,30 +12,20 @@ from measures import DATA, FACES, detections_of, quiet
 from report import OUTPUT, peer, table, timed
 
 from mot_ros import Detections, Pipeline, Scene, Settings
+from mot_ros.core.runtime import share_cores
 from mot_ros.faces.clusters import cluster
 from mot_ros.io import mot
 from mot_ros.pipeline.faces import FaceStream
 from mot_ros.trackers.registry import TRACKERS
 
-REPEATS = 2
+REPEATS = 3
 
 
 def processes():
-    pets, diamond, box, given = (
-        DATA / "mot" / "PETS09-S2L1",
-        DATA / "rgbt" / "diamond",
-        "173,66,14,35",
-        detections_of("PETS09-S2L1"),
-    )
-    two_cameras = [
-        diamond / "visible.mp4",
-        "--thermal",
-        diamond / "thermal.mp4",
-        "--registration",
-        "identity",
-        "--box",
-        box,
-    ]
+    pets, diamond, box = DATA / "mot" / "PETS09-S2L1", DATA / "rgbt" / "diamond", "173,66,14,35"
+    given, output = detections_of("PETS09-S2L1"), OUTPUT / "ours.txt"
+    thermal = ["--thermal", diamond / "thermal.mp4", "--registration", "identity"]
+    two_cameras = [diamond / "visible.mp4", *thermal, "--box", box]
     jobs = [
         ("sparse", [pets, "--detections", given], "BoT-SORT", ("botsort", pets, given)),
         ("cooperative", two_cameras, "CSRT", ("csrt", diamond / "visible.mp4", box)),
@@ -44,17 +35,7 @@ def processes():
 
     def rows():
         for tracker, arguments, label, other in jobs:
-            command = [
-                sys.executable,
-                "-m",
-                "mot_ros",
-                "track",
-                *arguments,
-                "--tracker",
-                tracker,
-                "-o",
-                OUTPUT / "ours.txt",
-            ]
+            command = [sys.executable, "-m", "mot_ros", "track", *arguments, "--tracker", tracker, "-o", output]
             ours, theirs = np.min([(timed(command)[0], peer(*other)[2]) for _ in range(REPEATS)], axis=0)
             yield f"`{tracker}`", ours, label, theirs, ours / theirs
 
@@ -62,7 +43,9 @@ def processes():
 
 
 def scaling():
-    counts, sizes, costs = (10, 30, 100), {"480p": (640, 480), "1080p": (1920, 1080)}, {}
+    share_cores("none")
+    # A sixth of a scene's people are outside the image at any time.
+    counts, sizes, costs = (12, 36, 120), {"480p": (640, 480), "1080p": (1920, 1080)}, {}
     for label, size in sizes.items():
         for count in counts:
             scene = Scene(size=size, people=count, lights_off=None)
@@ -74,7 +57,7 @@ def scaling():
                     pipeline.process(at, image, detections=Detections(truth))
                     seconds.append(time.perf_counter() - began)
                 costs.setdefault((tracker, label), []).append(
-                    (np.mean([len(each[2]) for each in frames]), 1000 * np.mean(seconds[30:]))
+                    (np.mean([len(each[2]) for each in frames[30:]]), 1000 * np.mean(seconds[30:]))
                 )
     in_view = [f"{each:.0f} in view" for each, _ in costs["sparse", "480p"]]
     table(
@@ -91,6 +74,7 @@ def scaling():
     axes.grid(alpha=0.3, which="both")
     axes.legend(fontsize=8, ncols=2)
     figure.savefig(OUTPUT / "scaling.png", dpi=100)
+    cv2.setNumThreads(-1)
 
 
 def long_faces():

@@ -117,6 +117,7 @@ class TrackerNode(PairedNode):
         self._track_count = len(result.tracks)
         if self._tracks_2d.get_subscription_count():
             self._tracks_2d.publish(conversions.detections_message(result.tracks, header))
+        self.pipeline.tracker.catch_up()
         prior = getattr(self.pipeline.tracker, "prior", None)
         if prior is not None and prior is not self._shown_prior and self._field.get_subscription_count():
             self._shown_prior, arrows = prior, prior.arrows()

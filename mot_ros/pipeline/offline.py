@@ -115,6 +115,7 @@ def run(pipeline: Pipeline, recording: Recording) -> Generator[Result, None, Non
         for pair in frames:
             last_number = pair.number
             if result := pipeline.process_pair(pair):
+                pipeline.tracker.catch_up()
                 tracked += 1
                 yield result
     if not tracked:

@@ -142,10 +142,16 @@ class Pipeline:
             raise InputError(f"stamp {stamp} does not follow {self._last_stamp}: give frames in order, or reset")
         self._last_stamp = stamp
         self._number += 1
-        return self._track(self._preparer.prepare(stamp, visible, thermal), detections, self._number)
+        tracks = self._track(self._preparer.prepare(stamp, visible, thermal), detections, self._number)
+        # The caller may write its next images over these.
+        self.tracker.catch_up()
+        return tracks
 
     def process_pair(self, pair: Pair) -> Result | None:
-        """Decode and track. A frame with no usable image is skipped, with a notice."""
+        """Decode and track. A frame with no usable image is skipped, with a notice.
+
+        What the tracker deferred is left for its `catch_up`, so that a node can publish first.
+        """
         if pair.restart:
             self.notices.say("rewind", "time went backwards, as when a bag loops: tracking restarts under new ids")
             self.reset()

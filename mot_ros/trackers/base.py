@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import abc
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Generic, Protocol, TypeVar
 
@@ -89,9 +89,20 @@ class Tracker(abc.ABC, Generic[TargetT]):
         self.targets: list[TargetT] = []
         self._requested: dict[int, tuple[Array, str]] = {}
         self._stamp: float | None = None
+        self._chores: list[Callable[[], None]] = []
+
+    def defer(self, chore: Callable[[], None]) -> None:
+        """For work that only later frames need, such as learning: this frame's tracks do not wait for it."""
+        self._chores.append(chore)
+
+    def catch_up(self) -> None:
+        """Do what was deferred. The last frame's images must still be as they were."""
+        while self._chores:
+            self._chores.pop(0)()
 
     def update(self, frame: Frame, detections: Detections | None) -> list[Track]:
         """`detections` is None when no detector looked at this frame, which is not the same as finding nothing."""
+        self.catch_up()
         elapsed = 0.0 if self._stamp is None else max(frame.stamp - self._stamp, 0.0)
         self._stamp = frame.stamp
         self._step(frame, detections, elapsed)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -28,10 +30,16 @@ _SNAPSHOT_CONFIDENCE = 0.7
 
 class CooperativeFilter:
     def __init__(
-        self, settings: CooperativeSettings, frame: Frame, box: Array, rng: np.random.Generator, detected: bool
+        self,
+        settings: CooperativeSettings,
+        frame: Frame,
+        box: Array,
+        rng: np.random.Generator,
+        defer: Callable[[Callable[[], None]], None],
+        detected: bool,
     ) -> None:
         """Detections keep a `detected` target in place. Any other has only its models to go by."""
-        self._settings, self._rng, self._detected = settings, rng, detected
+        self._settings, self._rng, self._defer, self._detected = settings, rng, defer, detected
         self.cloud = Cloud(settings, box, frame.stamp, rng)
         self.models: dict[Camera, Model] = {}
         self.confidence = 1.0
@@ -109,8 +117,9 @@ class CooperativeFilter:
         learners = {c: shares[c] for c, match in matches.items() if match >= _LEARNING_MATCH or self._detected}
         if learners and not self._detected:
             self._fit_size(frame, learners, since)
+        rate = 1 - math.exp(-since / memory)
         for camera in learners:
-            self.models[camera].learn(frame.images[camera], self.cloud.state, 1 - math.exp(-since / memory))
+            self._defer(functools.partial(self.models[camera].learn, frame.images[camera], self.cloud.state, rate))
 
     def _fit_size(self, frame: Frame, shares: dict[Camera, float], since: float) -> None:
         """Towards the top of a parabola through the matches at three sizes."""

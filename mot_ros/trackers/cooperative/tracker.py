@@ -32,7 +32,7 @@ class CooperativeTracker(FollowingTracker[CooperativeTarget]):
         self._resting: set[CooperativeTarget] = set()
 
     def _start(self, frame: Frame, record: Target) -> CooperativeTarget:
-        own = CooperativeFilter(self.settings, frame, record.box, self.rng, detected=not record.given)
+        own = CooperativeFilter(self.settings, frame, record.box, self.rng, self.defer, detected=not record.given)
         target = CooperativeTarget(**vars(record), filter=own)
         target.move_to(own.cloud)
         target.cameras = own.cameras
@@ -57,7 +57,7 @@ class CooperativeTracker(FollowingTracker[CooperativeTarget]):
             own.glance(frame, detection, elapsed)
         elif not own.models:
             own.glance(frame, detection, elapsed)
-            own.meet_new_cameras(frame)
+            self.defer(lambda: own.meet_new_cameras(frame))
         else:
             # A user's box may mean a head or a bag, so no detection of the whole body may reshape it.
             held = own.correct(frame, None if target.given else detection, elapsed, target.hidden > _MAX_HIDDEN_SHARE)
