@@ -4,5 +4,5 @@
     tracker: sparse
     detector: background
     geometry:
-      camera_height: 0.0  # Metres. With this and the tilt, tracks get ground positions.
+      camera_height: 0.0  # Metres. With this, the tilt and a calibration, tracks get ground positions.
       camera_tilt: 0.0  # Degrees below level.

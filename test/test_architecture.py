@@ -1,11 +1,15 @@
 """Imports point one way, and only the nodes import ROS."""
 
 import ast
+import os
 import re
+import subprocess
+import sys
 
 import pytest
 
 import mot_ros
+from mot_ros.core.settings import SettingsGroup, setting
 from support import ROOT
 
 LAYERS = [
@@ -63,3 +67,36 @@ def test_parameter_reference_is_current(monkeypatch):
     from tools.parameter_reference import reference
 
     assert (ROOT / "docs" / "parameters.md").read_text() == reference(), "run `make docs`"
+
+
+FIFTH_TRACKER = """
+import sys
+import mot_ros.trackers
+mot_ros.trackers.__path__.append(sys.argv[1])
+from mot_ros.trackers.registry import TRACKERS, Entry
+from mot_ros.trackers.snap.settings import SnapSettings
+TRACKERS["snap"] = Entry(SnapSettings, "SnapTracker")
+from mot_ros.core.settings import SettingsGroup, setting
+from support import STROLL, pipeline_for, times
+pipeline = pipeline_for("snap", snap__gain=0.9)
+for time in times(0, 2):
+    tracks = pipeline.process(time, STROLL.visible(time), detections=STROLL.detections(time))
+print(STROLL.ids(tracks, time))
+"""
+
+
+def test_the_manuals_fifth_tracker_tracks(tmp_path):
+    (tmp_path / "snap").mkdir()
+    files = re.findall(r"```python\n# (\S+)\n(.*?)```", (ROOT / "docs" / "architecture.md").read_text(), re.DOTALL)
+    for name, code in [("__init__.py", ""), *files]:
+        (tmp_path / "snap" / name).write_text(code)
+    environment = os.environ | {"PYTHONPATH": f"{ROOT}:{ROOT / 'test'}"}
+    assert subprocess.check_output([sys.executable, "-c", FIFTH_TRACKER, tmp_path], env=environment) == b"[1, 2]\n"
+
+
+def test_settings_without_their_decorator_are_refused():
+    class Forgetful(SettingsGroup):
+        gain: float = setting(1.0, "Would silently be no setting.")
+
+    with pytest.raises(TypeError, match="dataclass"):
+        Forgetful()

@@ -219,6 +219,13 @@ def test_fixed_camera_trackers_name_sparse_when_the_camera_moves(tracker):
     assert len(pipeline.notices.about("use tracker sparse")) == 1
 
 
+def test_a_mounting_with_no_calibration_is_said_until_one_comes():
+    pipeline, _ = settled("sparse", geometry__camera_height=5, geometry__camera_tilt=20)
+    assert len(pipeline.notices.about("need camera_info")) == 1
+    pipeline.calibrate(Scene(size=STROLL.size).camera)
+    assert not pipeline.notices.active and walk(pipeline, 2, 3)[1][0].location.on_ground
+
+
 def test_sparse_follows_a_jolted_camera():
     def jolted(time):
         shift = 20 * (round(time * 15) % 2)

@@ -22,3 +22,4 @@ def run(options: argparse.Namespace) -> None:
     frames, _ = track(pipeline, recording, folder / "tracks.txt", folder / "tracks.mp4", folder / "bag")
     truth = scene.truth_rows(frames, recording.rate)
     print(describe_demo(scene, truth, mot.read_rows(folder / "tracks.txt"), pipeline.registration, folder))
+    print(f"Tracks: {folder / 'tracks.txt'}")

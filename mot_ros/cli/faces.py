@@ -30,5 +30,6 @@ def run(options: argparse.Namespace) -> None:
         pairs = offline.decoded(offline.pairs(recording, settings.pairing, notices))
         people = cluster(stream.add_all(shared.progress(pairs, recording)), settings.faces)
         write(dict(enumerate(people, 1)), Path(options.input).resolve().name, 0.0, stream.now)
-    summary = f"{len(people)} people in {sum(map(len, people))} faces" if people else "no faces were found"
+    found = shared.counted(len(people), "person", "people"), shared.counted(sum(map(len, people)), "face")
+    summary = " in ".join(found) if people else "no faces were found"
     print(f"{summary}: {Path(options.output, 'index.html')}")

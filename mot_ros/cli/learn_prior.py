@@ -31,10 +31,8 @@ def run(options: argparse.Namespace) -> None:
             continue
         frame = preparer.prepare(pair.time_ns / NANOSECONDS, visible, thermal)
         if learner is None:
-            learner, scene = (
-                PriorLearner(settings.tracker_settings("motion_prior"), frame.size),
-                backdrop(frame, visible),
-            )
+            learner = PriorLearner(settings.tracker_settings("motion_prior"), frame.size)
+            scene = backdrop(frame, visible)
         if frame.size != learner.size:
             raise InputError(f"the image size changes at frame {pair.number}: learn from footage of one size")
         learner.add(frame)

@@ -5,13 +5,14 @@ from __future__ import annotations
 import argparse
 import importlib
 import os
+import pkgutil
 import signal
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from mot_ros import __version__
-from mot_ros.core.errors import InputError
+from mot_ros import __version__, trackers
+from mot_ros.core.errors import REFUSED, InputError
 from mot_ros.core.runtime import tune_process
 
 _INPUT = "a video, a folder of images, a MOTChallenge sequence or a bag"
@@ -20,6 +21,11 @@ _INPUT = "a video, a folder of images, a MOTChallenge sequence or a bag"
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}; see '{self.prog} --help'")
+
+
+def _tracker_names() -> str:
+    """From the folders, as importing the registry would make --help wait for numba."""
+    return ", ".join(each.name for each in pkgutil.iter_modules(trackers.__path__) if each.ispkg)
 
 
 def _add_shared(parser: argparse.ArgumentParser, output: str) -> None:
@@ -39,7 +45,7 @@ def build_parser() -> argparse.ArgumentParser:
     track = commands.add_parser("track", help="follow people and objects")
     track.add_argument("input", metavar="INPUT", help=_INPUT)
     _add_shared(track, "the tracks, as MOTChallenge text")
-    track.add_argument("--tracker", metavar="NAME", help="sparse (default), cooperative, sift or motion_prior")
+    track.add_argument("--tracker", metavar="NAME", help=f"{_tracker_names()}; by default sparse")
     track.add_argument("--thermal", metavar="INPUT", help="the thermal camera")
     track.add_argument("--registration", metavar="FILE|identity", help="estimated first if not given")
     source = track.add_mutually_exclusive_group()
@@ -47,7 +53,7 @@ def build_parser() -> argparse.ArgumentParser:
     source.add_argument(
         "--detector", metavar="NAME", help="background (default), hog, onnx, or a path that ends in .onnx"
     )
-    track.add_argument("--box", action="append", metavar="X,Y,W,H", help="follow only this target; repeatable")
+    track.add_argument("--box", action="append", metavar="X,Y,W,H", help="follow only this; pixels from 0; repeatable")
     track.add_argument("--calibration", metavar="FILE", help="ROS calibration YAML or Tsai XML")
     track.add_argument("--prior", metavar="FILE", help="a motion prior from learn-prior")
     track.add_argument("--seed", metavar="N")
@@ -86,7 +92,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     demo = commands.add_parser("demo", help="track a generated scene, with no ROS")
     demo.add_argument("-o", "--output", default="demo_output", help="folder for the results")
-    demo.add_argument("--tracker", default="sparse", metavar="NAME")
+    demo.add_argument("--tracker", default="sparse", metavar="NAME", help=_tracker_names())
     return parser
 
 
@@ -99,7 +105,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         module = {"eval": "evaluate"}.get(options.command, options.command.replace("-", "_"))
         importlib.import_module(f"mot_ros.cli.{module}").run(options)
     except InputError as error:
-        return _fail(str(error), 2)
+        return _fail(str(error), REFUSED)
     except OSError as error:
         return _fail(f"{error.filename or 'input or output failed'}: {error.strerror or error}", 1)
     except KeyboardInterrupt:

@@ -27,6 +27,10 @@ def progress(items: Iterable[Item], recording: Recording) -> Iterable[Item]:
     return tqdm(items, total=recording.length, unit="frame", delay=1.0, leave=False, disable=None)
 
 
+def counted(count: int, one: str, many: str = "") -> str:
+    return f"{count} {one if count == 1 else many or one + 's'}"
+
+
 def settings_from(options: argparse.Namespace, flags: dict[str, Any]) -> Settings:
     """The defaults, then `--params`, then `--set`, then those of `flags` that were given."""
     settings = Settings().with_file(options.params) if options.params else Settings()

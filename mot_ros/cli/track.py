@@ -27,7 +27,7 @@ def run(options: argparse.Namespace) -> None:
     recording = shared.recording_from(options, notices)
     pipeline = Pipeline(settings, notices)
     frames, tracks = track(pipeline, recording, options.output, options.video, options.bag)
-    print(f"{tracks} tracks in {frames} frames: {options.output}")
+    print(f"{shared.counted(tracks, 'track')} in {shared.counted(frames, 'frame')}: {options.output}")
 
 
 def _settings(options: argparse.Namespace) -> Settings:

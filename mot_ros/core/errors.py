@@ -8,6 +8,9 @@ from collections.abc import Callable
 
 _QUIET_SECONDS = 10.0
 
+REFUSED = 2
+"""The exit status after an InputError."""
+
 
 class InputError(ValueError):
     """Something the user gave cannot be used. The message is one line, with the cause and the cure."""

@@ -87,6 +87,8 @@ class SettingsGroup:
     """A group of settings, valid from the moment that it exists."""
 
     def __post_init__(self) -> None:
+        if any(isinstance(value, dataclasses.Field) for value in vars(type(self)).values()):
+            raise TypeError(f"{type(self).__name__} declares settings, so it needs @dataclass(frozen=True)")
         for field in dataclasses.fields(self):
             if "spec" in field.metadata:
                 value = field.metadata["spec"].accept(field.name, getattr(self, field.name))

@@ -19,6 +19,7 @@ from mot_ros.nodes.base import ManagedNode, ros_class
 PARAMETERS = ("node.reliability", "node.transport")
 _PATIENCE = 3.0
 _DEPTH = 30
+_OUTPUTS = ("/image_tracks", "/image_registered")
 
 
 class CameraInputs:
@@ -118,11 +119,8 @@ class CameraInputs:
                 self._node.notices.say(key, f"{topic} has a publisher but no image has come: check node.reliability")
             elif named or camera is Camera.VISIBLE:
                 graph = self._node.get_topic_names_and_types()
-                others = [
-                    name
-                    for name, kinds in graph
-                    if kinds[0] in messages.IMAGE_TYPES and self._node.count_publishers(name)
-                ]
+                images = [name for name, kinds in graph if kinds[0] in messages.IMAGE_TYPES]
+                others = [name for name in images if self._node.count_publishers(name) and not name.endswith(_OUTPUTS)]
                 self._node.notices.say(
                     key, f"nothing publishes images on {topic}; image topics: {', '.join(others) or 'none'}"
                 )

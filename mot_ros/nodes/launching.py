@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import functools
 import os
 import time
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
+
+from mot_ros.core.errors import REFUSED
 
 SHARED_ARGUMENTS = {
     "tracker": ("", "sparse, cooperative, sift or motion_prior. Empty: as in params_file, or sparse"),
@@ -76,6 +79,9 @@ def plan(arguments: Mapping[str, str]) -> list[Launched]:
             "record.bag": time.strftime("tracks_%Y%m%d_%H%M%S") if _on(arguments["record"]) else arguments["record"]
         }
     if replay:
+        if not arguments["input"]:
+            # The generated scene's lights soon go off, and its cameras have no clock offset to measure.
+            nodes["registration_node"]["rig.first_after"] = 0.3
         lossless = _on(arguments["lossless"])
         listeners = [name for name in ("tracker_node", "face_cluster_node") if name in nodes]
         for name in listeners:
@@ -97,6 +103,11 @@ def plan(arguments: Mapping[str, str]) -> list[Launched]:
     ]
 
 
+def ends_launch(executable: str, status: int) -> bool:
+    """Tracking goes on without a visualizer that crashed, but nothing should run on settings that a node refused."""
+    return executable in ("tracker_node", "player_node") or status == REFUSED
+
+
 def describe(declared: Mapping[str, tuple[str, str]]) -> Any:
     """The LaunchDescription of a launch file with these arguments."""
     from ament_index_python.packages import get_package_share_directory
@@ -106,6 +117,14 @@ def describe(declared: Mapping[str, tuple[str, str]]) -> Any:
     from launch_ros.parameter_descriptions import ParameterValue
 
     config = Path(get_package_share_directory("mot_ros"), "config")
+
+    def on_exit(executable: str, event: Any, context: Any) -> list[Any]:
+        if context.is_shutdown or not ends_launch(executable, event.returncode):
+            return []
+        if event.returncode:
+            # An exception is the one way to make `ros2 launch` exit non-zero, for a supervisor to see.
+            raise RuntimeError(f"{executable} failed; its message is above")
+        return [Shutdown()]
 
     def start(context: Any) -> list[Any]:
         arguments = {name: context.launch_configurations[name] for name in declared}
@@ -121,14 +140,13 @@ def describe(declared: Mapping[str, tuple[str, str]]) -> Any:
         for executable, parameters, remappings in plan(arguments):
             # Without a stated type, launch would read a path such as "2024" or "on" as YAML.
             typed = {key: ParameterValue(value, value_type=type(value)) for key, value in parameters.items()}
-            ends_all = executable in ("player_node", "tracker_node") and "input" in declared
             actions.append(
                 Node(
                     package="mot_ros",
                     executable=executable,
                     parameters=[*files, typed],
                     remappings=remappings,
-                    on_exit=[Shutdown()] if ends_all else None,
+                    on_exit=functools.partial(on_exit, executable),
                     **shared,
                 )
             )

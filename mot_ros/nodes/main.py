@@ -10,7 +10,7 @@ import sys
 import traceback
 from typing import Any
 
-from mot_ros.core.errors import InputError
+from mot_ros.core.errors import REFUSED, InputError
 from mot_ros.core.runtime import tune_process
 
 
@@ -53,7 +53,7 @@ def main(executable: str) -> None:
         status = node.exit_status
     except InputError as error:
         print(f"{executable}: {error}", file=sys.stderr)
-        status = 2
+        status = REFUSED
     except Exception:
         traceback.print_exc()
         status = 1

@@ -100,7 +100,7 @@ class FramePreparer:
                     self._warp = Warp(Registration.identity(visible_size, thermal_size))
                 elif self._registration:
                     self._warp = Warp(self._registration.resized(visible_size, thermal_size))
-                problem = "no registration yet: run registration_node, or set registration to a file or to identity"
+                problem = "it needs a registration: from registration_node, a file, or identity"
             except InputError as error:
                 problem = str(error)
             self._notices.set("registration", self._warp is None, f"the thermal image is left out; {problem}")

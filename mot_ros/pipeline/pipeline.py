@@ -203,7 +203,11 @@ class Pipeline:
             self.notices.clear("calibration")
         except InputError as error:
             self.notices.say("calibration", f"no positions in metres; {error}")
-        self._locator = Locator(camera, self.settings.geometry.person_height) if camera else None
+        geometry = self.settings.geometry
+        unused = not self._calibration and bool(geometry.camera_height or geometry.camera_tilt)
+        message = "no positions in metres: the camera's height and tilt need camera_info or geometry.calibration too"
+        self.notices.set("mounting", unused, message)
+        self._locator = Locator(camera, geometry.person_height) if camera else None
         self._person_size.calibrate(camera)
 
     def _cleaned(self, detections: Detections, size: Size) -> Detections:

@@ -48,6 +48,12 @@ def test_launch_files_name_real_executables_and_parameters(name, given):
         assert all(key.startswith(uses) for key in parameters)
 
 
+def test_a_launch_ends_with_its_tracker_or_a_refused_setting_but_not_with_a_crashed_visualizer(rig):
+    rig.start("visualizer_node", {"draw.trail_time": -1})
+    assert launching.ends_launch("visualizer_node", rig.processes.pop("visualizer_node").wait(60))
+    assert launching.ends_launch("tracker_node", -9) and not launching.ends_launch("visualizer_node", -9)
+
+
 @pytest.mark.parametrize("name", ["paper.yaml", "example.yaml"])
 def test_ros_loads_the_parameter_files(rig, name):
     rig.start("visualizer_node", extra=["--params-file", SHARE / "config" / name])

@@ -74,8 +74,9 @@ def test_the_qos_can_be_overridden(rig):
 
 def test_a_wrong_topic_is_named_with_those_that_exist(rig):
     rig.offer("/camera/image_raw")
+    rig.offer("image_tracks")
     rig.start_tracker(extra=["-r", "visible/image:=/camera/imag"])
-    rig.wait_for_log("nothing publishes images on /camera/imag; image topics: /camera/image_raw")
+    rig.wait_for_log("nothing publishes images on /camera/imag; image topics: /camera/image_raw\n")
 
 
 @each_tracker
