@@ -14,7 +14,7 @@ import rclpy
 from measures import ROOT
 from report import OUTPUT, table
 
-from mot_ros import Scene, Settings
+from mot_ros import Registration, Scene, Settings
 from mot_ros.io import messages
 from mot_ros.msg import TrackArray
 from mot_ros.nodes import conversions, process
@@ -77,7 +77,20 @@ def ticks(count):
         yield index
 
 
-def _measure(tracker, frames):
+def _start(rig, tracker, launched):
+    """`launched`: beside the other nodes of the launch file, and with a thermal image that must be warped."""
+    if not tracker:
+        return subprocess.Popen([sys.executable, "-c", RECEIVER, "--ros-args", "-r", f"__ns:={rig.namespace}"])
+    if not launched:
+        return rig.start("tracker_node", {"tracker": tracker, "registration": "identity"})
+    size = 640, 480
+    Registration(np.eye(3) + np.eye(3, k=2) / 2, size, size).save(OUTPUT / "rig.yaml")
+    rig.start("registration_node", {"registration": OUTPUT / "rig.yaml"})
+    rig.start("visualizer_node")
+    return rig.start("tracker_node", {"tracker": tracker})
+
+
+def _measure(tracker, frames, launched=False):
     rig, delays = Rig(OUTPUT), {}
     rig.node.destroy_subscription(next(each for each in rig.node.subscriptions if each.topic_name.endswith("tracks")))
 
@@ -88,10 +101,7 @@ def _measure(tracker, frames):
 
     rig.node.create_subscription(TrackArray, "tracks", note, 100, raw=True)
     cameras, began = [rig.offer(V), rig.offer(T)], time.time()
-    if tracker:
-        node = rig.start("tracker_node", {"tracker": tracker, "registration": "identity"})
-    else:
-        node = subprocess.Popen([sys.executable, "-c", RECEIVER, "--ros-args", "-r", f"__ns:={rig.namespace}"])
+    node = _start(rig, tracker, launched)
 
     def send(pair):
         stamped = header(time.time())
@@ -133,3 +143,4 @@ def live():
         # The camera's own pauses to collect garbage would count as the node's delay.
         gc.freeze()
         table(f"Live, {SECONDS} s at {RATE} Hz", heads, (_measure(tracker, frames) for tracker in (*TRACKERS, "")))
+        table("The same, as launched", heads, (_measure(tracker, frames, launched=True) for tracker in TRACKERS))

@@ -1,26 +1,40 @@
-"""Compiling the kernels before the first real frame."""
+"""Compiling the kernels, or loading them from the cache, before the first real frame."""
 
 from __future__ import annotations
 
+import cv2
 import numpy as np
 
 from mot_ros.core.errors import Notices
-from mot_ros.geometry.person_size import PersonSize
+from mot_ros.core.types import Array
 from mot_ros.pipeline.pipeline import Pipeline
 from mot_ros.pipeline.settings import Settings
-from mot_ros.scene.world import Scene
+
+_STEPS = 11
+_WIDTH, _HEIGHT = 12, 32
 
 
 def warm_up(settings: Settings) -> None:
-    """Track a few small generated frames that reach every kernel of the chosen tracker, then throw that away."""
-    changes = {"detector": "background", "detections": "", "boxes": (), "registration": "identity", "max_tracks": 5}
+    """Track a few small frames that reach every kernel of the chosen tracker, then throw that away."""
+    changes = {"detector": "background", "detections": "", "boxes": (), "registration": "identity", "max_tracks": 4}
     pipeline = Pipeline(settings.with_values(changes | {"geometry.calibration": ""}), Notices(lambda _: None))
-    scene = Scene(size=(160, 120), people=9, aligned=True, lights_off=None)
-    pipeline.calibrate(scene.camera)
-    PersonSize().learn(np.tile([60.0, 50, 12, 30], (10, 1)), scene.size)
-    # The jump in time reaches what runs only every few seconds.
-    for step in range(14):
-        time = 0.15 * step + 5 * (step > 10)
+    for step in range(_STEPS):
         if step == 1:
-            pipeline.add_target((60, 50, 12, 30))
-        pipeline.process(time, scene.visible(0.15 * step), scene.thermal(0.15 * step))
+            pipeline.add_target((*_corners(step)[0], _WIDTH, _HEIGHT))
+        image = _picture(step)
+        # The jump in time reaches what runs only every few seconds.
+        pipeline.process(0.15 * step + 5 * (step >= _STEPS - 3), image, image[..., 1])
+
+
+def _corners(step: int) -> list[tuple[int, int]]:
+    """One person walks alone, and two meet."""
+    return [(10 + 4 * step, 6), (10 + 4 * step, 50), (98 - 4 * step, 54)]
+
+
+def _picture(step: int) -> Array:
+    image = np.random.default_rng(step).integers(0, 3, (96, 128, 3), np.uint8) + np.arange(128, dtype=np.uint8)[:, None]
+    clothes = np.random.default_rng(0).integers(180, 256, (8, 3, 3), np.uint8)
+    for x, y in _corners(step) if step else ():
+        image[y + 6 : y + _HEIGHT, x : x + _WIDTH] = cv2.resize(clothes, (_WIDTH, _HEIGHT - 6))
+        image[y : y + 6, x + 4 : x + 8] = 230
+    return image
