@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-from mot_ros.core.runtime import tune_process
+from mot_ros.core.runtime import end_start_up, tune_process
 
 PARTS = {
     **dict.fromkeys(
@@ -18,6 +18,7 @@ if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(PARTS):
         sys.exit(f"unknown part {unknown.pop()}: choose from {', '.join(PARTS)}")
     data = importlib.import_module("measures").DATA
+    end_start_up()
     for part in sys.argv[1:] or PARTS:
         if data.is_dir() or part in ("scaling", "live"):
             getattr(importlib.import_module(PARTS[part]), part)()

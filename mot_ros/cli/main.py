@@ -13,7 +13,7 @@ from typing import NoReturn
 
 from mot_ros import __version__, trackers
 from mot_ros.core.errors import REFUSED, InputError
-from mot_ros.core.runtime import tune_process
+from mot_ros.core.runtime import end_start_up, tune_process
 
 _INPUT = "a video, a folder of images, a MOTChallenge sequence or a bag"
 
@@ -103,7 +103,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         options = build_parser().parse_args(_join_negative_boxes(sys.argv[1:] if arguments is None else arguments))
         module = {"eval": "evaluate"}.get(options.command, options.command.replace("-", "_"))
-        importlib.import_module(f"mot_ros.cli.{module}").run(options)
+        command = importlib.import_module(f"mot_ros.cli.{module}")
+        end_start_up()
+        command.run(options)
     except InputError as error:
         return _fail(str(error), REFUSED)
     except OSError as error:

@@ -6,6 +6,7 @@ import gc
 import os
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_USUAL_GC_THRESHOLD = gc.get_threshold()[0]
 
 
 def tune_process() -> None:
@@ -23,6 +24,12 @@ def tune_process() -> None:
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_M_TRIM_THRESHOLD, 64 * 2**20)
         mallopt(_M_MMAP_THRESHOLD, 16 * 2**20)
+
+
+def end_start_up() -> None:
+    """Collect garbage as usual from now on, but never search what start-up made: that would cost frames."""
+    gc.freeze()
+    gc.set_threshold(_USUAL_GC_THRESHOLD)
 
 
 def share_cores(detector: str) -> None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import collections
-import gc
 import importlib
 import threading
 import time
@@ -19,6 +18,7 @@ from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from mot_ros.core.errors import InputError, Notices
+from mot_ros.core.runtime import end_start_up
 from mot_ros.core.settings import updated, walk
 from mot_ros.nodes import log, parameters
 from mot_ros.nodes.settings import NodeSettings
@@ -132,8 +132,7 @@ class ManagedNode(LifecycleNode):
     def on_configure(self, state: object) -> TransitionCallbackReturn:
         result = self._transition(lambda: self.configure(self.settings, None))
         self.configured = not self._failure
-        # The compiler leaves a great many objects, and a full collection over them would cost frames.
-        gc.freeze()
+        end_start_up()
         return result
 
     def on_activate(self, state: object) -> TransitionCallbackReturn:
