@@ -44,7 +44,11 @@ class ManagedNode(LifecycleNode):
     def __init__(self, name: str) -> None:
         super().__init__(name, allow_undeclared_parameters=True)
         self.uses += ("node.autostart",)
-        self.settings = parameters.declare(self, self.uses)
+        try:
+            self.settings = parameters.declare(self, self.uses)
+        except InputError:
+            self.destroy_node()
+            raise
         self.notices = Notices(lambda message: log.warning(self, message))
         self.lock = threading.RLock()
         self.wake = threading.Event()
@@ -117,6 +121,11 @@ class ManagedNode(LifecycleNode):
             if self._worker:
                 self._worker.join(1.0)
             self.deactivate()
+
+    def destroy_node(self) -> None:
+        # rclpy leaves the state machine, which keeps the node alive.
+        self._state_machine.destroy_when_not_in_use()
+        super().destroy_node()
 
     def _transition(self, action: Callable[[], None]) -> TransitionCallbackReturn:
         try:

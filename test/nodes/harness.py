@@ -1,10 +1,14 @@
 """Real node processes, and a real node of our own that talks to them over DDS."""
 
 import array
+import glob
 import itertools
+import os
+import re
 import subprocess
 import threading
 import time
+from pathlib import Path
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
@@ -47,6 +51,12 @@ def raw_image(seconds, data, width, height, step, encoding):
     )
 
 
+def shared_memory_of(pid):
+    """The Fast DDS segments that a process owns: those whose lock file it holds."""
+    held = [os.path.realpath(each) for each in glob.glob(f"/proc/{pid}/fd/*")]
+    return [Path(each[:-3]) for each in held if re.fullmatch(r"/dev/shm/fast\w+_[0-9a-f]{16}_el", each)]
+
+
 class Rig:
     """One namespace."""
 
@@ -66,6 +76,8 @@ class Rig:
             self._executor.spin_once(0.05)
 
     def close(self):
+        running = [each.pid for each in self.processes.values() if each.poll() is None]
+        segments = [segment for pid in running for segment in shared_memory_of(pid)]
         statuses = {name: process.stop(each) for name, each in self.processes.items()}
         self._running = False
         self._thread.join()
@@ -73,6 +85,7 @@ class Rig:
         self.node.destroy_node()
         for name, status in statuses.items():
             assert status == 0 and "Traceback" not in self.log(name), self.log(name)
+        assert not [each for each in segments if each.exists()], "a node left its shared memory behind"
 
     def start(self, executable, parameters=None, extra=(), inside=(), **options):
         with open(self.folder / f"{self.namespace[1:]}-{executable}.log", "w") as log:

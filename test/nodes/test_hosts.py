@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 from ament_index_python.packages import get_package_share_directory
-from harness import wait_until
+from harness import shared_memory_of, wait_until
 
 from mot_ros.nodes import process
 
@@ -90,7 +90,10 @@ def test_three_hosts_recover_from_a_dropped_link_and_a_killed_node(start_on, tmp
     assert dots.stat().st_size == stalled
     ip("switch", "link set tracker master bridge0")
     flows()
+    segments = shared_memory_of(tracker.pid)
     tracker.kill()
+    for each in segments:
+        each.unlink()
     tracker = start_tracker()
     flows()
     assert [each.poll() for each in (player, tracker, viewer)] == [None] * 3

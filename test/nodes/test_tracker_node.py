@@ -5,12 +5,13 @@ import os
 import signal
 import subprocess
 import time
+from pathlib import Path
 
 import cv2
 import numpy as np
 import pytest
 from ament_index_python.packages import get_package_prefix
-from harness import BEST_EFFORT, EPOCH, RELIABLE, header, raw_image, seconds_of, wait_until
+from harness import BEST_EFFORT, EPOCH, RELIABLE, header, raw_image, seconds_of, shared_memory_of, wait_until
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState
 from rcl_interfaces.srv import DescribeParameters
@@ -25,6 +26,7 @@ from mot_ros.trackers.motion_prior.prior import MotionPrior
 from support import ROOT, STROLL, each_tracker, times
 
 V, T = "visible/image", "thermal/image"
+SHARED_MEMORY, SEGMENTS = Path("/dev/shm"), "fast*_" + "[0-9a-f]" * 16
 ALIGNED = {"registration": "identity"}
 
 
@@ -247,8 +249,9 @@ def test_parameters_are_checked_then_applied_while_running(rig):
     [({"trackr": "sift"}, "'tracker'"), ({"max_tracks": 0}, "1 to 500"), ({"registration": "/none"}, "/none")],
 )
 def test_a_bad_start_is_one_line(rig, parameters, cause):
+    before = set(SHARED_MEMORY.glob(SEGMENTS))
     rig.start("tracker_node", parameters)
-    assert rig.processes.pop("tracker_node").wait(60) == 2
+    assert rig.processes.pop("tracker_node").wait(60) == 2 and set(SHARED_MEMORY.glob(SEGMENTS)) <= before
     assert cause in rig.log().splitlines()[-1] and "Traceback" not in rig.log()
 
 
@@ -276,6 +279,15 @@ def test_a_signal_ends_it_quietly_with_the_prior_saved(rig, number, tmp_path):
     rig.processes["tracker_node"].send_signal(number)
     assert rig.processes["tracker_node"].wait(2) == 0
     assert MotionPrior.load(tmp_path / "prior.npz").known.any() and seconds_of(rig.tracks[-1]) > EPOCH + 3
+
+
+def test_a_signal_cuts_the_first_compilation_short(rig, tmp_path):
+    node = rig.start("tracker_node", env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")})
+    wait_until(lambda: list(tmp_path.glob("cache/*/*.nbi")), 120)
+    segments = shared_memory_of(node.pid)
+    node.terminate()
+    assert node.wait(2) == 0 and "is ready" not in rig.log()
+    assert segments and not any(each.exists() for each in segments)
 
 
 def test_it_runs_from_a_read_only_install_with_its_source_gone_and_no_home(rig, tmp_path):
