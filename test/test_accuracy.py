@@ -49,7 +49,7 @@ def test_pets_with_no_detections(measures, tracker, floors):
     ],
 )
 def test_cooperative(measures, name, blinded, floor):
-    assert np.median([measures.follow_target(name, {"seed": seed}, blinded=blinded)[0] for seed in range(3)]) >= floor
+    assert min(measures.follow_target(name, {"seed": seed}, blinded=blinded)[0] for seed in range(4)) >= floor
 
 
 @footage

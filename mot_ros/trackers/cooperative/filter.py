@@ -25,6 +25,7 @@ _USUAL_SECONDS = 2.0
 _SAY_BESIDE_DETECTION = 0.3
 _SEARCH_AFTER = 0.3
 _FOUND_CONFIDENCE = 0.75
+_FURTHEST_REACHES = 2.0
 _SNAPSHOT_CONFIDENCE = 0.7
 
 
@@ -136,6 +137,9 @@ class CooperativeFilter:
         centre[:2] = (centre[:2] + self._rng.normal(0, reach, 2)).clip(0, frame.size)
         scout = max(models, key=lambda camera: models[camera].usual)
         centre[:2] = models[scout].best_place(frame.images[scout], centre, self._snapshots.of(scout))
+        # The draw has tails, and a likeness further off than the target can have got by now is someone else.
+        if math.dist(centre[:2], self.cloud.state[:2]) > _FURTHEST_REACHES * reach:
+            return
         match = sum(self._judge(frame, camera, centre, centre[None]).scores[0] for camera in models)
         if match > _FOUND_CONFIDENCE * sum(model.usual for model in models.values()):
             self.cloud.restart_at(centre)
