@@ -93,4 +93,4 @@ def test_thermal_gives_no_evidence_beyond_its_view():
 def test_an_unregistered_thermal_image_is_left_out_aloud():
     pipeline = pipeline_for(registration="")
     pipeline.process(0, STROLL.visible(0), STROLL.thermal(0))
-    assert pipeline.notices.about("no registration")
+    assert pipeline.notices.about("needs a registration")
