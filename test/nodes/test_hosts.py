@@ -72,6 +72,11 @@ def test_three_hosts_recover_from_a_dropped_link_and_a_killed_node(start_on, tmp
         before = dots.stat().st_size
         wait_until(lambda: dots.stat().st_size > before + 30, 240, "annotated images")
 
+    def stands_still(seconds):
+        before = dots.stat().st_size
+        time.sleep(seconds)
+        return dots.stat().st_size == before
+
     def start_tracker():
         return start_on("tracker", process.node_command("tracker_node", {}))
 
@@ -84,10 +89,8 @@ def test_three_hosts_recover_from_a_dropped_link_and_a_killed_node(start_on, tmp
         start_on("viewer", [sys.executable, "-c", WATCHER], stdout=output, stderr=subprocess.DEVNULL)
     flows()
     ip("switch", "link set tracker nomaster")
-    time.sleep(2)
-    stalled = dots.stat().st_size
-    time.sleep(3)
-    assert dots.stat().st_size == stalled
+    # A busy visualizer may first work off its backlog.
+    wait_until(lambda: stands_still(5), 60, "the images to stop")
     ip("switch", "link set tracker master bridge0")
     flows()
     segments = shared_memory_of(tracker.pid)

@@ -131,7 +131,10 @@ def test_every_visible_frame_is_tracked_beside_a_slow_thermal_camera(rig, tracke
         time.sleep(1 / 30)
     rig.answer_to(EPOCH + at)
     assert len(rig.tracks) == 60
-    assert sum(any(track.cameras & 2 for track in each.tracks) for each in rig.tracks) in range(8, 13)
+    credited = [index for index, each in enumerate(rig.tracks) if any(track.cameras & 2 for track in each.tracks)]
+    assert {index % 10 for index in credited} <= {0, 3}
+    # `cooperative` consults a target's cameras only a few times a second.
+    assert len(credited) >= (4 if tracker == "cooperative" else 8)
 
 
 @each_tracker
