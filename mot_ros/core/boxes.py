@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mot_ros.core.jit import kernel
 from mot_ros.core.types import Array, Size
 
 
-def stack(boxes: Iterable[Array]) -> Array:
+def stack(boxes: Iterable[ArrayLike]) -> Array:
     return np.array(list(boxes), float).reshape(-1, 4)
 
 

@@ -63,7 +63,7 @@ class BackgroundDetector(Detector):
         self._stamp = frame.stamp
         least = max(self._settings.min_area * foreground.mask.size, 4)
         outlines = cv2.findContours(foreground.mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]
-        blobs = np.array([cv2.boundingRect(outline) for outline in outlines], float).reshape(-1, 4)
+        blobs = boxes.stack(map(cv2.boundingRect, outlines))
         blobs = blobs[np.argsort(-boxes.areas(blobs), kind="stable")[:_MAX_BLOBS]]
         blobs = blobs[boxes.areas(blobs) >= least / 2] / foreground.scale
         large = boxes.areas(blobs) * foreground.scale**2 >= 1.5 * least

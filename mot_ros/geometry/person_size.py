@@ -66,8 +66,10 @@ class PersonSize:
 
     def learn(self, seen: Array, size: Size) -> None:
         """Take from `seen` the boxes that look like one whole person."""
+        if self._calibrated:
+            return
         people = [box for box in seen.tolist() if _is_whole_person(box, size)]
-        if self._calibrated or not len(people):
+        if not people:
             return
         self._samples = np.concatenate([self._samples, people])
         if len(self._samples) > _HISTORY:

@@ -51,7 +51,11 @@ class Observation:
 
 @kernel
 def _count(image: Array, box: Array, top: float, tall: float, columns: int, rows: int, histograms: Array) -> None:
-    """Add a grid of samples of the body's part from `top`, with Epanechnikov weights that then sum to one."""
+    """Add a grid of samples of the body's part from `top`, with Epanechnikov weights that then sum to one.
+
+    This is `histograms.of_boxes` for one box. It is repeated here so that one kernel can weigh all particles: a
+    kernel may not call one from another file.
+    """
     height, width, channels = image.shape
     left, wide, total = box[0] + (1 - _BODY_WIDTH) / 2 * box[2], _BODY_WIDTH * box[2], np.float32(1e-9)
     for row in range(rows):
