@@ -13,7 +13,7 @@ LIBRARY_TESTS := -m pytest -q --ignore test/nodes
 .PHONY: demo test lint build test-nodes test-library test-oldest test-newest bench soak docs clean
 
 demo: build
-	$(INSTALLED) -m mot_ros.nodes.demo $(CURDIR)/demo_output $(TRACKER)
+	$(INSTALLED) -m mot_ros.ros.demo $(CURDIR)/demo_output $(TRACKER)
 
 test: lint test-library test-oldest test-nodes
 

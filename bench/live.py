@@ -17,8 +17,8 @@ from report import OUTPUT, table
 from mot_ros import Registration, Scene, Settings
 from mot_ros.io import messages
 from mot_ros.msg import TrackArray
-from mot_ros.nodes import conversions, process
 from mot_ros.pipeline.warmup import warm_up
+from mot_ros.ros import conversions, process
 from mot_ros.trackers.registry import TRACKERS
 
 sys.path.append(str(ROOT / "test" / "nodes"))

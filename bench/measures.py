@@ -9,7 +9,7 @@ import numpy as np
 
 from mot_ros import InputError, Pipeline, Settings, TrackState, open_input, register_images
 from mot_ros.core import boxes
-from mot_ros.core.errors import Notices
+from mot_ros.core.notices import Notices
 from mot_ros.evaluation.clustering import score_clusters
 from mot_ros.evaluation.tracking import overlapping_pairs, read_labelled, score_tracks
 from mot_ros.faces.clusters import cluster

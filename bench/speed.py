@@ -14,7 +14,7 @@ from report import OUTPUT, peer, table, timed
 from mot_ros import Detections, Pipeline, Scene, Settings
 from mot_ros.core.runtime import share_cores
 from mot_ros.faces.clusters import cluster
-from mot_ros.io import mot
+from mot_ros.io.inputs.detections import DetectionFile
 from mot_ros.pipeline.faces import FaceStream
 from mot_ros.trackers.registry import TRACKERS
 
@@ -78,7 +78,7 @@ def scaling():
 
 
 def long_faces():
-    settings, given = measures.settings_with({"faces.detector": "topic"}), mot.read_detections(FACES / "det.txt")
+    settings, given = measures.settings_with({"faces.detector": "topic"}), DetectionFile(FACES / "det.txt")
 
     def seconds(loops):
         began, stream = time.perf_counter(), FaceStream(settings.faces, quiet())
@@ -86,7 +86,7 @@ def long_faces():
             for pair in measures.face_pairs(settings):
                 stream.add(
                     dataclasses.replace(
-                        pair, time_ns=pair.time_ns + loop * 27 * 10**9, detections=given.get(pair.number)
+                        pair, time_ns=pair.time_ns + loop * 27 * 10**9, detections=given.at(pair.number, (800, 600))
                     )
                 )
         cluster(stream.collector.faces, settings.faces)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from mot_ros.nodes import launching
+from mot_ros.ros import launching
 
 
 def generate_launch_description() -> Any:

@@ -19,7 +19,7 @@ _HOMES = {
     "Settings": "pipeline.settings",
     "Track": "core.types",
     "TrackState": "core.types",
-    "open_input": "io.sources",
+    "open_input": "io.inputs.sources",
     "register_images": "registration.automatic",
     "run": "pipeline.offline",
 }

@@ -9,9 +9,9 @@ import pytest
 
 from mot_ros import Detections, Pipeline, Scene, Settings, TrackState
 from mot_ros.core import boxes
-from mot_ros.core.errors import Notices
+from mot_ros.core.notices import Notices
 from mot_ros.io import messages
-from mot_ros.io.bag_writer import bag_class
+from mot_ros.io.outputs.bag import bag_class
 from mot_ros.trackers.registry import TRACKERS
 
 ROOT = Path(__file__).parent.parent

@@ -14,12 +14,14 @@ from support import ROOT
 
 LAYERS = [
     ("core",),
-    ("geometry",),
+    ("vision", "estimation"),
+    ("geometry", "models"),
     ("io",),
     ("detection", "registration"),
     ("trackers", "faces", "scene", "render"),
     ("pipeline", "evaluation"),
-    ("cli", "nodes"),
+    ("cli", "ros"),
+    ("nodes",),
 ]
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names}
 ROS = re.compile(r"(rclpy|cv_bridge|launch|ament_|rcl_|std_srvs|\w+_msgs|mot_ros\.(msg|srv)\b)")
@@ -48,7 +50,11 @@ def test_imports_point_downward():
 
 def test_only_nodes_import_ros():
     assert not [
-        (path, name) for path in SOURCES if folder_of(path) != "nodes" for name in imports(path) if ROS.match(name)
+        (path, name)
+        for path in SOURCES
+        if folder_of(path) not in ("ros", "nodes")
+        for name in imports(path)
+        if ROS.match(name)
     ]
 
 

@@ -7,17 +7,19 @@ import numpy as np
 import pytest
 from sklearn.linear_model import Lasso
 
-from mot_ros.core import appearance, assignment, boxes, histograms, particles
-from mot_ros.core.camera_motion import CameraMotion
-from mot_ros.core.foreground import moving_shares
-from mot_ros.core.kalman import BoxFilter
+from mot_ros.core import boxes
 from mot_ros.core.types import Foreground, Frame
 from mot_ros.detection.background_model import BackgroundModel
 from mot_ros.detection.base import BackgroundSettings
+from mot_ros.estimation import assignment, particles
+from mot_ros.estimation.kalman import BoxFilter
 from mot_ros.trackers.sift import descriptors
 from mot_ros.trackers.sparse import lasso
 from mot_ros.trackers.sparse.dictionary import Dictionary
 from mot_ros.trackers.sparse.settings import SparseSettings
+from mot_ros.vision import appearance, histograms
+from mot_ros.vision.camera_motion import CameraMotion
+from mot_ros.vision.foreground import moving_shares
 from support import STROLL
 
 

@@ -3,7 +3,7 @@
 set -e
 work=$(cd "$(dirname "$0")/.." && pwd)/.work
 flavour=${ROS_DISTRO:-pinned}
-export PATH=$work/$flavour/bin:$PATH ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST ROS_LOG_DIR=$work/ros_log
+export PATH=$work/$flavour/bin:$PATH ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST ROS_LOG_DIR=$work/ros_log MOT_ROS_OFFLINE=1
 if [ "$flavour" = pinned ]; then
   export AMENT_PREFIX_PATH=$work/pinned CMAKE_PREFIX_PATH=$work/pinned
 elif [ "$flavour" = humble ]; then

@@ -1,7 +1,7 @@
 """Writes docs/parameters.md from the settings' own declarations: `make docs`."""
 
 from mot_ros.core.settings import walk
-from mot_ros.nodes.settings import NodeSettings
+from mot_ros.ros.settings import NodeSettings
 
 HEAD = """# Parameters
 

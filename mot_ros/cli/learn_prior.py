@@ -10,10 +10,10 @@ import numpy as np
 from mot_ros.cli import shared
 from mot_ros.core.errors import InputError
 from mot_ros.core.types import NANOSECONDS, Array, Camera
-from mot_ros.io.video_writer import write_image
+from mot_ros.io.outputs.video import write_image
 from mot_ros.pipeline import offline
 from mot_ros.pipeline.cameras import FramePreparer
-from mot_ros.pipeline.pipeline import load_images
+from mot_ros.pipeline.loading import load_images
 from mot_ros.render.tracks import backdrop
 from mot_ros.trackers.motion_prior.learner import PriorLearner
 from mot_ros.trackers.motion_prior.prior import MotionPrior

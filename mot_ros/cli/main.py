@@ -16,6 +16,7 @@ from mot_ros.core.errors import REFUSED, InputError
 from mot_ros.core.runtime import end_start_up, tune_process
 
 _INPUT = "a video, a folder of images, a MOTChallenge sequence or a bag"
+_DETECTOR = "auto (default), people, background, hog, onnx, hub, a known model, or a path that ends in .onnx"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -37,28 +38,39 @@ def _add_shared(parser: argparse.ArgumentParser, output: str) -> None:
     parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="one setting; repeatable")
 
 
+def _add_cameras(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("input", metavar="INPUT", nargs="?", help=f"{_INPUT}; not needed with --thermal")
+    parser.add_argument("--thermal", metavar="INPUT", help="the thermal camera")
+    parser.add_argument("--registration", metavar="FILE|identity", help="estimated first if not given")
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="mot-ros", description="Track people and objects in visible and thermal footage.")
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     track = commands.add_parser("track", help="follow people and objects")
-    track.add_argument("input", metavar="INPUT", help=_INPUT)
+    _add_cameras(track)
     _add_shared(track, "the tracks, as MOTChallenge text")
     track.add_argument("--tracker", metavar="NAME", help=f"{_tracker_names()}; by default sparse")
-    track.add_argument("--thermal", metavar="INPUT", help="the thermal camera")
-    track.add_argument("--registration", metavar="FILE|identity", help="estimated first if not given")
     source = track.add_mutually_exclusive_group()
     source.add_argument("--detections", metavar="FILE", help="MOTChallenge text")
-    source.add_argument(
-        "--detector", metavar="NAME", help="background (default), hog, onnx, or a path that ends in .onnx"
-    )
+    source.add_argument("--detector", metavar="NAME", help=_DETECTOR)
     track.add_argument("--box", action="append", metavar="X,Y,W,H", help="follow only this; pixels from 0; repeatable")
     track.add_argument("--calibration", metavar="FILE", help="ROS calibration YAML or Tsai XML")
     track.add_argument("--prior", metavar="FILE", help="a motion prior from learn-prior")
     track.add_argument("--seed", metavar="N")
     track.add_argument("--video", metavar="OUT.mp4", help="also write an annotated video")
     track.add_argument("--bag", metavar="OUT", help="also write a ROS 2 bag of the tracks")
+
+    detect = commands.add_parser("detect", help="write detections alone")
+    _add_cameras(detect)
+    _add_shared(detect, "the detections, as MOTChallenge text")
+    detect.add_argument("--detector", metavar="NAME", help=_DETECTOR)
+
+    models = commands.add_parser("models", help="list or fetch the networks")
+    models.add_argument("action", nargs="?", default="list", type=str.lower, choices=("list", "fetch", "path"))
+    models.add_argument("names", metavar="NAME", nargs="*", help="by default, those that the defaults use")
 
     register = commands.add_parser("register", help="align a thermal camera with a visible one")
     register.add_argument("input", metavar="VISIBLE", help=f"a still image, {_INPUT}")

@@ -5,10 +5,11 @@ from __future__ import annotations
 import argparse
 
 from mot_ros.cli import shared
-from mot_ros.core.errors import InputError, Notices
+from mot_ros.core.errors import InputError
+from mot_ros.core.notices import Notices
 from mot_ros.core.types import Array, Camera, size_of
+from mot_ros.io.outputs.video import write_image
 from mot_ros.io.recording import Recording
-from mot_ros.io.video_writer import write_image
 from mot_ros.pipeline import offline
 from mot_ros.pipeline.pairing import PairingSettings
 from mot_ros.registration.automatic import register_images

@@ -10,9 +10,10 @@ from typing import Any, TypeVar
 
 from tqdm import tqdm
 
-from mot_ros.core.errors import InputError, Notices
+from mot_ros.core.errors import InputError
+from mot_ros.core.notices import Notices
+from mot_ros.io.inputs.sources import open_input
 from mot_ros.io.recording import Recording
-from mot_ros.io.sources import open_input
 from mot_ros.pipeline.settings import Settings
 
 Item = TypeVar("Item")

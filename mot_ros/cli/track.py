@@ -8,17 +8,21 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from mot_ros.cli import shared
+from mot_ros.core.atomic import whole_file
 from mot_ros.core.errors import InputError
 from mot_ros.core.runtime import share_cores
 from mot_ros.core.types import TrackState
+from mot_ros.detection.registry import detector_values
 from mot_ros.io import messages, mot
-from mot_ros.io.atomic import whole_file
+from mot_ros.io.outputs.video import write_video
 from mot_ros.io.recording import Recording
-from mot_ros.io.video_writer import write_video
 from mot_ros.pipeline import offline
+from mot_ros.pipeline.cameras import THERMAL_LEFT_OUT
+from mot_ros.pipeline.locating import CALIBRATION_MISFIT
 from mot_ros.pipeline.pipeline import Pipeline, Result
 from mot_ros.pipeline.settings import Settings
 from mot_ros.render.tracks import TrackPainter, backdrop
+from mot_ros.trackers.motion_prior.prior import PRIOR_MISFIT
 
 
 def run(options: argparse.Namespace) -> None:
@@ -34,13 +38,11 @@ def _settings(options: argparse.Namespace) -> Settings:
     for box in options.box or ():
         if len(box.split(",")) != 4:
             raise InputError(f"--box {box}: write it as X,Y,W,H")
-    model = options.detector if (options.detector or "").lower().endswith(".onnx") else None
     flags = {
         "tracker": options.tracker,
         "registration": options.registration,
         "detections": "" if options.detector else options.detections,
-        "detector": "onnx" if model else options.detector,
-        "onnx.model": model,
+        **detector_values(options.detector or ""),
         "boxes": ",".join(options.box) if options.box else None,
         "geometry.calibration": options.calibration,
         "motion_prior.prior": options.prior,
@@ -64,7 +66,7 @@ def track(
         add_image = outputs.enter_context(write_video(video, recording.rate)) if video else None
         add_message = None
         if bag:
-            from mot_ros.io.bag_writer import bag_class, write_bag
+            from mot_ros.io.outputs.bag import bag_class, write_bag
 
             add_message = outputs.enter_context(write_bag(bag))
         results: Iterable[Result] = outputs.enter_context(contextlib.closing(offline.run(pipeline, recording)))
@@ -92,10 +94,10 @@ def track(
 def _insist_on_given_files(pipeline: Pipeline) -> None:
     """A live node carries on without a file that does not fit its images. Offline, the user can mend it first."""
     settings = pipeline.settings
-    for key, given in (
-        ("registration", settings.registration),
-        ("calibration", settings.geometry.calibration),
-        ("prior", settings.tracker_settings("motion_prior").prior),
+    for notice, given in (
+        (THERMAL_LEFT_OUT, settings.registration),
+        (CALIBRATION_MISFIT, settings.geometry.calibration),
+        (PRIOR_MISFIT, settings.tracker_settings("motion_prior").prior),
     ):
-        if given and key in pipeline.notices.active:
-            raise InputError(f"{given}: {pipeline.notices.active[key].partition('; ')[2]}")
+        if given and (message := pipeline.notices.standing(notice)):
+            raise InputError(f"{given}: {message.partition('; ')[2]}")

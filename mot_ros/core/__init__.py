@@ -1,1 +1,1 @@
-"""Building blocks that know nothing of files, methods or ROS."""
+"""What everything speaks: types, boxes, errors, notices, limits and settings."""

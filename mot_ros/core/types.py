@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import enum
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,6 +35,19 @@ class TrackState(enum.IntEnum):
     OCCLUDED = 2
 
 
+class Surroundings(Protocol):
+    """What is known in metres, offered to the tracker before it matches a frame's detections."""
+
+    def shift(self, identity: int, box: Array) -> Array | None:
+        """Where the camera's own motion since the last frame puts a track that was at `box`, had it stood still."""
+
+    def link_costs(self, identities: list[int], detected: Array) -> Array:
+        """Tracks x detections: how unlikely each pair is in metres, as a negative log likelihood. 0: no objection."""
+
+    def stature(self, identity: int) -> tuple[float, float] | None:
+        """A track's measured height and its deviation, in metres."""
+
+
 @dataclass
 class Frame:
     """One instant as detectors and trackers see it: 8-bit, aligned, and without a camera that is blind."""
@@ -47,6 +60,11 @@ class Frame:
     """Grey, in the visible camera's pixels."""
     coverage: Array | None = None
     """Non-zero where the thermal camera sees. None: everywhere."""
+    motion: Array | None = None
+    """The 3x3 homography of the background from the last frame's pixels to this one's. None: still, or unknown."""
+    camera_moves: bool | None = None
+    """Whether the camera has moved lately. None until its pose, or else its pixels, have been asked."""
+    surroundings: Surroundings | None = None
     working_copies: dict[tuple[Camera, Size], Array] = field(default_factory=dict, repr=False)
     """Kept by `imaging.working_copy`, so that the detector and the tracker shrink an image once."""
 

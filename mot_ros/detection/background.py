@@ -6,12 +6,12 @@ import cv2
 import numpy as np
 
 from mot_ros.core import boxes
-from mot_ros.core.imaging import working_copy, working_size
 from mot_ros.core.types import Array, Camera, Detections, Foreground, Frame
 from mot_ros.detection.background_model import BackgroundModel
 from mot_ros.detection.base import BackgroundSettings, Detector
 from mot_ros.detection.people import lone_people, people_in
 from mot_ros.geometry.person_size import PersonSize
+from mot_ros.vision.imaging import working_copy, working_size
 
 _SPECK, _GAP, _SPECK_AND_GAP = (np.ones(shape, np.uint8) for shape in ((2, 2), (5, 3), (6, 4)))
 _MAX_BLOBS = 200

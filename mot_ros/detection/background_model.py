@@ -5,10 +5,10 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
-from mot_ros.core.imaging import sample
 from mot_ros.core.jit import kernel
 from mot_ros.core.types import Array
 from mot_ros.detection.base import BackgroundSettings
+from mot_ros.vision.imaging import sample
 
 _VARIANCE, _SUPPORT, _STILL = range(3)
 _GHOST_INTERVAL = 0.12

@@ -6,11 +6,11 @@ import numpy as np
 
 from mot_ros.core import boxes
 from mot_ros.core.errors import InputError
-from mot_ros.core.imaging import bgr
 from mot_ros.core.limits import MAX_DETECTIONS
 from mot_ros.core.types import Array, Detections, Frame
 from mot_ros.detection.base import Detector, OnnxSettings, suppress_overlaps
-from mot_ros.detection.network import Network, letterbox
+from mot_ros.models.network import Network, letterbox
+from mot_ros.vision.imaging import bgr
 
 COCO_CLASSES = (  # noqa: SIM905
     "person,bicycle,car,motorcycle,airplane,bus,train,truck,boat,traffic light,fire hydrant,stop sign,parking meter,"

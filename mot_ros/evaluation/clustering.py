@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from mot_ros.core import boxes
+from mot_ros.core.atomic import whole_file
 from mot_ros.core.errors import InputError
 from mot_ros.core.types import Array
 from mot_ros.evaluation.tracking import overlapping_pairs
 from mot_ros.io import mot
-from mot_ros.io.atomic import whole_file
 
 
 def purities(true: list[float], estimated: list[float]) -> dict[str, float]:

@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from mot_ros.core import assignment, boxes
+from mot_ros.core import boxes
 from mot_ros.core.errors import InputError
 from mot_ros.core.types import Array
+from mot_ros.estimation import assignment
 from mot_ros.io import mot
 
 MATCH_IOU = 0.5

@@ -9,9 +9,9 @@ import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from mot_ros.core.atomic import whole_folder
 from mot_ros.faces.face import Face
 from mot_ros.io import mot
-from mot_ros.io.atomic import whole_folder
 
 FORMAT_VERSION = 1
 _MARK = '<meta name="generator" content="mot_ros album'

@@ -5,9 +5,9 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
-from mot_ros.core import histograms
-from mot_ros.core.imaging import crop
 from mot_ros.core.types import Array
+from mot_ros.vision import histograms
+from mot_ros.vision.imaging import crop
 
 _SIDE = 24
 _HUES, _SATURATIONS, _VALUES = 10, 6, 12

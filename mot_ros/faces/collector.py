@@ -7,16 +7,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mot_ros.core import assignment, boxes, limits
-from mot_ros.core.errors import Notices
-from mot_ros.core.imaging import visible_bgr8
+from mot_ros.core import boxes, limits
+from mot_ros.core.notices import Notice, Notices
 from mot_ros.core.types import Array, Detections, size_of
+from mot_ros.estimation import assignment
 from mot_ros.faces import appearance, face, local_tracker
 from mot_ros.faces.detectors import FoundFaces, create_detector
 from mot_ros.faces.embedding import Embedder
 from mot_ros.faces.face import Face
 from mot_ros.faces.settings import FaceSettings
-from mot_ros.io import mot
+from mot_ros.io.inputs.detections import DetectionFile
+from mot_ros.vision.imaging import visible_bgr8
 
 _LOST_COST = 0.2
 _TEMPLATE_RATE = 0.1
@@ -26,6 +27,13 @@ _MAX_FACES = 100
 _MAX_CANDIDATES = 200
 _PORTRAIT_INTERVAL = 0.2
 _HISTORY_POINTS = 8
+
+BAD_FACES = Notice(
+    "some faces are NaN, empty, outside the image or past {most} a frame, and are skipped",
+    "The face detector gave boxes that cannot be used",
+    "Check that they are in pixels of this image",
+    passing=True,
+)
 
 
 @dataclass
@@ -51,7 +59,7 @@ class FaceCollector:
     def __init__(self, settings: FaceSettings, notices: Notices) -> None:
         self._settings, self._notices = settings, notices
         self._detector = create_detector(settings)
-        self._given = mot.read_detections(settings.detections) if settings.detections else None
+        self._given = DetectionFile(settings.detections) if settings.detections else None
         self._embedder = Embedder(settings.embedding_model) if settings.embedding_model else None
         self.reset()
 
@@ -108,16 +116,14 @@ class FaceCollector:
 
     def _find(self, number: int, image: Array, detections: Detections | None) -> FoundFaces:
         if detections is None and self._given is not None:
-            detections = self._given.get(number)
+            detections = self._given.at(number, size_of(image))
         found = FoundFaces(detections or Detections())
         if detections is None and self._detector:
             found = self._detector.detect(image)
         limits.check_detection_count(len(found.detections))
         kept = np.flatnonzero(boxes.usable(found.detections.boxes, size_of(image)))[:_MAX_FACES]
         if len(kept) < len(found.detections):
-            self._notices.say(
-                "faces", f"some faces are NaN, empty, outside the image or past {_MAX_FACES} a frame, and are skipped"
-            )
+            self._notices.say(BAD_FACES, most=_MAX_FACES)
         return FoundFaces(found.detections.select(kept), None if found.landmarks is None else found.landmarks[kept])
 
     def _stays_open(self, each: Face, stamp: float) -> bool:

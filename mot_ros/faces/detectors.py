@@ -11,10 +11,10 @@ import numpy as np
 
 from mot_ros.core import boxes
 from mot_ros.core.errors import InputError
-from mot_ros.core.imaging import grey, sample
 from mot_ros.core.types import Array, Detections, size_of
-from mot_ros.detection.network import Network, letterbox
 from mot_ros.faces.settings import FaceSettings
+from mot_ros.models.network import Network, letterbox
+from mot_ros.vision.imaging import grey, sample
 
 _CASCADE = "haarcascade_frontalface_alt2.xml"
 _CASCADE_FOLDERS = ("/usr/share/opencv4/haarcascades", "/usr/local/share/opencv4/haarcascades")

@@ -6,10 +6,10 @@ import cv2
 import numpy as np
 
 from mot_ros.core import boxes
-from mot_ros.core.imaging import crop
 from mot_ros.core.types import Array
-from mot_ros.detection.network import Network
+from mot_ros.models.network import Network
 from mot_ros.registration.points import fit
+from mot_ros.vision.imaging import crop
 
 _SIDE = 112
 # Where the model expects the eyes, the nose and the corners of the mouth.

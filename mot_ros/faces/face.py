@@ -9,8 +9,8 @@ import cv2
 import numpy as np
 
 from mot_ros.core import boxes
-from mot_ros.core.imaging import crop, grey
 from mot_ros.core.types import Array, size_of
+from mot_ros.vision.imaging import crop, grey
 
 _VELOCITY_POINTS = 8
 _PORTRAIT = (96, 112)

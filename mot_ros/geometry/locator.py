@@ -24,6 +24,11 @@ class GeometrySettings(SettingsGroup):
     person_height: float = setting(1.7, "Assumed height of a person.", (0.05, 10), "m")
     ground_frame: str = setting("ground", "Name of the frame that ground positions are in.")
 
+    @property
+    def position_frame(self) -> str:
+        """The frame that positions on the ground are in."""
+        return self.ground_frame
+
 
 class Locator:
     def __init__(self, camera: CameraModel, person_height: float) -> None:

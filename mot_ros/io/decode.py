@@ -5,8 +5,10 @@ cv_bridge is not used here: it shears padded rows, cuts 16-bit PNG to 8 bits, an
 
 from __future__ import annotations
 
+import functools
 import re
 import struct
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +40,14 @@ _PACKED_YUV = {
 }
 _PLANAR_YUV = {"nv12": cv2.COLOR_YUV2BGR_NV12, "nv21": cv2.COLOR_YUV2BGR_NV21}
 _PNG = b"\x89PNG"
+
+
+class TopicDecoder:
+    """Decodes one topic's messages, which it is shown in order."""
+
+    def loader(self, message: Any) -> Callable[[], Array]:
+        """What gives the message's pixels when they are needed, or raises InputError."""
+        return functools.partial(decode_message, message)
 
 
 def decode_message(message: Any) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 
 from mot_ros.core import limits
 from mot_ros.core.errors import InputError
-from mot_ros.core.types import Array, Detections, Track
+from mot_ros.core.types import Array, Track
 from mot_ros.io.text import read_table
 
 FRAME, ID, SCORE = 0, 1, 6
@@ -36,15 +36,6 @@ def by_frame(rows: Array) -> Iterator[tuple[int, Array]]:
     """Split rows that are sorted by frame."""
     frames, starts = np.unique(rows[:, FRAME], return_index=True)
     return zip(frames.astype(int).tolist(), np.split(rows, starts[1:]))
-
-
-def read_detections(path: str | Path) -> dict[int, Detections]:
-    """Detections by frame number. A frame with none has no entry."""
-    detections = {}
-    for frame, rows in by_frame(read_rows(path)):
-        limits.check_detection_count(len(rows), f"frame {frame} of {path}")
-        detections[frame] = Detections(rows[:, BOX], rows[:, SCORE])
-    return detections
 
 
 def format_row(frame: int, identity: int, box: Array, score: float, position: Array | None = None) -> str:

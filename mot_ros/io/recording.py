@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from mot_ros.core.types import Array, Camera
+from mot_ros.core.types import NANOSECONDS, Array, Camera, Size
+
+ASSUMED_RATE = 30.0
 
 
 @dataclass
@@ -19,6 +22,8 @@ class Shot:
     load: Callable[[], Array]
     """Gives the pixels, or raises InputError."""
     frame_id: str = ""
+    blank_size: Size | None = None
+    """Set where the input has detections and no pixels: the size of the image that they were found in."""
 
 
 @dataclass
@@ -31,6 +36,8 @@ class Recording:
     rate: float
     has_clock: bool = False
     """Whether the stamps are real ones, rather than counted from a frame rate."""
+    is_live: bool = False
+    """A camera or a stream, which has no end and cannot be read twice."""
     camera_info: Any = None
     parts: tuple[Callable[[], Iterator[Shot]], ...] = ()
     """The visible and the thermal shots on their own, when they come from two inputs."""
@@ -38,3 +45,11 @@ class Recording:
     @property
     def lead(self) -> Camera:
         return Camera.VISIBLE if Camera.VISIBLE in self.cameras else Camera.THERMAL
+
+
+def counted_stamp(index: int, rate: float) -> int:
+    return round(index * NANOSECONDS / rate)
+
+
+def shifted(shot: Shot, stamp_by: int, arrival_by: int) -> Shot:
+    return dataclasses.replace(shot, stamp_ns=shot.stamp_ns + stamp_by, arrival_ns=shot.arrival_ns + arrival_by)

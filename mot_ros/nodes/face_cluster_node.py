@@ -17,12 +17,12 @@ from mot_ros.faces.face import Face
 from mot_ros.faces.gallery import Gallery, Person
 from mot_ros.io import messages
 from mot_ros.msg import FaceCluster, FaceClusterArray, TrackArray
-from mot_ros.nodes import conversions, inputs, log
-from mot_ros.nodes.base import ros_class
-from mot_ros.nodes.paired import PairedNode
-from mot_ros.nodes.settings import NodeSettings
 from mot_ros.pipeline.faces import FaceStream, warm_up_faces
 from mot_ros.pipeline.pairing import Pair
+from mot_ros.ros import conversions, inputs, log
+from mot_ros.ros.base import ros_class
+from mot_ros.ros.paired import PairedNode
+from mot_ros.ros.settings import NodeSettings
 from mot_ros.srv import ForgetFaces
 
 _SAVE_INTERVAL = 10.0

@@ -13,21 +13,34 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 
 from mot_ros.core.errors import InputError
+from mot_ros.core.notices import Notice
 from mot_ros.core.types import CAMERAS, NANOSECONDS, Array, Camera
 from mot_ros.geometry.camera import CameraModel, from_camera_info
 from mot_ros.io import messages
-from mot_ros.io.calibration import read_calibration
+from mot_ros.io.inputs.calibration import read_calibration
+from mot_ros.io.inputs.sources import open_input
 from mot_ros.io.recording import Shot
-from mot_ros.io.sources import open_input
 from mot_ros.msg import TrackArray
-from mot_ros.nodes import conversions, log
-from mot_ros.nodes.base import ManagedNode, ros_class
-from mot_ros.nodes.settings import NodeSettings
+from mot_ros.ros import conversions, log
+from mot_ros.ros.base import ManagedNode, ros_class
+from mot_ros.ros.settings import NodeSettings
 from mot_ros.scene.world import Scene
 
 _IN_FLIGHT = 12
 _STALL_SECONDS = 5.0
 _SETTLE_SECONDS = 0.5
+
+WAITING = Notice(
+    "playback waits for {listener}",
+    "A node that should hear the replay has not subscribed",
+    "Wait for its first start, or check `player.wait_for`",
+)
+SKIPPED = Notice("a frame is skipped: {error}", "The input holds an image that cannot be decoded", "Check the input")
+STALLED = Notice(
+    "no tracks come back for the images, so lossless playback cannot hold: is the tracker up?",
+    "No tracker answers the replay",
+    "Start one, or turn `player.lossless` off",
+)
 
 
 class PlayerNode(ManagedNode):
@@ -109,11 +122,11 @@ class PlayerNode(ManagedNode):
         while time.monotonic() - settled < _SETTLE_SECONDS:
             if missing := self._missing_listeners():
                 settled = time.monotonic()
-                self.notices.set("waiting", settled - began > 5, f"playback waits for {missing[0]}")
+                self.notices.set(WAITING, settled - began > 5, listener=missing[0])
             if self._camera:
                 self._info.publish(conversions.camera_info_message(self._camera))
             yield 0.05
-        self.notices.clear("waiting")
+        self.notices.clear(WAITING)
         epoch_ns = 0 if self._recording.has_clock else time.time_ns()
         while True:
             yield from self._play_once(epoch_ns)
@@ -135,7 +148,7 @@ class PlayerNode(ManagedNode):
             try:
                 image = shot.load()
             except InputError as error:
-                self.notices.say("bad frame", f"a frame is skipped: {error}")
+                self.notices.say(SKIPPED, error=error)
                 continue
             yield 0.0
             yield from self._await_answers(_IN_FLIGHT)
@@ -152,9 +165,7 @@ class PlayerNode(ManagedNode):
         self._answered_at = time.monotonic()
         while len(self._unanswered) > most:
             if time.monotonic() - self._answered_at > _STALL_SECONDS:
-                self.notices.say(
-                    "stall", "no tracks come back for the images, so lossless playback cannot hold: is the tracker up?"
-                )
+                self.notices.say(STALLED)
                 self._unanswered.clear()
             yield 0.05
 

@@ -11,11 +11,11 @@ from sensor_msgs.msg import Image
 
 from mot_ros.core.errors import InputError
 from mot_ros.io import messages
-from mot_ros.io.bag_writer import write_bag
 from mot_ros.io.decode import decode_message
-from mot_ros.io.video_writer import write_video
-from mot_ros.nodes.base import LATCHED, ManagedNode, ros_class
-from mot_ros.nodes.settings import NodeSettings
+from mot_ros.io.outputs.bag import write_bag
+from mot_ros.io.outputs.video import write_video
+from mot_ros.ros.base import LATCHED, ManagedNode, ros_class
+from mot_ros.ros.settings import NodeSettings
 
 _TOPICS = (("tracks", messages.TRACK_ARRAY, 100), ("registration", messages.REGISTRATION, LATCHED))
 

@@ -10,20 +10,27 @@ from pathlib import Path
 from sensor_msgs.msg import Image
 
 from mot_ros.core.errors import InputError
+from mot_ros.core.notices import Notice
 from mot_ros.core.types import CAMERAS, NANOSECONDS, Camera, size_of
 from mot_ros.io import messages
 from mot_ros.io.recording import Shot
 from mot_ros.msg import Registration as RegistrationMessage
-from mot_ros.nodes import conversions, inputs, log
-from mot_ros.nodes.base import LATCHED, ManagedNode, ros_class
-from mot_ros.nodes.settings import NodeSettings
 from mot_ros.registration.automatic import MIN_QUALITY
 from mot_ros.registration.rig import RigFootage
 from mot_ros.registration.transform import Registration, Warp, disagreement
+from mot_ros.ros import conversions, inputs, log
+from mot_ros.ros.base import LATCHED, ManagedNode, ros_class
+from mot_ros.ros.settings import NodeSettings
 
 _RECENT_SECONDS = 1.0
 _KNOCK_SHARE = 0.005
 _OFFSET_TRIES = 8
+
+UNREGISTERED = Notice(
+    "{lead}{error}",
+    '"registration refused": the two images share too little',
+    "Show both cameras more shared edges, in good light, or give control points",
+)
 
 
 class RegistrationNode(ManagedNode):
@@ -106,10 +113,10 @@ class RegistrationNode(ManagedNode):
                 self._offset_tries = 0 if footage.offset_measured else _OFFSET_TRIES
             else:
                 self._check(footage, known)
-            self.notices.clear("refused")
+            self.notices.clear(UNREGISTERED)
         except InputError as error:
             lead = "the images no longer fit the registration, which is kept for now; " if known else ""
-            self.notices.say("refused", f"{lead}{error}")
+            self.notices.say(UNREGISTERED, lead=lead, error=error)
         self._due = time.monotonic() + rig.check_interval
         return 0.1
 

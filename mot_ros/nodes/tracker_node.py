@@ -2,32 +2,28 @@
 
 from __future__ import annotations
 
-import collections
 import itertools
-import time
 from typing import Any
 
 import numpy as np
-from rclpy.qos import qos_profile_sensor_data
-from sensor_msgs.msg import CameraInfo
 from std_srvs.srv import Trigger
 from vision_msgs.msg import Detection2DArray
 
 from mot_ros.core.errors import InputError
 from mot_ros.core.runtime import share_cores
 from mot_ros.core.types import Array, Camera
-from mot_ros.geometry.camera import CameraModel, from_camera_info
 from mot_ros.io import messages
 from mot_ros.msg import MotionField, TrackArray
 from mot_ros.msg import Registration as RegistrationMessage
-from mot_ros.nodes import conversions, inputs, log
-from mot_ros.nodes.base import LATCHED, ros_class
-from mot_ros.nodes.paired import PairedNode
-from mot_ros.nodes.settings import NodeSettings
 from mot_ros.pipeline.pairing import Pair
 from mot_ros.pipeline.pipeline import Pipeline
 from mot_ros.pipeline.warmup import warm_up
 from mot_ros.registration.transform import Registration
+from mot_ros.ros import conversions, inputs, log
+from mot_ros.ros.base import LATCHED, ros_class
+from mot_ros.ros.paired import PairedNode
+from mot_ros.ros.settings import NodeSettings
+from mot_ros.ros.world import WorldTopics
 from mot_ros.srv import AddTarget, DropTarget
 from mot_ros.trackers.registry import TRACKERS
 
@@ -44,16 +40,13 @@ class TrackerNode(PairedNode):
         super().__init__("tracker_node", Camera.VISIBLE | Camera.THERMAL, "detections")
         self._ids = itertools.count(1)
         self._registration: Registration | None = None
-        self._camera: CameraModel | None = None
-        self._camera_info: tuple[Any, ...] = ()
+        self._world = WorldTopics(self)
         self._shown_prior: Any = None
-        self._latencies: collections.deque[float] = collections.deque(maxlen=100)
         self._track_count = 0
         self._tracks = self.create_publisher(TrackArray, "tracks", 100)
         self._tracks_2d = self.create_publisher(Detection2DArray, "tracks_2d", 100)
         self._field = self.create_publisher(MotionField, "motion_field", LATCHED)
         self.create_subscription(RegistrationMessage, "registration", self._on_registration, LATCHED)
-        self.create_subscription(CameraInfo, "visible/camera_info", self._on_camera_info, qos_profile_sensor_data)
         for kind, action in (
             (AddTarget, self._add_target),
             (DropTarget, self._drop_target),
@@ -74,46 +67,31 @@ class TrackerNode(PairedNode):
             with self.lock:
                 share_cores(settings.detector)
                 self.pipeline = pipeline
-                self._apply_geometry(settings)
+                self._apply_registration(settings)
+                self._world.configure(settings, pipeline.locating)
             log.info(self, f"tracker {settings.tracker} is ready" + (", under new ids" if changed else ""))
         self.configure_pairing(settings, settings.detector == "topic" and not settings.detections)
 
-    def _apply_geometry(self, settings: NodeSettings) -> None:
+    def _apply_registration(self, settings: NodeSettings) -> None:
         """What came on topics, unless a parameter names a file."""
         if self._registration and not settings.registration:
             self.pipeline.register(self._registration)
-        if self._camera and not settings.geometry.calibration:
-            self.pipeline.calibrate(self._camera)
         self.pairer.registered_offset = self.pipeline.registration.time_offset if self.pipeline.registration else 0.0
 
     def _on_registration(self, message: RegistrationMessage) -> None:
         self._registration = conversions.registration_from(message)
-        self._geometry_changed()
-
-    def _on_camera_info(self, info: CameraInfo) -> None:
-        # On some distributions two messages are "equal" when their arrays share any one element.
-        lens = info.k.tolist(), list(info.d), info.distortion_model
-        fields = *lens, info.width, info.height, info.binning_x, info.binning_y, info.roi
-        if fields != self._camera_info:
-            self._camera_info = fields
-            try:
-                self._camera = from_camera_info(info)
-            except InputError as error:
-                log.info(self, f"no positions in metres: {error}")
-            self._geometry_changed()
-
-    def _geometry_changed(self) -> None:
         if self.configured:
             with self.lock:
-                self._apply_geometry(self.settings)
+                self._apply_registration(self.settings)
 
     def process(self, pair: Pair) -> None:
         result = self.pipeline.process_pair(pair)
         if result is None:
             return
-        header, ground_frame = conversions.header_of(pair.lead), self.settings.geometry.ground_frame
+        header, ground_frame = conversions.header_of(pair.lead), self.settings.geometry.position_frame
         self._tracks.publish(messages.tracks_message(ros_class, header, result.tracks, result.frame.size, ground_frame))
-        self._latencies.append((time.monotonic_ns() - pair.lead.arrival_ns) / 1e6)
+        self.health.answered(pair.lead)
+        self._world.publish(header, result)
         self._track_count = len(result.tracks)
         if self._tracks_2d.get_subscription_count():
             self._tracks_2d.publish(conversions.detections_message(result.tracks, header))
@@ -166,11 +144,7 @@ class TrackerNode(PairedNode):
 
     def report(self) -> dict[str, str]:
         values = super().report() | {"tracker": self.settings.tracker, "tracks": str(self._track_count)}
-        if latencies := sorted(self._latencies.copy()):
-            values |= {
-                "latency median (ms)": f"{latencies[len(latencies) // 2]:.1f}",
-                "latency max (ms)": f"{latencies[-1]:.1f}",
-            }
+        values |= self._world.report()
         if self.pipeline.registration:
             values["registration quality"] = f"{self.pipeline.registration.quality:.2f}"
         return values

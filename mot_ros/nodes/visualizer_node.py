@@ -10,21 +10,22 @@ import cv2
 from sensor_msgs.msg import Image
 from visualization_msgs.msg import MarkerArray
 
-from mot_ros.core.errors import InputError, Notices
+from mot_ros.core.errors import InputError
+from mot_ros.core.notices import Notices
 from mot_ros.core.types import CAMERAS, NANOSECONDS, Array, Camera, size_of
 from mot_ros.io import messages
 from mot_ros.io.decode import decode_message
 from mot_ros.io.recording import Shot
 from mot_ros.msg import FaceClusterArray, MotionField, TrackArray
 from mot_ros.msg import Registration as RegistrationMessage
-from mot_ros.nodes import conversions, inputs
-from mot_ros.nodes.base import LATCHED, ManagedNode
-from mot_ros.nodes.markers import MarkerMaker
-from mot_ros.nodes.settings import NodeSettings
 from mot_ros.pipeline.cameras import FramePreparer
 from mot_ros.registration.transform import Registration
 from mot_ros.render.gallery import paint_gallery
 from mot_ros.render.tracks import TrackPainter, backdrop
+from mot_ros.ros import conversions, inputs
+from mot_ros.ros.base import LATCHED, ManagedNode
+from mot_ros.ros.markers import MarkerMaker
+from mot_ros.ros.settings import NodeSettings
 
 _KEPT_IMAGES = 40
 _IMAGE_PATIENCE = 0.3

@@ -6,15 +6,37 @@ import cv2
 import numpy as np
 
 from mot_ros.core import limits
-from mot_ros.core.errors import InputError, Notices
-from mot_ros.core.imaging import grey, sample, visible_bgr8
-from mot_ros.core.thermal import ThermalRange, looks_thermal
+from mot_ros.core.errors import InputError
+from mot_ros.core.notices import Notice, Notices
 from mot_ros.core.types import Array, Frame, Size, size_of
 from mot_ros.registration.transform import Registration, Warp
+from mot_ros.vision.imaging import grey, sample, visible_bgr8
+from mot_ros.vision.thermal import ThermalRange, looks_thermal
 
 _FLAT_RANGE = 8
 _DARK_SHARE = 0.25
 _THERMAL_PRESENCE = 0.5
+
+RAW_THERMAL = Notice(
+    "the visible input looks like raw thermal data, and is used as such",
+    "It is deep, grey and has no black",
+    "Give it as the thermal input",
+)
+BLIND = Notice(
+    "the visible image is black or flat, and is left out until it returns",
+    "Darkness, smoke or a covered lens",
+    "None: a thermal camera carries the tracks meanwhile",
+)
+SHUTTER = Notice(
+    "the thermal image is flat or frozen, as behind a shutter, and is left out until it returns",
+    "The camera is calibrating itself, or its driver repeats a frame",
+    "None, unless it lasts",
+)
+THERMAL_LEFT_OUT = Notice(
+    "the thermal image is left out; {problem}",
+    "There is no registration yet, or it is for another image shape",
+    "See [the rig](rig.md)",
+)
 
 
 class FramePreparer:
@@ -51,7 +73,7 @@ class FramePreparer:
         if self._only_thermal is None and visible is not None:
             self._only_thermal = thermal is None and looks_thermal(visible)
             if self._only_thermal:
-                self._notices.say("swapped", "the visible input looks like raw thermal data, and is used as such")
+                self._notices.say(RAW_THERMAL)
         if self._only_thermal and thermal is None:
             visible, thermal = None, visible
         if visible is not None:
@@ -66,7 +88,7 @@ class FramePreparer:
         if visible is not None:
             image = visible_bgr8(visible)
             blind = self._is_blind(image, stamp)
-            self._notices.set("blind", blind, "the visible image is black or flat, and is left out until it returns")
+            self._notices.set(BLIND, blind)
             frame.visible = None if blind else image
         return frame
 
@@ -80,8 +102,7 @@ class FramePreparer:
         )
         self._last_thermal, self._repeats = thermal.copy(), self._repeats + 1 if repeated else 0
         levelled = None if repeated else self._range(thermal, frame.stamp)
-        message = "the thermal image is flat or frozen, as behind a shutter, and is left out until it returns"
-        self._notices.set("shutter", levelled is None and (not repeated or self._repeats > 10), message)
+        self._notices.set(SHUTTER, levelled is None and (not repeated or self._repeats > 10))
         if warp is not None:
             frame.size, frame.coverage = warp.registration.visible_size, warp.coverage
         if levelled is not None:
@@ -103,7 +124,7 @@ class FramePreparer:
                 problem = "it needs a registration: from registration_node, a file, or identity"
             except InputError as error:
                 problem = str(error)
-            self._notices.set("registration", self._warp is None, f"the thermal image is left out; {problem}")
+            self._notices.set(THERMAL_LEFT_OUT, self._warp is None, problem=problem)
         return self._warp
 
     def _is_blind(self, image: Array, stamp: float) -> bool:

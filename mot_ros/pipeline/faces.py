@@ -6,13 +6,14 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from mot_ros.core.errors import InputError, Notices
+from mot_ros.core.errors import InputError
+from mot_ros.core.notices import Notices
 from mot_ros.core.types import NANOSECONDS, Detections
 from mot_ros.faces.collector import FaceCollector
 from mot_ros.faces.face import Face
 from mot_ros.faces.settings import FaceSettings
+from mot_ros.pipeline.loading import load_images
 from mot_ros.pipeline.pairing import Pair
-from mot_ros.pipeline.pipeline import load_images
 
 
 class FaceStream:

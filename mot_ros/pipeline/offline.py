@@ -11,11 +11,12 @@ import threading
 from collections.abc import Generator, Iterable, Iterator
 from typing import Any, TypeVar
 
-from mot_ros.core.errors import InputError, Notices
+from mot_ros.core.errors import InputError
+from mot_ros.core.notices import Notice, Notices
 from mot_ros.core.types import NANOSECONDS, Camera
 from mot_ros.geometry.camera import from_camera_info
-from mot_ros.io.recording import Recording, Shot
-from mot_ros.io.sources import shifted
+from mot_ros.io.recording import Recording, Shot, shifted
+from mot_ros.pipeline.loading import BAD_IMAGE
 from mot_ros.pipeline.pairing import Pair, Pairer, PairingSettings
 from mot_ros.pipeline.pipeline import Pipeline, Result
 from mot_ros.registration.rig import RigFootage
@@ -25,6 +26,27 @@ from mot_ros.registration.transform import Registration
 Item = TypeVar("Item")
 _LOOK_AHEAD = 4
 _RIG_ATTEMPTS = 3
+
+CAMERA_PAUSES = Notice(
+    "the {about} camera stops, or pauses, while the other goes on",
+    "The recording has a gap in one camera",
+    "None: tracking goes on with the other",
+)
+UNPAIRED = Notice(
+    "no thermal frame is near a visible one in time: set pairing.time_offset",
+    "The two cameras' clocks differ",
+    "Set `pairing.time_offset`",
+)
+DETECTIONS_OVERRUN = Notice(
+    "the detections run to frame {final}, past the input's {last}: check the file",
+    "They may be of another video",
+    "Check the file",
+)
+UNTIMED = Notice(
+    "too little moves in both cameras to time them: assuming {offset:.2f} s",
+    "The clock offset is measured from motion",
+    "Register on footage in which someone walks",
+)
 
 
 def ahead(items: Iterable[Item]) -> Generator[Item, None, None]:
@@ -69,13 +91,13 @@ def pairs(recording: Recording, settings: PairingSettings, notices: Notices, off
         pairer.push(shot)
         for camera in pairer.stopped(now):
             name = str(camera.name).lower()
-            notices.say(f"{name} stopped", f"the {name} camera stops, or pauses, while the other goes on")
+            notices.say(CAMERA_PAUSES, name)
         while pair := pairer.pop(now, lone_thermal=lone_thermal):
             yield pair
     while pair := pairer.pop(now, flush=True, lone_thermal=lone_thermal):
         yield pair
     if pairer.counts["visible"] and pairer.counts["thermal"] and not pairer.counts["paired"]:
-        notices.say("unpaired", "no thermal frame is near a visible one in time: set pairing.time_offset")
+        notices.say(UNPAIRED)
 
 
 def _in_order(recording: Recording, offset: float) -> Iterator[Shot]:
@@ -119,12 +141,10 @@ def run(pipeline: Pipeline, recording: Recording) -> Generator[Result, None, Non
                 tracked += 1
                 yield result
     if not tracked:
-        cause = notices.active.get("visible image") or notices.active.get("thermal image") or "it is empty"
+        cause = notices.standing(BAD_IMAGE) or "it is empty"
         raise InputError(f"the input has no usable frame; {cause}")
-    if (final := max(pipeline.given_detections or [0])) > last_number:
-        notices.say(
-            "detections", f"the detections run to frame {final}, past the input's {last_number}: check the file"
-        )
+    if (final := max(pipeline.given_detections.numbers if pipeline.given_detections else [], default=0)) > last_number:
+        notices.say(DETECTIONS_OVERRUN, final=final, last=last_number)
 
 
 def estimate_registration(recording: Recording, settings: RigSettings, notices: Notices) -> Registration:
@@ -146,7 +166,5 @@ def estimate_registration(recording: Recording, settings: RigSettings, notices: 
 def _estimate(footage: RigFootage, settings: RigSettings, notices: Notices) -> Registration:
     registration = footage.estimate(settings.model)
     if not footage.offset_measured and footage.seconds > 0:
-        notices.say(
-            "offset", f"too little moves in both cameras to time them: assuming {registration.time_offset:.2f} s"
-        )
+        notices.say(UNTIMED, offset=registration.time_offset)
     return registration

@@ -6,7 +6,7 @@ import collections
 import statistics
 from dataclasses import dataclass
 
-from mot_ros.core.errors import Notices
+from mot_ros.core.notices import Notice, Notices
 from mot_ros.core.settings import SettingsGroup, setting
 from mot_ros.core.types import CAMERAS, NANOSECONDS, Camera, Detections
 from mot_ros.io.recording import Shot
@@ -16,6 +16,29 @@ _QUEUE, _LOSSLESS_QUEUE = 64, 300
 _BACKLOG, _BACKLOG_WITH_DETECTIONS = 2, 8
 _LOSSLESS_WAIT = 1.0
 _SKEW_NS = NANOSECONDS // 5
+
+LATE = Notice(
+    "a {about} frame came out of order or twice, and was dropped",
+    "The transport reordered it",
+    "None, unless it is frequent",
+    passing=True,
+)
+STUCK_STAMPS = Notice(
+    "{about} stamps do not advance, so arrival time is used: have the driver stamp its images",
+    "Every stamp is 0, or the same",
+    "Have the driver stamp its images",
+)
+SKEWED = Notice(
+    "thermal stamps are {gap:.2f} s {way} visible ones: "
+    "set pairing.time_offset to {offset:.2f}, or pairing.wait if they only lag",
+    "The two cameras' clocks differ, or one's images come late",
+    "Set `pairing.time_offset` as the warning says. If the stamps are right, raise `pairing.wait`",
+)
+STRAY_DETECTIONS = Notice(
+    "detections match no waiting image: they must carry their image's stamp and come within pairing.detection_wait",
+    "The detector restamps its messages, or is slow",
+    "Have it copy its image's stamp, or raise `pairing.detection_wait`",
+)
 
 
 @dataclass(frozen=True)
@@ -90,10 +113,9 @@ class Pairer:
         tick = stream.clock.tick(shot.stamp_ns)
         if tick is Tick.LATE:
             self.counts["late"] += 1
-            self._notices.say("late", f"a {name} frame came out of order or twice, and was dropped")
+            self._notices.say(LATE, name)
             return
-        message = f"{name} stamps do not advance, so arrival time is used: have the driver stamp its images"
-        self._notices.set(f"{name} stamps", tick is Tick.STUCK, message)
+        self._notices.set(STUCK_STAMPS, tick is Tick.STUCK, name)
         if tick is Tick.STUCK:
             time_ns = shot.arrival_ns + (self._clock_lead_ns or 0)
         else:
@@ -159,10 +181,11 @@ class Pairer:
         )
         self._skew_ns = gap if skewed and abs(gap) > _SKEW_NS + self._wait_ns else 0
         self._notices.set(
-            "skew",
+            SKEWED,
             skewed,
-            f"thermal stamps are {abs(gap) / NANOSECONDS:.2f} s {'ahead of' if gap > 0 else 'behind'} visible ones: "
-            f"set pairing.time_offset to {self._offset - gap / NANOSECONDS:.2f}, or pairing.wait if they only lag",
+            gap=abs(gap) / NANOSECONDS,
+            way="ahead of" if gap > 0 else "behind",
+            offset=self._offset - gap / NANOSECONDS,
         )
 
     def _release_visible(self, now_ns: int, flush: bool) -> None:
@@ -239,10 +262,7 @@ class Pairer:
                     self._detections.popleft()
                 break
         self._notices.set(
-            "detection stamps",
-            len(self._detections) >= 20 and pair.detections is None and not self.settings.lossless,
-            "detections match no waiting image: they must carry their image's stamp and come within "
-            "pairing.detection_wait",
+            STRAY_DETECTIONS, len(self._detections) >= 20 and pair.detections is None and not self.settings.lossless
         )
 
 

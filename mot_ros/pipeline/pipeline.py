@@ -9,20 +9,50 @@ from typing import Any
 import numpy as np
 
 from mot_ros.core import boxes, limits
-from mot_ros.core.errors import InputError, Notices
+from mot_ros.core.errors import InputError
+from mot_ros.core.notices import Notice, Notices
 from mot_ros.core.types import NANOSECONDS, Array, Detections, Frame, Size, Track, TrackState
 from mot_ros.detection.base import Detector
 from mot_ros.detection.scores import ScoreScale
 from mot_ros.geometry.camera import CameraModel
-from mot_ros.geometry.locator import Locator
 from mot_ros.geometry.person_size import PersonSize
-from mot_ros.io import mot
+from mot_ros.io.inputs.detections import DetectionFile
 from mot_ros.pipeline.cameras import FramePreparer
+from mot_ros.pipeline.loading import load_images
+from mot_ros.pipeline.locating import Locating
 from mot_ros.pipeline.pairing import Pair
 from mot_ros.pipeline.settings import Settings
 from mot_ros.registration.transform import Registration
 from mot_ros.trackers.base import Context, Tracker
 from mot_ros.trackers.registry import create_tracker
+
+NO_GIVEN_DETECTIONS = Notice(
+    "{about} holds no detections, so nothing will be tracked", "The file is empty", "Check the file"
+)
+REWOUND = Notice(
+    "time went backwards, as when a bag loops: tracking restarts under new ids",
+    "A bag looped, or a clock was set back",
+    "None",
+    passing=True,
+)
+RESIZED = Notice(
+    "the image size changed {change}: tracking restarts under new ids",
+    "The camera changed its mode",
+    "None",
+    passing=True,
+)
+BAD_BOXES = Notice(
+    "some detections are NaN, empty or outside the image, and are skipped",
+    "The detector gave boxes that cannot be used",
+    "Check that they are in pixels of this image",
+    passing=True,
+)
+FLOOD = Notice(
+    "a frame has over {most} detections: only the best are used",
+    "The detector's threshold is too low",
+    "Raise it",
+    passing=True,
+)
 
 
 @dataclasses.dataclass
@@ -49,9 +79,9 @@ class Pipeline:
         self.tracker: Tracker[Any] = create_tracker(
             settings.tracker, settings.tracker_settings(settings.tracker), context
         )
-        self.given_detections = mot.read_detections(settings.detections) if settings.detections else None
-        if self.given_detections == {}:
-            self.notices.say("detections", f"{settings.detections} holds no detections, so nothing will be tracked")
+        self.given_detections = DetectionFile(settings.detections) if settings.detections else None
+        if self.given_detections and not self.given_detections.numbers:
+            self.notices.say(NO_GIVEN_DETECTIONS, settings.detections)
         self._detector = self._create_detector()
         self._preparer = FramePreparer(self.notices)
         self.registration: Registration | None = None
@@ -59,13 +89,8 @@ class Pipeline:
             self._preparer.register(None, aligned=True)
         elif settings.registration:
             self.register(Registration.load(settings.registration))
-        self._calibration: CameraModel | None = None
-        self._locator: Locator | None = None
+        self.locating = Locating(settings.geometry, self._person_size, self.notices)
         self._size: Size | None = None
-        if settings.geometry.calibration:
-            from mot_ros.io.calibration import read_calibration
-
-            self.calibrate(read_calibration(settings.geometry.calibration))
         self.reset()
 
     def _create_detector(self) -> Detector | None:
@@ -89,25 +114,21 @@ class Pipeline:
     @property
     def camera(self) -> CameraModel | None:
         """The calibration that positions come from, once a frame has shown it to fit."""
-        return self._locator.camera if self._locator else None
+        return self.locating.camera
 
     def register(self, registration: Registration) -> None:
         self.registration = registration
         self._preparer.register(registration)
 
     def calibrate(self, camera: CameraModel) -> None:
-        geometry = self.settings.geometry
-        if geometry.camera_height and not camera.knows_ground:
-            camera = camera.mounted(geometry.camera_height, geometry.camera_tilt)
-        self._calibration = camera
-        if self._size:
-            self._fit_calibration(self._size)
+        self.locating.calibrate(camera)
 
     def reset(self, with_boxes: bool = True) -> None:
         """Start again, under new ids. `with_boxes` also restarts the targets of the `boxes` setting."""
         self.tracker.reset()
         self._preparer.reset()
         self._person_size.reset()
+        self.locating.reset()
         if self._detector:
             self._detector.reset()
         self._scores = ScoreScale()
@@ -153,31 +174,36 @@ class Pipeline:
         What the tracker deferred is left for its `catch_up`, so that a node can publish first.
         """
         if pair.restart:
-            self.notices.say("rewind", "time went backwards, as when a bag loops: tracking restarts under new ids")
+            self.notices.say(REWOUND)
             self.reset()
         visible, thermal = load_images(pair, self.notices)
-        if visible is None and (thermal is None or (pair.visible and not self._preparer.can_warp)):
+        if (
+            pair.lead.blank_size is None
+            and visible is None
+            and (thermal is None or (pair.visible and not self._preparer.can_warp))
+        ):
             return None
         # Whole nanoseconds from the first frame are the same numbers whatever the epoch, so replays are exact.
         self._origin_ns = pair.time_ns if self._origin_ns is None else self._origin_ns
-        frame = self._preparer.prepare((pair.time_ns - self._origin_ns) / NANOSECONDS, visible, thermal)
-        return Result(pair, frame, self._track(frame, pair.detections, pair.number), visible)
+        stamp, blank = (pair.time_ns - self._origin_ns) / NANOSECONDS, pair.lead.blank_size
+        frame = Frame(stamp, blank) if blank else self._preparer.prepare(stamp, visible, thermal)
+        return Result(pair, frame, self._track(frame, pair.detections, pair.number, pair), visible)
 
-    def _track(self, frame: Frame, detections: Detections | None, number: int) -> list[Track]:
+    def _track(self, frame: Frame, detections: Detections | None, number: int, pair: Pair | None = None) -> list[Track]:
         if frame.size != self._size:
             self._resize(frame.size)
+        self.locating.observe(frame, pair)
         first_boxes, self._first_boxes = self._first_boxes, self._first_boxes[:0]
         for box in first_boxes:
             self.add_target(box)
         if detections is None and self.given_detections is not None:
-            detections = self.given_detections.get(number, Detections())
+            detections = self.given_detections.at(number, frame.size)
         elif detections is None and self._detector and frame.images:
             self._detector.expect(self._expected_boxes(frame.stamp))
             detections = self._detector.detect(frame)
         tracks = self.tracker.update(frame, None if detections is None else self._cleaned(detections, frame.size))
         self._tracks, self._tracks_stamp = tracks, frame.stamp
-        if self._locator:
-            self._locator.locate(tracks, frame.stamp)
+        self.locating.locate(frame, tracks)
         return tracks
 
     def _expected_boxes(self, stamp: float) -> Array:
@@ -189,51 +215,19 @@ class Pipeline:
     def _resize(self, size: Size) -> None:
         if self._size is not None:
             change = f"from {self._size[0]}x{self._size[1]} to {size[0]}x{size[1]}"
-            self.notices.say("size", f"the image size changed {change}: tracking restarts under new ids")
+            self.notices.say(RESIZED, change=change)
             origin, stamp, number = self._origin_ns, self._last_stamp, self._number
             self.reset(with_boxes=len(self._first_boxes) > 0)
             self._origin_ns, self._last_stamp, self._number = origin, stamp, number
         self._size = size
-        self._fit_calibration(size)
-
-    def _fit_calibration(self, size: Size) -> None:
-        camera = None
-        try:
-            camera = self._calibration.resized(size) if self._calibration else None
-            self.notices.clear("calibration")
-        except InputError as error:
-            self.notices.say("calibration", f"no positions in metres; {error}")
-        geometry = self.settings.geometry
-        unused = not self._calibration and bool(geometry.camera_height or geometry.camera_tilt)
-        message = "no positions in metres: the camera's height and tilt need camera_info or geometry.calibration too"
-        self.notices.set("mounting", unused, message)
-        self._locator = Locator(camera, geometry.person_height) if camera else None
-        self._person_size.calibrate(camera)
 
     def _cleaned(self, detections: Detections, size: Size) -> Detections:
         usable = boxes.usable(detections.boxes, size)
         if not usable.all():
-            self.notices.say("boxes", "some detections are NaN, empty or outside the image, and are skipped")
+            self.notices.say(BAD_BOXES)
         cleaned = detections.select(usable)
         if len(cleaned) > limits.MAX_DETECTIONS:
-            self.notices.say("flood", f"a frame has over {limits.MAX_DETECTIONS} detections: only the best are used")
+            self.notices.say(FLOOD, most=limits.MAX_DETECTIONS)
             cleaned = cleaned.select(np.argsort(-cleaned.scores, kind="stable")[: limits.MAX_DETECTIONS])
         cleaned.scores = self._scores(cleaned.scores)
         return cleaned
-
-
-def load_images(pair: Pair, notices: Notices) -> tuple[Array | None, Array | None]:
-    """The pair's visible and thermal pixels. One that cannot be used is None, with a notice."""
-    images: list[Array | None] = []
-    for name, shot in (("visible", pair.visible), ("thermal", pair.thermal)):
-        image = None
-        if shot is not None:
-            try:
-                image = shot.load()
-                limits.check_image_size(image.shape[1], image.shape[0], smallest=limits.MIN_IMAGE_SIDE)
-                notices.clear(f"{name} image")
-            except InputError as error:
-                image = None
-                notices.say(f"{name} image", f"a {name} frame is dropped: {error}")
-        images.append(image)
-    return images[0], images[1]

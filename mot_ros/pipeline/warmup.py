@@ -5,7 +5,7 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
-from mot_ros.core.errors import Notices
+from mot_ros.core.notices import Notices
 from mot_ros.core.types import Array
 from mot_ros.pipeline.pipeline import Pipeline
 from mot_ros.pipeline.settings import Settings

@@ -7,12 +7,12 @@ import dataclasses
 import numpy as np
 
 from mot_ros.core.errors import InputError
-from mot_ros.core.imaging import grey, visible_bgr8
 from mot_ros.core.limits import check_image_size
-from mot_ros.core.thermal import ThermalRange
 from mot_ros.core.types import Array, size_of
 from mot_ros.registration import refine, search
 from mot_ros.registration.transform import Registration, disagreement
+from mot_ros.vision.imaging import grey, visible_bgr8
+from mot_ros.vision.thermal import ThermalRange
 
 MIN_QUALITY = 0.2
 _CANDIDATES = 6

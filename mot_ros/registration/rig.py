@@ -9,13 +9,13 @@ import dataclasses
 import cv2
 import numpy as np
 
-from mot_ros.core.imaging import grey, sample, visible_bgr8, working_size
-from mot_ros.core.thermal import ThermalRange
 from mot_ros.core.types import CAMERAS, NANOSECONDS, Array, Camera, Size, size_of
 from mot_ros.registration import automatic, temporal
 from mot_ros.registration.automatic import RegistrationRefused
 from mot_ros.registration.structure import resample
 from mot_ros.registration.transform import Registration
+from mot_ros.vision.imaging import grey, sample, visible_bgr8, working_size
+from mot_ros.vision.thermal import ThermalRange
 
 _KEPT_PIXELS = 110_000
 _MAX_FRAMES = 700

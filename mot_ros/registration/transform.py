@@ -9,10 +9,10 @@ import cv2
 import numpy as np
 import yaml
 
+from mot_ros.core.atomic import whole_file
 from mot_ros.core.errors import InputError
 from mot_ros.core.limits import check_image_size
 from mot_ros.core.types import Array, Size, size_of
-from mot_ros.io.atomic import whole_file
 from mot_ros.io.text import numbers, read_yaml
 
 FORMAT_VERSION = 1

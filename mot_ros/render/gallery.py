@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import cv2
 
-from mot_ros.core.imaging import bgr
 from mot_ros.core.types import Array
 from mot_ros.render.tracks import label
+from mot_ros.vision.imaging import bgr
 
 
 def paint_gallery(image: Array, faces: list[tuple[int, Array]]) -> None:

@@ -5,10 +5,10 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
-from mot_ros.core.imaging import visible_bgr8
-from mot_ros.core.thermal import ThermalRange
 from mot_ros.core.types import Array
 from mot_ros.registration.transform import Registration, Warp
+from mot_ros.vision.imaging import visible_bgr8
+from mot_ros.vision.thermal import ThermalRange
 
 
 def overlay(visible: Array, thermal: Array, registration: Registration) -> Array:

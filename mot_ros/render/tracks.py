@@ -9,8 +9,8 @@ import cv2
 import numpy as np
 
 from mot_ros.core import boxes
-from mot_ros.core.imaging import bgr, visible_bgr8
 from mot_ros.core.types import Array, Camera, Frame, Track, TrackState
+from mot_ros.vision.imaging import bgr, visible_bgr8
 
 _CAMERA_MARKS = {Camera.THERMAL: " T", Camera.VISIBLE | Camera.THERMAL: " V+T"}
 

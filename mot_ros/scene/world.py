@@ -13,8 +13,7 @@ import numpy as np
 from mot_ros.core import boxes
 from mot_ros.core.types import Array, Camera, Size
 from mot_ros.geometry.camera import pinhole
-from mot_ros.io.recording import Recording, Shot
-from mot_ros.io.sources import counted_stamp
+from mot_ros.io.recording import Recording, Shot, counted_stamp
 from mot_ros.registration.transform import Registration, resizing
 from mot_ros.scene.courtyard import Courtyard
 from mot_ros.scene.walkers import Crowd, Figure

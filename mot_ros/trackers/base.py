@@ -11,13 +11,20 @@ from typing import Generic, Protocol, TypeVar
 import numpy as np
 
 from mot_ros.core import boxes
-from mot_ros.core.errors import InputError, Notices
+from mot_ros.core.errors import InputError
+from mot_ros.core.notices import Notice, Notices
 from mot_ros.core.types import Array, Camera, Detections, Frame, Track, TrackState
 from mot_ros.geometry.person_size import PersonSize
 from mot_ros.trackers.life_settings import LifeSettings
 
 _DUPLICATE_SHARE = 0.5
 """A detection with more of it inside something that is tracked starts no track."""
+
+FULL = Notice(
+    "{most} tracks are live, so no new one starts: raise max_tracks",
+    "A crowd, or a detector that finds too much",
+    "Raise `max_tracks`",
+)
 
 
 @dataclass
@@ -150,7 +157,7 @@ class Tracker(abc.ABC, Generic[TargetT]):
             if frame.stamp - stalest.last_seen > 1.0 and not stalest.given:
                 self._end([stalest])
                 full = False
-        self.context.notices.set("max_tracks", full, f"{most} tracks are live, so no new one starts: raise max_tracks")
+        self.context.notices.set(FULL, full, most=most)
         return not full
 
     def _end(self, ended: list[TargetT]) -> None:

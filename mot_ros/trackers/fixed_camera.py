@@ -7,16 +7,21 @@ import math
 import numpy as np
 
 from mot_ros.core import boxes
-from mot_ros.core.camera_motion import CameraMotion
-from mot_ros.core.foreground import moving_shares
+from mot_ros.core.notices import Notice
 from mot_ros.core.types import Array, Camera, Detections, Foreground, Frame
 from mot_ros.trackers.following import FollowerT, FollowingTracker
+from mot_ros.vision.camera_motion import CameraMotion
+from mot_ros.vision.foreground import moving_shares
 
 _CHECK_INTERVAL = 0.4
 _MOVING_SHARE = 0.006
 _MOVING_CHECKS = 3
 _LASTING_SECONDS = 3.0
 _SEEN_SHARE = 0.1
+
+MOVES = Notice(
+    "the camera is moving, and this tracker needs a fixed one: use tracker sparse, with a detector", "x", "y"
+)
 
 
 class FixedCameraTracker(FollowingTracker[FollowerT]):
@@ -44,10 +49,9 @@ class FixedCameraTracker(FollowingTracker[FollowerT]):
         moved = motion is not None and np.abs(corners @ motion.T - corners[:, :2]).max() > _MOVING_SHARE * frame.size[0]
         self._unrest = min(self._unrest + 1, 2 * _MOVING_CHECKS) if moved else max(self._unrest - 1, 0)
         if self._unrest >= _MOVING_CHECKS:
-            message = "the camera is moving, and this tracker needs a fixed one: use tracker sparse, with a detector"
-            self.context.notices.say("camera moves", message)
+            self.context.notices.say(MOVES)
         elif self._unrest == 0:
-            self.context.notices.clear("camera moves")
+            self.context.notices.clear(MOVES)
 
     def cameras_on(self, frame: Frame, box: Array) -> Camera:
         """The cameras that see something move in `box`; with no foreground, those that cover it."""

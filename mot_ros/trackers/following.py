@@ -9,9 +9,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from mot_ros.core import appearance, assignment, boxes
+from mot_ros.core import boxes
 from mot_ros.core.types import Array, Camera, Detections, Frame
+from mot_ros.estimation import assignment
 from mot_ros.trackers.base import Target, Tracker, same_class
+from mot_ros.vision import appearance
 
 _DISTANCE_COST = 8.0
 _UNLIKE_COST = 12.0

@@ -14,9 +14,9 @@ from harness import header
 from mot_ros.core.settings import updated
 from mot_ros.io.decode import decode_message
 from mot_ros.io.messages import image_typestore, typestore_with_ours
-from mot_ros.nodes import conversions, launching
-from mot_ros.nodes.process import node_command
-from mot_ros.nodes.settings import NodeSettings
+from mot_ros.ros import conversions, launching
+from mot_ros.ros.process import node_command
+from mot_ros.ros.settings import NodeSettings
 from support import STROLL
 
 SHARE = Path(get_package_share_directory("mot_ros"))

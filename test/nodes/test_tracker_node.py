@@ -20,7 +20,7 @@ from std_srvs.srv import Trigger
 from vision_msgs.msg import Detection2DArray
 
 from mot_ros import Track, TrackState
-from mot_ros.nodes import conversions
+from mot_ros.ros import conversions
 from mot_ros.srv import AddTarget, DropTarget
 from mot_ros.trackers.motion_prior.prior import MotionPrior
 from support import ROOT, STROLL, each_tracker, times

@@ -6,9 +6,10 @@ import math
 
 import numpy as np
 
-from mot_ros.core import boxes, particles
+from mot_ros.core import boxes
 from mot_ros.core.jit import kernel
 from mot_ros.core.types import Array, Frame
+from mot_ros.estimation import particles
 from mot_ros.trackers.cooperative.settings import CooperativeSettings
 
 _WIDE_SHARE, _WIDE_FACTOR = 0.2, 2.0

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from mot_ros.core.imaging import crop, with_channels
 from mot_ros.core.jit import kernel
 from mot_ros.core.types import Array, Size
+from mot_ros.vision.imaging import crop, with_channels
 
 CELL = 3
 _DIRECTIONS = 8

@@ -6,12 +6,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mot_ros.core import boxes, histograms
-from mot_ros.core.imaging import crop
+from mot_ros.core import boxes
 from mot_ros.core.types import Array
 from mot_ros.trackers.cooperative.evidence import Evidence
 from mot_ros.trackers.cooperative.past import Past
 from mot_ros.trackers.cooperative.settings import CooperativeSettings
+from mot_ros.vision import histograms
+from mot_ros.vision.imaging import crop
 
 
 class HistogramModel:

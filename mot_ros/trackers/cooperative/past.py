@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mot_ros.core.imaging import grey
 from mot_ros.core.types import Array, Camera, Frame
+from mot_ros.vision.imaging import grey
 
 _INTERVAL = 1.0
 

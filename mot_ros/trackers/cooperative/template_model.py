@@ -8,12 +8,13 @@ import cv2
 import numpy as np
 from scipy import fft
 
-from mot_ros.core import boxes, histograms
-from mot_ros.core.imaging import crop, grey
+from mot_ros.core import boxes
 from mot_ros.core.types import Array
 from mot_ros.trackers.cooperative import features
 from mot_ros.trackers.cooperative.evidence import SCALE_STEP, Evidence
 from mot_ros.trackers.cooperative.past import Past
+from mot_ros.vision import histograms
+from mot_ros.vision.imaging import crop, grey
 
 _TARGET_CELLS = 10.0
 """The root of the number of cells on the target."""

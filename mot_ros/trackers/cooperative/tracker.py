@@ -6,12 +6,12 @@ import math
 from dataclasses import dataclass
 
 from mot_ros.core import boxes
-from mot_ros.core.camera_motion import CameraMotion
 from mot_ros.core.types import Array, Detections, Frame
 from mot_ros.trackers.base import Target
 from mot_ros.trackers.cooperative.filter import CooperativeFilter
 from mot_ros.trackers.cooperative.settings import CooperativeSettings
 from mot_ros.trackers.following import Follower, FollowingTracker
+from mot_ros.vision.camera_motion import CameraMotion
 
 _MAX_HIDDEN_SHARE = 0.3
 _LOOK_INTERVAL = 0.2

@@ -6,9 +6,10 @@ import math
 
 import numpy as np
 
-from mot_ros.core import boxes, particles
+from mot_ros.core import boxes
 from mot_ros.core.jit import kernel
 from mot_ros.core.types import Array
+from mot_ros.estimation import particles
 from mot_ros.geometry.person_size import PersonSize
 from mot_ros.trackers.motion_prior.prior import MotionPrior
 from mot_ros.trackers.motion_prior.settings import MotionPriorSettings

@@ -5,12 +5,12 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
-from mot_ros.core.imaging import grey, working_copy, working_size
 from mot_ros.core.types import Array, Camera, Frame, Size
 from mot_ros.trackers.motion_prior import field
 from mot_ros.trackers.motion_prior.likelihood import WORKING_PIXELS
 from mot_ros.trackers.motion_prior.prior import ANGLES, DIRECTIONS, MotionPrior, cells_of
 from mot_ros.trackers.motion_prior.settings import MotionPriorSettings
+from mot_ros.vision.imaging import grey, working_copy, working_size
 
 _CELLS = 64 * 48
 _INTERVAL = 0.1

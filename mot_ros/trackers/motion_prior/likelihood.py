@@ -5,10 +5,10 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
-from mot_ros.core.imaging import grey, with_channels, working_copy, working_size
 from mot_ros.core.jit import kernel
 from mot_ros.core.types import Array, Camera, Frame
 from mot_ros.trackers.motion_prior.settings import MotionPriorSettings
+from mot_ros.vision.imaging import grey, with_channels, working_copy, working_size
 
 WORKING_PIXELS = 110_000
 _BINS = 8

@@ -9,16 +9,23 @@ from pathlib import Path
 import numpy as np
 
 from mot_ros.core import limits
+from mot_ros.core.atomic import whole_file
 from mot_ros.core.errors import InputError
 from mot_ros.core.jit import kernel
+from mot_ros.core.notices import Notice
 from mot_ros.core.types import Array, Size
-from mot_ros.io.atomic import whole_file
 
 FORMAT_VERSION = 1
 DIRECTIONS = 16
 ANGLES = np.arange(DIRECTIONS) * 2 * np.pi / DIRECTIONS
 UNITS = np.column_stack([np.cos(ANGLES), np.sin(ANGLES)])
 _FIELDS = ("directions", "speed_mean", "speed_deviation")
+
+PRIOR_MISFIT = Notice(
+    "a new prior is being learned; {error}",
+    "The given prior is for another image shape",
+    "Learn a prior for this camera",
+)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

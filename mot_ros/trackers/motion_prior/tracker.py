@@ -15,7 +15,7 @@ from mot_ros.trackers.following import Follower
 from mot_ros.trackers.motion_prior.cloud import Cloud
 from mot_ros.trackers.motion_prior.learner import PriorLearner
 from mot_ros.trackers.motion_prior.likelihood import Observation
-from mot_ros.trackers.motion_prior.prior import MotionPrior
+from mot_ros.trackers.motion_prior.prior import PRIOR_MISFIT, MotionPrior
 from mot_ros.trackers.motion_prior.settings import MotionPriorSettings
 
 _SIZE_SECONDS = 0.5
@@ -56,7 +56,7 @@ class MotionPriorTracker(FixedCameraTracker[Walker]):
             try:
                 self.prior = self._given.resized(frame.size) if self._given else None
             except InputError as error:
-                self.context.notices.say("prior", f"a new prior is being learned; {error}")
+                self.context.notices.say(PRIOR_MISFIT, error=error)
             if self.prior is None and self.settings.use_prior:
                 self._learner = PriorLearner(self.settings, frame.size, rest=_LEARNER_REST)
         if self._learner:

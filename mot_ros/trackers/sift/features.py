@@ -6,13 +6,13 @@ import math
 
 import numpy as np
 
-from mot_ros.core import particles
-from mot_ros.core.foreground import moving, moving_shares
 from mot_ros.core.jit import kernel
 from mot_ros.core.types import Array, Foreground
+from mot_ros.estimation import particles
 from mot_ros.trackers.sift import descriptors, selection
 from mot_ros.trackers.sift.selection import Region
 from mot_ros.trackers.sift.settings import SiftSettings
+from mot_ros.vision.foreground import moving, moving_shares
 
 _FIRST_SIGMA, _SIGMA_BOUNDS, _SIGMA_RATE = 0.3, (0.15, 0.4), 0.2
 _UNRELATED_DISTANCE = 0.8

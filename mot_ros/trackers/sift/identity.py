@@ -6,11 +6,12 @@ import math
 
 import numpy as np
 
-from mot_ros.core import boxes, histograms
-from mot_ros.core.imaging import crop
+from mot_ros.core import boxes
 from mot_ros.core.types import Array, Camera
 from mot_ros.geometry.person_size import PersonSize
 from mot_ros.trackers.sift import descriptors
+from mot_ros.vision import histograms
+from mot_ros.vision.imaging import crop
 
 _DOMINANT = 8
 _KEPT_DESCRIPTORS = 64

@@ -9,11 +9,11 @@ from typing import Any
 import cv2
 import numpy as np
 
-from mot_ros.core.foreground import moving
-from mot_ros.core.imaging import crop
 from mot_ros.core.jit import kernel
 from mot_ros.core.types import Array, Foreground
 from mot_ros.trackers.sift import descriptors
+from mot_ros.vision.foreground import moving
+from mot_ros.vision.imaging import crop
 
 _SIDE = 28
 """Objects are resampled to about this many pixels squared, so that near and far ones cost the same."""

@@ -8,15 +8,15 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mot_ros.core import boxes
-from mot_ros.core.imaging import grey
-from mot_ros.core.kalman import BoxFilter
 from mot_ros.core.types import Array, Camera, Detections, Frame
+from mot_ros.estimation.kalman import BoxFilter
 from mot_ros.trackers.base import Target
 from mot_ros.trackers.fixed_camera import FixedCameraTracker
 from mot_ros.trackers.following import Follower
 from mot_ros.trackers.sift.features import FeatureSet
 from mot_ros.trackers.sift.identity import Identity, metres_between
 from mot_ros.trackers.sift.settings import SiftSettings
+from mot_ros.vision.imaging import grey
 
 _LINK_REWARD = 3.0
 _LAYOUT_DOUBT = 2.0

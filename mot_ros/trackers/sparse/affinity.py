@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from mot_ros.core import appearance, boxes, kalman
-from mot_ros.core.imaging import with_channels
+from mot_ros.core import boxes
 from mot_ros.core.jit import kernel
 from mot_ros.core.types import Array, Camera, Frame
+from mot_ros.estimation import kalman
 from mot_ros.trackers.sparse.dictionary import Dictionary
 from mot_ros.trackers.sparse.settings import SparseSettings
+from mot_ros.vision import appearance
+from mot_ros.vision.imaging import with_channels
 
 _DEGREES_OF_FREEDOM = 4.0
 _WIDTH_WEIGHT = 0.15

@@ -7,13 +7,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mot_ros.core import assignment, boxes
-from mot_ros.core.camera_motion import CameraMotion
-from mot_ros.core.kalman import BoxFilter
+from mot_ros.core import boxes
 from mot_ros.core.types import Array, Camera, Detections, Frame
+from mot_ros.estimation import assignment
+from mot_ros.estimation.kalman import BoxFilter
 from mot_ros.trackers.base import Target, Tracker, same_class
 from mot_ros.trackers.sparse.affinity import Appearance, gates, motion_costs
 from mot_ros.trackers.sparse.settings import SparseSettings
+from mot_ros.vision.camera_motion import CameraMotion
 
 _WEAK_MATCH_IOU = 0.4
 _HIDDEN_DOUBT = 1.0

@@ -1,0 +1,1 @@
+"""Trained networks: where they are kept, and running them."""

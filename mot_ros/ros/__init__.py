@@ -1,0 +1,1 @@
+"""What the nodes are built from. Only this folder and `nodes` import ROS."""

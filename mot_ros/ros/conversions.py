@@ -1,0 +1,115 @@
+"""Between rclpy messages and our own types."""
+
+from __future__ import annotations
+
+import array
+from typing import Any
+
+import cv2
+import numpy as np
+from cv_bridge import CvBridge
+from sensor_msgs.msg import CameraInfo, CompressedImage, Image
+from vision_msgs.msg import Detection2D, Detection2DArray, ObjectHypothesisWithPose
+
+from mot_ros.core import boxes
+from mot_ros.core.types import Array, Camera, Detections, Location, Track, TrackState
+from mot_ros.geometry.camera import CameraModel
+from mot_ros.io import messages
+from mot_ros.io.recording import Shot
+from mot_ros.msg import Registration as RegistrationMessage
+from mot_ros.registration.transform import Registration
+from mot_ros.ros.base import ros_class
+
+_ENCODINGS = {("uint8", 2): "mono8", ("uint8", 3): "bgr8", ("uint16", 2): "mono16", ("uint16", 3): "bgr16"}
+_BRIDGE = CvBridge()
+
+
+def header_of(shot: Shot) -> Any:
+    return messages.header_message(ros_class, shot.stamp_ns, shot.frame_id)
+
+
+def image_message(image: Array, header: Any) -> Image:
+    message = _BRIDGE.cv2_to_imgmsg(image, "passthrough")
+    message.header, message.encoding = header, _ENCODINGS.get((image.dtype.name, image.ndim), message.encoding)
+    return message
+
+
+def compressed_message(image: Array, header: Any, lossy: bool) -> CompressedImage:
+    """JPEG if it may be `lossy` and has 8 bits. Otherwise a format that keeps every bit."""
+    exact = "tiff" if image.dtype.kind == "f" else "png"
+    form = "jpeg" if lossy and image.dtype.itemsize == 1 else exact
+    data = array.array("B", cv2.imencode(f".{form}", image)[1].tobytes())
+    return CompressedImage(header=header, format=form, data=data)
+
+
+def camera_info_message(camera: CameraModel) -> CameraInfo:
+    info = CameraInfo(width=camera.size[0], height=camera.size[1], k=camera.matrix.ravel(), r=np.eye(3).ravel())
+    info.p = np.column_stack([camera.matrix, np.zeros(3)]).ravel()
+    rational = camera.distortion[5:].any()
+    info.distortion_model = (
+        "equidistant" if camera.lens == "equidistant" else "rational_polynomial" if rational else "plumb_bob"
+    )
+    # CameraInfo has no Tsai model. To first order, distorting takes the opposite coefficient.
+    info.d = (
+        [-float(camera.distortion[0]), 0.0, 0.0, 0.0, 0.0]
+        if camera.lens == "tsai"
+        else camera.distortion[: 8 if rational else 5].tolist()
+    )
+    return info
+
+
+def detections_from(message: Detection2DArray) -> Detections:
+    centred, scores, labels = [], [], []
+    for detection in message.detections:
+        box = detection.bbox
+        best = max((result.hypothesis for result in detection.results), key=lambda each: each.score, default=None)
+        centred.append(np.array([box.center.position.x, box.center.position.y, box.size_x, box.size_y]))
+        scores.append(best.score if best else 1.0)
+        labels.append(best.class_id if best else "")
+    return Detections(boxes.cornered(boxes.stack(centred)), np.array(scores), labels)
+
+
+def detections_message(tracks: list[Track], header: Any) -> Detection2DArray:
+    """Tentative tracks are left out, as this message has no field that could mark them."""
+    message = Detection2DArray(header=header)
+    for track in tracks:
+        if track.state is not TrackState.TENTATIVE:
+            detection, result = Detection2D(header=header, id=str(track.id)), ObjectHypothesisWithPose()
+            box = detection.bbox
+            box.center.position.x, box.center.position.y, box.size_x, box.size_y = boxes.centred(track.box).tolist()
+            result.hypothesis.class_id, result.hypothesis.score = track.label, float(track.confidence)
+            detection.results = [result]
+            message.detections.append(detection)
+    return message
+
+
+def tracks_from(message: Any) -> list[Track]:
+    tracks = []
+    for each in message.tracks:
+        location = None
+        if each.has_position:
+            position, velocity = (np.array([v.x, v.y, v.z]) for v in (each.position, each.velocity))
+            location = Location(position, velocity, each.position_covariance.reshape(3, 3), each.on_ground)
+        tracks.append(
+            Track(
+                each.id, TrackState(each.state), each.box, each.image_velocity, each.box_covariance.reshape(4, 4),
+                each.confidence, each.age, each.class_id, Camera(each.cameras), location,
+            )
+        )  # fmt: skip
+    return tracks
+
+
+def registration_message(registration: Registration, header: Any) -> RegistrationMessage:
+    return RegistrationMessage(
+        header=header,
+        thermal_to_visible=registration.thermal_to_visible.ravel(),
+        time_offset=float(registration.time_offset),
+        visible_size=list(registration.visible_size),
+        thermal_size=list(registration.thermal_size),
+        quality=float(registration.quality),
+    )
+
+
+def registration_from(message: RegistrationMessage) -> Registration:
+    visible, thermal = (tuple(size.tolist()) for size in (message.visible_size, message.thermal_size))
+    return Registration(message.thermal_to_visible, visible, thermal, message.time_offset, message.quality)

@@ -1,0 +1,80 @@
+"""How the whole image moved between two frames, from optical flow on the background."""
+
+from __future__ import annotations
+
+import cv2
+import numpy as np
+
+from mot_ros.core import boxes
+from mot_ros.core.types import Array, Camera, Frame, Size
+from mot_ros.vision.imaging import grey, shrink, working_size
+
+_WORKING_PIXELS = 240 * 180
+_MIN_POINTS = 8
+_STILL_PIXELS, _STILL_LEVELS = 0.1, 1
+_CORNER_SECONDS = 1.0
+
+
+class CameraMotion:
+    def __init__(self) -> None:
+        self._camera = Camera.NONE
+        self._image: Array | None = None
+        self._corners: Array = np.zeros((0, 2), np.float32)
+        self._corner_stamp = -np.inf
+
+    def estimate(self, frame: Frame, moving: Array) -> Array | None:
+        """The 2x3 similarity from the last frame's pixels to this one's. None: still, or unknown.
+
+        Points inside the `moving` boxes are ignored.
+        """
+        if not frame.images:
+            return None
+        camera, full = next(iter(frame.images.items()))
+        size = working_size(frame.size, _WORKING_PIXELS)
+        scale = size[0] / frame.size[0]
+        previous, image = self._image, _small_grey(full, size)
+        comparable = previous is not None and camera is self._camera and previous.shape == image.shape
+        motion = self._fit(previous, image) if previous is not None and comparable else None
+        if motion is not None:
+            self._corners = (self._corners @ motion[:, :2].T + motion[:, 2]).astype(np.float32)
+            self._corners = self._corners[((self._corners >= 0) & (self._corners < np.array(size) - 1)).all(axis=1)]
+        lifetime = _CORNER_SECONDS if motion is None else _CORNER_SECONDS / 8
+        if not comparable or frame.stamp - self._corner_stamp > lifetime:
+            self._find_corners(image, moving * scale)
+            self._corner_stamp = frame.stamp
+        self._camera, self._image = camera, image
+        if motion is not None:
+            motion[:, 2] /= scale
+        return motion
+
+    def _find_corners(self, image: Array, moving: Array) -> None:
+        size = image.shape[1], image.shape[0]
+        background = np.full(image.shape, 255, np.uint8)
+        for box in moving:
+            background[boxes.window(box, size)] = 0
+        corners = cv2.goodFeaturesToTrack(image, 60, 0.01, max(size) / 20, mask=background)
+        self._corners = np.zeros((0, 2), np.float32) if corners is None else corners.reshape(-1, 2)
+
+    def _fit(self, previous: Array, image: Array) -> Array | None:
+        start = self._corners
+        if len(start) < _MIN_POINTS:
+            return None
+        # Corners change at the least motion, so a fixed camera is seen to be still with no flow at all.
+        columns, rows = start.astype(int).T
+        changed = cv2.absdiff(previous[rows, columns], image[rows, columns]) > _STILL_LEVELS
+        if np.count_nonzero(changed) < len(start) / 4:
+            return None
+        end, found, _ = cv2.calcOpticalFlowPyrLK(previous, image, start, start.copy(), winSize=(11, 11), maxLevel=3)
+        start, end = start[found.ravel() > 0], end[found.ravel() > 0]
+        if len(start) < _MIN_POINTS or np.median(np.abs(end - start).max(axis=1)) < _STILL_PIXELS:
+            return None
+        motion, inliers = cv2.estimateAffinePartial2D(start, end, ransacReprojThreshold=1.0, maxIters=200)
+        if motion is None or inliers.sum() < max(_MIN_POINTS, len(start) / 3):
+            return None
+        return motion if 0.8 < np.hypot(motion[0, 0], motion[1, 0]) < 1.25 else None
+
+
+def _small_grey(image: Array, size: Size) -> Array:
+    if image.shape[1] > 3.5 * size[0]:
+        return grey(shrink(image, size))
+    return cv2.blur(grey(cv2.resize(image, size, interpolation=cv2.INTER_NEAREST)), (3, 3))
