@@ -8,7 +8,10 @@ VENV := $(WORK)/$(FLAVOUR)
 IN_ROS := $(CURDIR)/tools/in_ros.sh
 # From another folder, so that Python finds the installed package, which has the generated messages.
 INSTALLED := cd $(WORK) && $(IN_ROS) python
+# PyPI lacks these message packages. A distribution has the real ones.
+STAND_BY_MESSAGES := $(if $(ROS_DISTRO),,$(wildcard tools/*_msgs))
 LIBRARY_TESTS := -m pytest -q --ignore test/nodes
+export MOT_ROS_OFFLINE := 1
 
 .PHONY: demo test lint build test-nodes test-library test-oldest test-newest bench soak docs clean
 
@@ -52,7 +55,7 @@ docs: $(VENV)/ready
 build: $(VENV)/ready
 	mkdir -p $(WORK)/source
 	ln -sfn $(addprefix $(CURDIR)/,CMakeLists.txt package.xml config launch mot_ros msg scripts srv) $(WORK)/source
-	$(IN_ROS) colcon --log-base $(WORK)/log build --merge-install --paths $(WORK)/source $(if $(ROS_DISTRO),,tools/vision_msgs) \
+	$(IN_ROS) colcon --log-base $(WORK)/log build --merge-install --paths $(WORK)/source $(STAND_BY_MESSAGES) \
 	  --build-base $(WORK)/build-$(FLAVOUR) --install-base $(WORK)/install-$(FLAVOUR) \
 	  --cmake-args -DPython3_EXECUTABLE=$(VENV)/bin/python -DBUILD_TESTING=OFF -Wno-dev
 

@@ -46,7 +46,9 @@ def _run_nodes(folder: Path, tracker: str, registration: Path) -> bool:
             },
         ),
         node_command("registration_node", {"registration": registration, "rig.first_after": 0.3}),
-        node_command("tracker_node", {"tracker": tracker, "pairing.lossless": True, **geometry}),
+        node_command(
+            "tracker_node", {"tracker": tracker, "detector": "background", "pairing.lossless": True, **geometry}
+        ),
         node_command("visualizer_node", {}),
         node_command(
             "recorder_node", {"record.bag": folder / "bag", "record.video": folder / "tracks.mp4", "record.fps": _RATE}

@@ -88,8 +88,12 @@ class Rig:
         assert not [each for each in segments if each.exists()], "a node left its shared memory behind"
 
     def start(self, executable, parameters=None, extra=(), inside=(), **options):
+        parameters = parameters or {}
+        if executable == "tracker_node" and "detections" not in parameters:
+            # The generated people are no network's idea of people.
+            parameters = {"detector": "background"} | parameters
         with open(self.folder / f"{self.namespace[1:]}-{executable}.log", "w") as log:
-            command = [*inside, *process.node_command(executable, parameters or {}, self.namespace), *extra]
+            command = [*inside, *process.node_command(executable, parameters, self.namespace), *extra]
             self.processes[executable] = subprocess.Popen(command, stdout=log, stderr=log, **options)
         return self.processes[executable]
 

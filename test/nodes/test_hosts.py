@@ -78,7 +78,7 @@ def test_three_hosts_recover_from_a_dropped_link_and_a_killed_node(start_on, tmp
         return dots.stat().st_size == before
 
     def start_tracker():
-        return start_on("tracker", process.node_command("tracker_node", {}))
+        return start_on("tracker", process.node_command("tracker_node", {"detector": "background"}))
 
     player = start_on(
         "camera",
