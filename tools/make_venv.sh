@@ -13,3 +13,7 @@ else
   # TrackEval asks for the newest NumPy and a second OpenCV, and its metrics need neither.
   "${pip[@]}" --no-deps trackeval==1.3.0
 fi
+if [ "$set" = oldest ] || [ "$set" = distribution ]; then
+  # It asks for a newer NumPy than Humble's, and runs on Humble's.
+  "${pip[@]}" --no-deps onnxruntime==1.23.2
+fi
