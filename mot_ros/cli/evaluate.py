@@ -4,18 +4,22 @@ from __future__ import annotations
 
 import argparse
 import json
+import sys
 from pathlib import Path
 
 from mot_ros.core.errors import InputError
-from mot_ros.evaluation.tracking import read_labelled, score_tracks
+from mot_ros.core.notices import Notices
+from mot_ros.evaluation.tracking import score_tracks
+from mot_ros.evaluation.truth import read_result, read_truth
 from mot_ros.io import mot
 
 _DECIMALS = {"IDSW": 0, "FP": 0, "FN": 0, "clusters": 0, "people": 0, "M1": 3, "M2": 3, "M3": 3, "ETISEO": 3}
 
 
 def run(options: argparse.Namespace) -> None:
-    truth, result = read_labelled(options.truth), Path(options.result)
-    if result.is_dir():
+    notices = Notices(lambda message: print(f"mot-ros: warning: {message}", file=sys.stderr))
+    (truth, size), result = read_truth(options.truth, notices), Path(options.result)
+    if (result / "clusters.txt").is_file() or (options.clusters and result.is_dir()):
         result /= "clusters.txt"
     if options.clusters or result.name == "clusters.txt":
         from mot_ros.evaluation import clustering
@@ -28,7 +32,7 @@ def run(options: argparse.Namespace) -> None:
     elif options.plot or options.detections:
         raise InputError("--plot and --detections are for clusters: add --clusters, or leave them out")
     else:
-        scores = score_tracks(truth, read_labelled(result))
+        scores = score_tracks(truth, read_result(result, notices, size))
     if options.json:
         print(json.dumps(scores))
     else:

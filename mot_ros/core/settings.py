@@ -36,12 +36,14 @@ class Spec:
         return {bool: "true or false", tuple: "a list of numbers"}.get(type(self.default), "text")
 
     def accept(self, name: str, given: Any) -> Any:
-        """`given` in the setting's own type. Text is parsed, and integers stand for floats."""
+        """`given` in the setting's own type. Text is parsed, integers stand for floats, and a choice has any case."""
         try:
             value = _convert(given, type(self.default))
         except (TypeError, ValueError, KeyError, OverflowError):
             pass
         else:
+            if self.choices:
+                value = next((each for each in self.choices if each.casefold() == value.strip().casefold()), value)
             in_range = self.bounds is None or self.bounds[0] <= value <= self.bounds[1]
             if in_range and (not self.choices or value in self.choices):
                 return value
@@ -50,7 +52,7 @@ class Spec:
 
 def _convert(given: Any, kind: type) -> Any:
     if kind is bool:
-        return _TRUTH_WORDS[str(given).lower()]
+        return _TRUTH_WORDS[str(given).strip().lower()]
     if kind is str:
         if not isinstance(given, str):
             raise TypeError

@@ -55,7 +55,9 @@ def plot_purities(curves: dict[str, list[dict[str, float]]], path: str | Path) -
     try:
         from matplotlib.figure import Figure
     except ImportError:
-        raise InputError("plots need Matplotlib: install mot_ros with its 'plot' extra") from None
+        raise InputError(
+            "plots need Matplotlib: install python3-matplotlib, or the 'plot' extra in a virtual environment"
+        ) from None
     figure = Figure(figsize=(5.5, 5), layout="tight")
     axes = figure.subplots()
     for name, curve in curves.items():

@@ -12,28 +12,19 @@ import numpy as np
 
 from mot_ros.core import boxes
 from mot_ros.core.errors import InputError
+from mot_ros.core.notices import Notices
 from mot_ros.core.types import Array
 from mot_ros.estimation import assignment
+from mot_ros.evaluation.truth import DISTRACTORS, PEDESTRIAN, has_classes, read_truth
 from mot_ros.io import mot
 
 MATCH_IOU = 0.5
-_CLASS, _PEDESTRIAN = 7, 1
-_DISTRACTORS = (2, 7, 8, 12)
+"""MOTChallenge's."""
 
 
 def read_labelled(path: str | Path) -> Array:
-    """Truth or a result: MOT rows with whole boxes, in which no id stands twice in a frame."""
-    if Path(path).is_dir():
-        path = Path(path, "gt", "gt.txt")
-    rows = mot.read_rows(path)
-    broken = ~np.isfinite(rows[:, :6]).all(axis=1)
-    if broken.any():
-        raise InputError(f"{path}: a row of frame {rows[broken.argmax(), mot.FRAME]:.0f} holds NaN; remove it")
-    pairs, counts = np.unique(rows[:, :2], axis=0, return_counts=True) if len(rows) else (rows, np.zeros(0))
-    if (counts > 1).any():
-        frame, identity = pairs[counts.argmax()]
-        raise InputError(f"{path}: id {identity:g} stands twice in frame {frame:.0f}; give tracks, not detections")
-    return rows
+    """Truth, or tracks in MOTChallenge text."""
+    return read_truth(path, Notices())[0]
 
 
 def score_tracks(truth: Array, result: Array) -> dict[str, float]:
@@ -42,7 +33,10 @@ def score_tracks(truth: Array, result: Array) -> dict[str, float]:
         with contextlib.redirect_stdout(io.StringIO()):
             from trackeval import metrics
     except ImportError as error:
-        raise InputError(f"scoring needs {error.name}: install mot_ros with its 'eval' extra") from None
+        raise InputError(
+            f"scoring needs {error.name}: install mot_ros with its 'eval' extra in a virtual environment, "
+            "as TrackEval would upgrade a robot's NumPy"
+        ) from None
     data = _sequence(truth, result)
     if not data["num_gt_dets"]:
         raise InputError("the truth has no box to score against: rows whose seventh column is 0 are skipped")
@@ -61,19 +55,17 @@ def score_tracks(truth: Array, result: Array) -> dict[str, float]:
 
 def _sequence(truth: Array, result: Array) -> dict[str, Any]:
     """TrackEval's form of a sequence, after MOTChallenge's rules on ignored rows and distractors."""
-    # MOT16 and later have nine columns, the eighth a class. MOT15 has ten, the last three a position.
-    classes = truth[:, _CLASS]
-    has_classes = np.isnan(truth[:, 9]).all() and np.isin(classes, np.arange(1, 14)).all()
+    by_class = has_classes(truth)
     truths, results = dict(mot.by_frame(truth)), dict(mot.by_frame(result))
     true_ids, found_ids, overlaps = [], [], []
     for frame in sorted(truths.keys() | results.keys()):
         true, found = truths.get(frame, truth[:0]), results.get(frame, result[:0])
         overlap = boxes.iou(true[:, mot.BOX], found[:, mot.BOX])
         scored, kept = true[:, mot.SCORE] != 0, np.ones(len(found), bool)
-        if has_classes:
-            scored &= true[:, _CLASS] == _PEDESTRIAN
+        if by_class:
+            scored &= true[:, mot.CLASS] == PEDESTRIAN
             for row, column in overlapping_pairs(overlap):
-                kept[column] = true[row, _CLASS] not in _DISTRACTORS
+                kept[column] = true[row, mot.CLASS] not in DISTRACTORS.values()
         true_ids.append(true[scored, mot.ID])
         found_ids.append(found[kept, mot.ID])
         overlaps.append(overlap[scored][:, kept])

@@ -17,7 +17,10 @@ import numpy as np
 
 from mot_ros.core.errors import InputError
 from mot_ros.core.limits import check_image_size
+from mot_ros.core.notices import Notice, Notices
 from mot_ros.core.types import Array, size_of
+from mot_ros.io import video_packets
+from mot_ros.io.telemetry import without_telemetry
 
 _DEPTHS = {"8U": "u1", "8S": "i1", "16U": "u2", "16S": "i2", "32S": "i4", "32F": "f4", "64F": "f8"}
 _COLOURS = {
@@ -39,26 +42,51 @@ _PACKED_YUV = {
     "yuyv": cv2.COLOR_YUV2BGR_YUY2,
 }
 _PLANAR_YUV = {"nv12": cv2.COLOR_YUV2BGR_NV12, "nv21": cv2.COLOR_YUV2BGR_NV21}
-_PNG = b"\x89PNG"
+_PNG, _JPEG = b"\x89PNG", b"\xff\xd8"
+_DEEP_GREY = re.compile(r"\s*(mono16|16UC1)\s*;", re.IGNORECASE)
+_EIGHT_TO_SIXTEEN_BITS = 257
+_FEW_LEVELS = 32
+"""Of 256. A raw thermal scene that was cut to 8 bits keeps about 5."""
+
+BITS_LOST = Notice(
+    "a 16-bit image was cut to 8 bits on the way ('{about}'), which leaves it few grey levels: compress it as png",
+    "image_transport's JPEG keeps only the top 8 bits",
+    "Set the publisher's `format` to `png`, or use the raw topic",
+)
 
 
 class TopicDecoder:
     """Decodes one topic's messages, which it is shown in order."""
 
+    def __init__(self, notices: Notices | None = None) -> None:
+        self._notices = notices or Notices()
+        self._packets = video_packets.PacketDecoder(self._notices)
+
     def loader(self, message: Any) -> Callable[[], Array]:
         """What gives the message's pixels when they are needed, or raises InputError."""
-        return functools.partial(decode_message, message)
+        if video_packets.is_video(message):
+            return self._packets.add(message)
+        return functools.partial(decode_message, message, self._notices)
 
 
-def decode_message(message: Any) -> Array:
-    """A sensor_msgs Image or CompressedImage, from rclpy or from a bag."""
+def decode_message(message: Any, notices: Notices | None = None) -> Array:
+    """A sensor_msgs Image or CompressedImage that stands alone, from rclpy or from a bag."""
+    if video_packets.is_video(message):
+        raise InputError("a frame of H.264 or H.265 cannot be decoded alone: use a raw, JPEG or PNG topic here")
     if hasattr(message, "encoding"):
-        return decode_raw(
-            message.data, message.width, message.height, message.step, message.encoding, bool(message.is_bigendian)
-        )
+        layout = message.width, message.height, message.step, message.encoding, bool(message.is_bigendian)
+        return without_telemetry(decode_raw(message.data, *layout))
     if "compressedDepth" in message.format:
         raise InputError(f"format '{message.format}' is a depth image: use a camera's image topic")
+    if re.search("26[45]|hevc|av1|vp[89]", message.format, re.IGNORECASE) and bytes(message.data[:2]) != _JPEG:
+        raise InputError(f"format {message.format[:40]!r} is not H.264 or H.265 with start codes: use one of those")
     image = decode_compressed(message.data)
+    if image.dtype == np.uint8 and _DEEP_GREY.match(message.format):
+        # At its own depth again, it is stretched as a raw frame is, and not taken for a finished picture.
+        grey = image if image.ndim == 2 else cv2.cvtColor(image, cv2.COLOR_BGR2GRAY)
+        if notices and np.ptp(np.percentile(grey[::4, ::4], (1, 99))) < _FEW_LEVELS:
+            notices.say(BITS_LOST, message.format[:40])
+        return without_telemetry(grey.astype(np.uint16) * np.uint16(_EIGHT_TO_SIXTEEN_BITS))
     if image.ndim == 3 and re.search(r"compressed rgb|^rgba?\d+; tiff", message.format):
         return cv2.cvtColor(image, cv2.COLOR_RGB2BGR)
     # image_transport keeps a Bayer mosaic as it is, unless it says that it made it mono.
@@ -128,7 +156,7 @@ def decode_compressed(data: Any) -> Array:
     if image is None:
         raise InputError("the data is not a whole JPEG, PNG or TIFF image: check its source")
     check_image_size(*size_of(image))
-    return image
+    return without_telemetry(image)
 
 
 def read_image(path: str | Path) -> Array:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,24 +12,36 @@ from mot_ros.core.errors import InputError
 from mot_ros.core.types import Array, Track
 from mot_ros.io.text import read_table
 
-FRAME, ID, SCORE = 0, 1, 6
+COLUMNS = "frame,id,left,top,width,height,score,x,y,z"
+FRAME, ID, SCORE, CLASS = 0, 1, 6, 7
 BOX = slice(2, 6)
 
 
 def read_rows(path: str | Path) -> Array:
     """Rows of ten columns, NaN where the file has none, in an order that does not depend on the file's."""
-    rows, lines = read_table(path, "frame,id,left,top,width,height,score,x,y,z", least=6)
-    frames = rows[:, FRAME]
+    rows, lines = read_table(path, COLUMNS, least=6)
+    check_frames(rows[:, FRAME], path, lines)
+    rows[:, 2:4] -= 1
+    return in_order(rows)
+
+
+def check_frames(frames: Array, path: str | Path, lines: Sequence[int] = ()) -> None:
     bad = ~((frames >= 1) & (frames <= limits.MAX_FRAME_NUMBER) & (frames == np.round(frames)))
     if bad.any():
         first = int(bad.argmax())
         raise InputError(
-            f"{path} line {lines[first]}: frame {frames[first]:g} is not a whole number "
+            f"{path}{f' line {lines[first]}' if lines else ''}: frame {frames[first]:g} is not a whole number "
             f"from 1 to {limits.MAX_FRAME_NUMBER}; frames count from 1"
         )
-    rows[:, 2:4] -= 1
+
+
+def in_order(rows: Array) -> Array:
+    """Sorts in place, by frame and then by score, which is 1 where there was none."""
     rows[np.isnan(rows[:, SCORE]), SCORE] = 1.0
-    return rows[np.lexsort((*rows[:, 5:0:-1].T, -rows[:, SCORE], frames))]
+    order = np.lexsort((*rows[:, 5:0:-1].T, -rows[:, SCORE], rows[:, FRAME]))
+    for column in rows.T:
+        column[:] = column[order]
+    return rows
 
 
 def by_frame(rows: Array) -> Iterator[tuple[int, Array]]:
@@ -44,6 +56,7 @@ def format_row(frame: int, identity: int, box: Array, score: float, position: Ar
     return f"{frame},{identity},{left + 1:.2f},{top + 1:.2f},{width:.2f},{height:.2f},{score:.3f},{place}\n"
 
 
-def format_track(frame: int, track: Track) -> str:
-    position = track.location.position if track.location else None
+def format_track(frame: int, track: Track, metres: bool = True) -> str:
+    """TrackEval reads the eighth column as a class, so it takes only rows without `metres`."""
+    position = track.location.position if metres and track.location else None
     return format_row(frame, track.id, track.box, track.confidence, position)

@@ -2,75 +2,104 @@
 
 from __future__ import annotations
 
-import itertools
+import contextlib
+import functools
+import re
+import shutil
+import tempfile
+import weakref
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from mot_ros.core import limits
 from mot_ros.core.errors import InputError
-from mot_ros.core.notices import Notice, Notices
-from mot_ros.io.inputs import bag_salvage
-from mot_ros.io.inputs.names import natural_key
+from mot_ros.core.notices import Notices
+from mot_ros.io.inputs.bag_folder import PARTS_MISSING, find_parts
+from mot_ros.io.inputs.bag_part import Part
+from mot_ros.io.inputs.bag_salvage import Channel
 from mot_ros.io.messages import typestore
-
-DAMAGED_BAG = Notice(
-    "{about} {damage}: using what is readable; it may be cut off",
-    "The recording did not end cleanly",
-    "Nothing more can be read from it",
-)
+from mot_ros.io.video_packets import FFMPEG_PACKET, FFMPEG_PACKET_FIELDS
 
 
 class Bag:
-    """The messages of a bag, through its index where that is whole, and by a scan of its files where it is not."""
+    """The messages of all a bag's files, in order. What is packed is unpacked once, however often it is read."""
 
     def __init__(self, path: Path, notices: Notices) -> None:
         self.path, self._notices = path, notices
-        self._is_ros1 = ".bag" in path.suffixes[-2:] and path.is_file()
-        self._indexed = True
+        files, declared = find_parts(path, notices)
+        self._parts = [self._best(copies) for copies in files]
         self.types: dict[str, str] = {}
         self.counts: dict[str, int] = {}
-        try:
-            with self._reader() as reader:
-                found = [(each.topic, each.msgtype, each.msgcount) for each in reader.connections]
-        except Exception:  # A damaged bag fails inside the readers in many ways.
-            self._indexed = False
-            found = [(topic, kind, 1) for topic, kind, _, _ in self._scan()]
-            if not found:
-                raise InputError(f"cannot read {path} as a bag: no message in it is whole") from None
-            self._warn("has no index or no metadata.yaml")
-        for topic, kind, count in found:
-            self.types[topic], self.counts[topic] = kind, self.counts.get(topic, 0) + count
+        self._channels: dict[str, Channel] = {}
+        for part in self._parts:
+            for channel, count in part.counts.items():
+                topic = channel.topic
+                if not self.counts.get(topic):
+                    self._channels[topic], self.types[topic] = channel, channel.kind
+                self.counts[topic] = self.counts.get(topic, 0) + count
+        damaged = any(part.damage for part in self._parts)
+        if not self._parts or (damaged and not any(self.counts.values())):
+            raise InputError(f"cannot read {path} as a bag: no message in it is whole")
+        for part in self._parts:
+            part.report(notices)
+        if not damaged and (lost := declared - sum(self.counts.values())) > 0:
+            notices.say(PARTS_MISSING, path, missing=f"{lost} of its {declared} messages")
 
-    def _reader(self) -> Any:
-        from rosbags import rosbag1, rosbag2
+    def _best(self, copies: list[Path]) -> Part:
+        """Packing or unpacking that was interrupted leaves a file in both forms, of which one is whole."""
+        tried = []
+        for path in copies:
+            tried.append(Part(path, self._scratch))
+            if not tried[-1].damage:
+                return tried[-1]
+        return max(tried, key=lambda part: part.counts.total())
 
-        return rosbag1.Reader(self.path) if self._is_ros1 else rosbag2.Reader(self.path)
-
-    def _scan(self) -> Iterator[bag_salvage.Record]:
-        files = sorted(self.path.iterdir(), key=natural_key) if self.path.is_dir() else [self.path]
-        return itertools.chain.from_iterable(map(bag_salvage.scan, files))
-
-    def _warn(self, damage: str) -> None:
-        self._notices.say(DAMAGED_BAG, self.path, damage=damage)
+    def _scratch(self) -> Path:
+        folder = tempfile.mkdtemp(prefix="mot_ros-")
+        weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
+        return Path(folder)
 
     def records(self, topics: set[str]) -> Iterator[tuple[str, int, bytes]]:
-        given = 0
-        if self._indexed:
-            try:
-                with self._reader() as reader:
-                    connections = [each for each in reader.connections if each.topic in topics]
-                    for connection, time, data in reader.messages(connections):
-                        yield connection.topic, time, data
-                        given += 1
-                return
-            except Exception:
-                self._warn("is damaged")
-        wanted = ((topic, time, data) for topic, _, time, data in self._scan() if topic in topics)
-        yield from itertools.islice(wanted, given, None)
+        """The topic, the receive time in nanoseconds, and the serialised message."""
+        for part in self._parts:
+            yield from part.records(topics, self._notices)
 
     def parse(self, topic: str, data: bytes) -> Any:
-        store = typestore(self._is_ros1)
+        channel = self._channels[topic]
+        store = _own_types(channel) or _standard_types(channel.is_ros1)
+        if channel.kind not in store.fielddefs:
+            raise InputError(f"the bag does not define {channel.kind}, the type of {topic}")
         try:
-            return (store.deserialize_ros1 if self._is_ros1 else store.deserialize_cdr)(data, self.types[topic])
+            return (store.deserialize_ros1 if channel.is_ros1 else store.deserialize_cdr)(data, channel.kind)
         except Exception:
             raise InputError(f"a message on {topic} is damaged") from None
+
+
+@functools.lru_cache
+def _own_types(channel: Channel) -> Any:
+    """From the definition that the bag carries, which is right even where distributions differ. Humble's have none."""
+    from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
+
+    if not 0 < len(channel.definition) <= limits.MAX_DOCUMENT_BYTES:
+        return None
+    store = get_typestore(Stores.EMPTY)
+    with contextlib.suppress(Exception):
+        if re.search(r"(?m)^\s*module \w+\s*{", channel.definition):
+            for text in filter(str.strip, re.split(r"(?m)^=+\nIDL: .*\n", channel.definition)):
+                store.register(get_types_from_idl(text))
+        else:
+            store.register(get_types_from_msg(channel.definition, channel.kind))
+        # This fails unless every nested type is defined too.
+        store.get_msgdef(channel.kind)
+        return store
+    return None
+
+
+@functools.cache
+def _standard_types(is_ros1: bool) -> Any:
+    from rosbags.typesys import get_types_from_msg
+
+    store = typestore(True) if is_ros1 else typestore()
+    store.register(get_types_from_msg(FFMPEG_PACKET_FIELDS.replace(", ", "\n"), FFMPEG_PACKET))
+    return store

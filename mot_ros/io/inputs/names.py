@@ -1,12 +1,85 @@
-"""What the names of files say of their order."""
+"""What the names of files say of their order and their time."""
 
 from __future__ import annotations
 
+import calendar
+import datetime
 import re
-from pathlib import Path
+from collections.abc import Sequence
+
+import numpy as np
+
+from mot_ros.core.types import NANOSECONDS
+from mot_ros.io.inputs.request import FASTEST_CAMERA, RATE_BOUNDS
+
+# Ten digits of seconds since 1970 span 2001 to 2096. Milli-, micro- or nanoseconds may follow with no mark.
+_EPOCH = re.compile(r"(?<![\d.])([1-3]\d{9})(?:([._,-]?)(\d{1,9})\d*)?(?!\d)", re.ASCII)
+_DATE = re.compile(
+    r"(?<!\d)((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)[-_T ]?(\d\d)[-_.:h]?(\d\d)[-_.:m]?(\d\d)(?:([._,-]?)(\d{1,9}))?",
+    re.ASCII,
+)
+_SECONDS = re.compile(r"(?:^|[_ t-])(\d{1,9})(?:(\.)(\d{1,9})\d*)?s?$", re.ASCII)
+_UNIT_DIGITS = (3, 6, 9)
 
 
-def natural_key(path: Path) -> tuple[list[tuple[int, str]], str]:
+def natural_key(name: str) -> tuple[str, str]:
     """Sorts 2 before 10, in any letter case."""
-    parts = re.split(r"([0-9]+)", path.stem.casefold())
-    return [(int(part), "") if index % 2 else (0, part) for index, part in enumerate(parts)], path.name
+    stem = name.rpartition(".")[0] or name
+    return re.sub(r"0*([0-9]+)", lambda run: f"\0{len(run[1]):03}{run[1]}", stem.casefold()), name
+
+
+def _clock_reading(stem: str) -> tuple[int, str, str] | None:
+    """Whole seconds, the mark after them, and the digits after that."""
+    if date := _DATE.search(stem):
+        try:
+            year, month, day, hour, minute, second = map(int, date.groups()[:6])
+            moment = datetime.datetime(year, month, day, hour, minute, second)
+            return calendar.timegm(moment.timetuple()), date[7] or "", date[8] or ""
+        except ValueError:
+            pass
+    found = _EPOCH.search(stem)
+    return (int(found[1]), found[2] or "", found[3] or "") if found else None
+
+
+def is_timed(stem: str) -> bool:
+    return _clock_reading(stem) is not None
+
+
+def times_in(stems: Sequence[str]) -> list[int] | None:
+    """Each name's time in nanoseconds, if all have one, and together they are a camera's."""
+    if len(stems) < 2:
+        return None
+    for read in (_clock_reading, _plain_seconds):
+        if not all(map(read, stems)):
+            continue
+        readings = [each for each in map(read, stems) if each]
+        marks = {mark for _, mark, digits in readings if digits}
+        # With no date to go by, 1, 2, 3 and 7.01, 7.02, 7.03 are counters.
+        if read is _plain_seconds and (not marks or (len({each[0] for each in readings}) == 1 and readings[0][0])):
+            continue
+        if times := _steadiest(readings, marks <= {".", ","}):
+            return times
+    return None
+
+
+def _plain_seconds(stem: str) -> tuple[int, str, str] | None:
+    found = _SECONDS.search(stem)
+    return (int(found[1]), found[2] or "", found[3] or "") if found else None
+
+
+def _steadiest(readings: list[tuple[int, str, str]], may_be_decimal: bool) -> list[int] | None:
+    """After the seconds, "5" is half a second, or a count of small units that was printed with no zeros before it."""
+    width = max(len(digits) for _, _, digits in readings)
+    candidates = []
+    if may_be_decimal:
+        candidates.append([whole * NANOSECONDS + int(digits.ljust(9, "0")) for whole, _, digits in readings])
+    if width in _UNIT_DIGITS:
+        candidates.append([whole * NANOSECONDS + int(digits or 0) * 10 ** (9 - width) for whole, _, digits in readings])
+    best, least = None, np.inf
+    for times in candidates:
+        steps = np.diff(np.sort(times)) / NANOSECONDS
+        usual = np.median(steps)
+        spread = np.abs(steps - usual).mean()
+        if steps.min() > 0 and 1 / FASTEST_CAMERA <= usual <= 1 / RATE_BOUNDS[0] and spread < least:
+            best, least = times, spread
+    return best

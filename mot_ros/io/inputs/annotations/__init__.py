@@ -1,0 +1,1 @@
+"""Detections and truth, a file for each format."""

@@ -1,0 +1,211 @@
+"""A webcam or a network stream, which is connected to again whenever it fails."""
+
+from __future__ import annotations
+
+import collections
+import contextlib
+import functools
+import os
+import re
+import select
+import subprocess
+import sys
+import threading
+import time
+import weakref
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mot_ros.core.errors import InputError
+from mot_ros.core.limits import check_image_size
+from mot_ros.core.notices import Notice
+from mot_ros.core.types import NANOSECONDS, Array
+from mot_ros.io.inputs import stream_capture
+from mot_ros.io.inputs.request import FASTEST_CAMERA, RATE_BOUNDS, Request
+from mot_ros.io.recording import ASSUMED_RATE, Recording, Shot
+
+SCHEMES = ("rtsp", "rtsps", "rtmp", "rtmps", "http", "https", "srt", "udp", "tcp")
+CONNECT_SECONDS = 20.0
+"""FFmpeg studies a stream for up to 5 s, and a key frame may be 10 s away."""
+STALL_SECONDS = 5.0
+"""A connection that is silent for longer is taken to be dead, as when a cable is pulled."""
+_RETRY_SECONDS = 0.5
+_PATIENCE_SECONDS = 1.2
+"""The longest that `shots` blocks: above the period of a 1 Hz camera, below the 2 s in which a run must end."""
+_OUTAGE_TICK_SECONDS = 0.25
+"""Short, as the other camera of a pair waits this long for one that is down."""
+_BACKLOG = 8
+"""Frames kept for a busy tracker: a network's usual burst, and a quarter of a second's delay."""
+_TALLY = 100
+"""Frames over which losses are judged, so that a slow start is not taken for a slow tracker."""
+# A Path has only one slash after the scheme.
+_ADDRESS = re.compile(r"([a-z][a-z0-9+]+):/+(.*)", re.IGNORECASE | re.DOTALL)
+
+FALLING_BEHIND = Notice(
+    "{about} sends frames faster than they are tracked, so some are skipped",
+    "The newest frames win, to keep the delay short",
+    "Lower the camera's rate or size, if every frame matters",
+)
+
+
+def is_stream(path: Path) -> bool:
+    if str(path).isdecimal() or _ADDRESS.match(str(path)):
+        return not os.path.exists(path)
+    return re.fullmatch(r"/dev/video\d+", os.path.realpath(path)) is not None
+
+
+def public_name(location: str) -> str:
+    """What may be shown of an input. Of an address that is the host: cameras take passwords in the path too."""
+    address = _ADDRESS.match(location)
+    if not address:
+        return re.sub(r"[^/]*:.*@", "", location)
+    secret, _, rest = address[2].rpartition("@")
+    # After a slash, an @ may end a password as well as stand inside one.
+    host = None if re.search(r"[/?#]", secret) else re.match(r"(\[[\w:]+\]|[\w.-]+)(:\d+)?(?=[/?#]|$)", rest)
+    return f"{address[1].lower()}://{host[0] if host else '...'}"
+
+
+def open_stream(request: Request) -> Recording:
+    address = f"/dev/video{request.location}" if request.location.isdecimal() else request.location
+    name = public_name(address)
+    if parts := _ADDRESS.match(address):
+        if parts[1].lower() not in SCHEMES:
+            raise InputError(f"cannot read {name}: a stream's address begins with one of {', '.join(SCHEMES)}")
+        address = f"{parts[1].lower()}://{parts[2].strip()}"
+    elif not os.access(address, os.R_OK | os.W_OK):
+        raise InputError(f"the webcam {name} does not exist, or is not yours: plug it in, and join the group 'video'")
+    unused = [_Receiver(address)]
+    try:
+        stated = unused[0].first_rate(name)
+    except BaseException:
+        unused[0].close()
+        raise
+
+    def shots() -> Iterator[Shot]:
+        with contextlib.closing(unused.pop() if unused else _Receiver(address)) as receiver:
+            yield from _shots(receiver, request, name)
+
+    weakref.finalize(shots, _close_all, unused)
+    rate = request.fps or (stated if RATE_BOUNDS[0] <= stated <= FASTEST_CAMERA else ASSUMED_RATE)
+    return Recording(shots, request.camera, None, rate, has_clock=True, is_live=True)
+
+
+def _close_all(receivers: list[_Receiver]) -> None:
+    for each in receivers:
+        each.close()
+
+
+def _shots(receiver: _Receiver, request: Request, name: str) -> Iterator[Shot]:
+    """While no frame comes, shots that fail to load say so, and give the caller the chance to stop."""
+    patience, count, skipped = _PATIENCE_SECONDS, 0, 0
+    while True:
+        stamp, arrival, image = receiver.take(patience)
+        yield Shot(request.camera, stamp, arrival, functools.partial(_pixels, image, name))
+        patience, count = _OUTAGE_TICK_SECONDS if image is None else _PATIENCE_SECONDS, count + 1
+        if count % _TALLY == 0:
+            request.notices.set(FALLING_BEHIND, count > _TALLY and receiver.skipped > skipped, name)
+            skipped = receiver.skipped
+
+
+def _pixels(image: Array | None, name: str) -> Array:
+    if image is None:
+        raise InputError(f"nothing comes from {name}, so it is being connected to again: check the camera")
+    return image
+
+
+class _Receiver:
+    """Keeps the newest frames of one address, on a thread of its own."""
+
+    def __init__(self, address: str) -> None:
+        self.skipped = 0
+        self._address = address
+        self._frames: collections.deque[tuple[int, int, Array]] = collections.deque(maxlen=_BACKLOG)
+        self._news, self._closed = threading.Condition(), threading.Event()
+        self._last_ns, self._rate = 0, 0.0
+        self._failure = ""
+        self._process: subprocess.Popen[bytes] | None = None
+        threading.Thread(target=self._keep_connected, daemon=True).start()
+
+    def first_rate(self, name: str) -> float:
+        """Waits for the first frame. An address that has never worked is more likely wrong than down."""
+        with self._news:
+            self._news.wait_for(lambda: self._frames or self._failure)
+            if not self._frames:
+                raise InputError(f"cannot read {name}: {self._failure}")
+            return self._rate
+
+    def take(self, seconds: float) -> tuple[int, int, Array | None]:
+        """A frame's stamp, arrival and pixels; or, after `seconds`, the time with no pixels."""
+        with self._news:
+            if self._news.wait_for(lambda: self._frames, seconds):
+                return self._frames.popleft()
+            # Only just after the last frame, since those that are held up on the way must still follow it.
+            self._last_ns = self._last_ns + 1000 if self._last_ns else time.time_ns()
+            return self._last_ns, time.time_ns(), None
+
+    def close(self) -> None:
+        with self._news:
+            self._closed.set()
+            if self._process:
+                self._process.kill()
+
+    def _keep_connected(self) -> None:
+        while True:
+            failure = "check its address, the user and the password, and that nothing else holds it"
+            try:
+                if self._receive() == stream_capture.IS_A_FILE:
+                    failure = "it is a file, not a live stream; download it first"
+            except (InputError, OSError) as error:
+                failure = str(error)
+            with self._news:
+                self._failure = failure
+                self._news.notify_all()
+            if self._closed.wait(_RETRY_SECONDS):
+                return
+
+    def _receive(self) -> int | None:
+        """One connection, to its end. Gives the exit status of its process."""
+        pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+        with self._news:
+            if self._closed.is_set():
+                return None
+            # In a session of its own, where the terminal's Ctrl-C does not look like a lost connection.
+            command = [sys.executable, stream_capture.__file__]
+            self._process = process = subprocess.Popen(command, bufsize=0, start_new_session=True, **pipes)
+        with process:
+            assert process.stdin
+            try:
+                process.stdin.write(os.fsencode(self._address) + b"\n")
+                self._read_frames(process.stdout)
+            finally:
+                process.kill()
+        return process.returncode
+
+    def _read_frames(self, pipe: Any) -> None:
+        header, previous, seconds = bytearray(stream_capture.HEADER.size), 0.0, CONNECT_SECONDS
+        while _fill(pipe, memoryview(header), seconds):
+            height, width, self._rate, own, arrival = stream_capture.HEADER.unpack(header)
+            check_image_size(width, height)
+            image, seconds = np.empty((height, width, 3), np.uint8), STALL_SECONDS
+            if not _fill(pipe, image.reshape(-1).data, seconds):
+                return
+            # The stream's own steps are free of the network's jitter.
+            step = (own - previous) / 1000 if previous else 0.0
+            with self._news:
+                stamp = self._last_ns + round(step * NANOSECONDS) if 0 < step < STALL_SECONDS else arrival
+                self._last_ns, previous = max(stamp, self._last_ns + 1000), own
+                self.skipped += len(self._frames) == _BACKLOG
+                self._frames.append((self._last_ns, arrival, image))
+                self._news.notify_all()
+
+
+def _fill(pipe: Any, buffer: memoryview, seconds: float) -> bool:
+    while len(buffer):
+        count = pipe.readinto(buffer) if select.select([pipe], [], [], seconds)[0] else 0
+        if not count:
+            return False
+        buffer = buffer[count:]
+    return True
