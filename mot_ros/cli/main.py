@@ -56,12 +56,16 @@ def build_parser() -> argparse.ArgumentParser:
     source = track.add_mutually_exclusive_group()
     source.add_argument("--detections", metavar="FILE", help="MOTChallenge text")
     source.add_argument("--detector", metavar="NAME", help=_DETECTOR)
+    source.add_argument("--detections-topic", default="", metavar="T", help="a bag's vision_msgs/Detection2DArray")
     track.add_argument("--box", action="append", metavar="X,Y,W,H", help="follow only this; pixels from 0; repeatable")
     track.add_argument("--calibration", metavar="FILE", help="ROS calibration YAML or Tsai XML")
+    track.add_argument("--fixed-frame", metavar="F", help="place people in this frame of the bag's TF, such as odom")
+    track.add_argument("--depth-topic", default="", metavar="T", help="a bag's depth, aligned with its images")
     track.add_argument("--prior", metavar="FILE", help="a motion prior from learn-prior")
     track.add_argument("--seed", metavar="N")
     track.add_argument("--video", metavar="OUT.mp4", help="also write an annotated video")
     track.add_argument("--bag", metavar="OUT", help="also write a ROS 2 bag of the tracks")
+    track.add_argument("--plot", metavar="OUT.png", help="also draw the paths of robot and people from above")
 
     detect = commands.add_parser("detect", help="write detections alone")
     _add_cameras(detect)
@@ -105,6 +109,7 @@ def build_parser() -> argparse.ArgumentParser:
     demo = commands.add_parser("demo", help="track a generated scene, with no ROS")
     demo.add_argument("-o", "--output", default="demo_output", help="folder for the results")
     demo.add_argument("--tracker", default="sparse", metavar="NAME", help=_tracker_names())
+    demo.add_argument("--scene", default="courtyard", choices=("courtyard", "drive"), help="a fixed rig, or a robot")
     return parser
 
 

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
+import signal
 import sys
-from collections.abc import Iterable
+import threading
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -45,14 +48,38 @@ def settings_from(options: argparse.Namespace, flags: dict[str, Any]) -> Setting
 
 
 def recording_from(options: argparse.Namespace, notices: Notices) -> Recording:
-    return open_input(
+    recording = open_input(
         options.input,
         getattr(options, "thermal", None),
         fps=options.fps,
         visible_topic=options.visible_topic,
         thermal_topic=options.thermal_topic,
         notices=notices,
+        detections_topic=getattr(options, "detections_topic", ""),
+        depth_topic=getattr(options, "depth_topic", ""),
     )
+    if not recording.has_pixels and options.command != "track":
+        raise InputError(f"{options.input} has no image topic, only detections: give an input that has images")
+    return recording
+
+
+@contextlib.contextmanager
+def stoppable(recording: Recording) -> Iterator[threading.Event]:
+    """A live input has no end but Ctrl-C or SIGTERM, which then set the event. A second one interrupts as usual."""
+    stop = threading.Event()
+
+    def ask(number: int, frame: Any) -> None:
+        if stop.is_set():
+            raise KeyboardInterrupt
+        stop.set()
+
+    numbers = (signal.SIGINT, signal.SIGTERM) if recording.is_live else ()
+    previous = {number: signal.signal(number, ask) for number in numbers}
+    try:
+        yield stop
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
 
 
 def guard_inputs(options: argparse.Namespace, *outputs: str | None) -> None:

@@ -6,11 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
+from mot_ros.core import boxes
 from mot_ros.core.errors import InputError
 from mot_ros.core.types import Array
-from mot_ros.evaluation.tracking import score_tracks
+from mot_ros.evaluation.tracking import overlapping_pairs, score_tracks
 from mot_ros.io import mot
 from mot_ros.registration.transform import Registration, disagreement
+from mot_ros.scene.drive import Drive
 from mot_ros.scene.world import Scene
 
 
@@ -30,3 +32,20 @@ def describe_demo(scene: Scene, truth: Array, rows: Array, registration: Registr
     except InputError as error:
         lines.append(f"No scores; {error}.")
     return "\n".join([*lines, f"Video: {folder / 'tracks.mp4'}", f"Bag: {folder / 'bag'}"])
+
+
+def describe_drive(drive: Drive, rows: Array, rate: float, folder: Path) -> str:
+    errors = []
+    for number, found in mot.by_frame(rows):
+        time = (number - 1) / rate
+        truth = drive.truth(time)
+        for row, column in overlapping_pairs(boxes.iou(boxes.stack(truth.values()), found[:, mot.BOX])):
+            errors.append(np.linalg.norm(found[column, 7:9] - drive.walkers[list(truth)[row]].position(time)[:2]))
+    lines = [
+        f"{len(drive.walkers)} people, {len(np.unique(rows[:, mot.ID]))} tracks, from a robot that drives and turns."
+    ]
+    if errors:
+        lines.append(f"Half of their positions in odom are right to {np.median(errors):.2f} m.")
+    return "\n".join(
+        [*lines, f"Video: {folder / 'tracks.mp4'}", f"Paths: {folder / 'paths.png'}", f"Bag: {folder / 'bag'}"]
+    )

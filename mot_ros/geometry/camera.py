@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
+import re
 from typing import Any
 
 import cv2
@@ -13,6 +15,8 @@ from mot_ros.core.errors import InputError
 from mot_ros.core.types import Array, Size
 
 _FARTHEST = 500.0
+"""In metres. Beyond it a person is under a few pixels, and a ray is as good as on the horizon."""
+_RECTIFIED_NAME = re.compile(r"(^|[/_])rect(ified)?($|[/_])")
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -31,6 +35,11 @@ class CameraModel:
     def knows_ground(self) -> bool:
         return self.rotation is not None
 
+    @property
+    def _is_ideal(self) -> bool:
+        """A fisheye with no coefficients is still a fisheye."""
+        return self.lens != "equidistant" and not self.distortion.any()
+
     def mounted(self, height: float, tilt_degrees: float) -> CameraModel:
         """The camera `height` above the ground frame's origin, facing along x and tilted down."""
         sine, cosine = math.sin(math.radians(tilt_degrees)), math.cos(math.radians(tilt_degrees))
@@ -48,7 +57,7 @@ class CameraModel:
 
     def to_rays(self, pixels: Array) -> Array:
         """Directions in the optical frame, with z = 1."""
-        if self.lens == "tsai" or not self.distortion.any():
+        if self.lens == "tsai" or self._is_ideal or not len(pixels):
             flat = (pixels - self.matrix[:2, 2]) / self.matrix.diagonal()[:2]
             flat *= 1 + self.distortion[0] * (flat**2).sum(axis=1, keepdims=True)
         else:
@@ -68,7 +77,24 @@ class CameraModel:
         """Project points of the ground frame."""
         assert self.rotation is not None and self.position is not None
         optical = (points - self.position) @ self.rotation.T
-        if not len(points):
+        return self._project(optical)
+
+    def from_plane(self, flat: Array) -> Array:
+        """The pixels of points on the plane z = 1. Outside the image a lens model folds back, and is not used."""
+        if self._is_ideal:
+            return flat * self.matrix.diagonal()[:2] + self.matrix[:2, 2]
+        inside = np.clip(flat, *self._plane_bounds)
+        return (
+            self._project(np.column_stack([inside, np.ones(len(flat))])) + (flat - inside) * self.matrix.diagonal()[:2]
+        )
+
+    @functools.cached_property
+    def _plane_bounds(self) -> tuple[Array, Array]:
+        rim = self.to_rays(np.array([[0, 0.5], [0.5, 0], [1, 0.5], [0.5, 1]]) * self.size)[:, :2]
+        return rim.min(axis=0), rim.max(axis=0)
+
+    def _project(self, optical: Array) -> Array:
+        if not len(optical):
             return np.zeros((0, 2))
         if self.lens == "tsai":
             flat = distorted = optical[:, :2] / optical[:, 2:]
@@ -85,18 +111,28 @@ def pinhole(size: Size, matrix: Any, distortion: Any = (), lens: str = "") -> Ca
     finite = np.isfinite(matrix).all() and np.isfinite(distortion).all()
     if not (finite and matrix[0, 0] > 0 and matrix[1, 1] > 0 and min(size) > 0):
         raise InputError("the camera is not calibrated (no focal length or no image size): calibrate it")
+    lens = lens.strip().lower()
     if lens in ("equidistant", "fisheye"):
         return CameraModel(size, matrix, np.append(distortion, np.zeros(4))[:4], "equidistant")
-    if lens not in ("", "plumb_bob", "rational_polynomial") and distortion.any():
-        raise InputError(f"unknown distortion model {lens!r}: use plumb_bob, rational_polynomial or equidistant")
+    if lens not in ("", "none", "pinhole", "plumb_bob", "rational_polynomial", "radtan", "brown_conrady"):
+        raise InputError(f"unknown distortion model {lens[:40]!r}: use plumb_bob, rational_polynomial or equidistant")
     return CameraModel(size, matrix, np.append(distortion, np.zeros(14))[:14])
 
 
-def from_camera_info(info: Any) -> CameraModel:
+def is_rectified(topic: str, told: str = "auto") -> bool:
+    """`told` is the setting `geometry.image`."""
+    return bool(_RECTIFIED_NAME.search(topic)) if told == "auto" else told == "rectified"
+
+
+def from_camera_info(info: Any, rectified: bool = False) -> CameraModel:
     """From sensor_msgs/CameraInfo, as ROS 2 or ROS 1 spells it, with its binning and region of interest."""
-    matrix, distortion = (info.k, info.d) if hasattr(info, "k") else (info.K, info.D)
-    matrix = np.array(matrix, float).reshape(3, 3)
+    matrix, distortion, projection = (info.k, info.d, info.p) if hasattr(info, "k") else (info.K, info.D, info.P)
+    matrix, lens = np.array(matrix, float).reshape(3, 3), info.distortion_model
+    if rectified:
+        # Some drivers leave P empty, and then rectify to K.
+        matrix = np.array(projection, float).reshape(3, 4)[:, :3] if projection[0] > 0 else matrix
+        distortion, lens = (), ""
     matrix[:2, 2] -= info.roi.x_offset, info.roi.y_offset
     across, down = max(info.binning_x, 1), max(info.binning_y, 1)
     size = (info.roi.width or info.width) // across, (info.roi.height or info.height) // down
-    return pinhole(size, np.diag([1 / across, 1 / down, 1]) @ matrix, distortion, info.distortion_model)
+    return pinhole(size, np.diag([1 / across, 1 / down, 1]) @ matrix, distortion, lens)

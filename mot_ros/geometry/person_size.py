@@ -10,12 +10,19 @@ from mot_ros.core.types import Array, Size
 from mot_ros.geometry.camera import CameraModel
 
 _GIANT_PENALTY = 0.3
+"""A box far taller than a line allows speaks against it, but less than a fitting one speaks for it: blobs merge."""
 _SLOPE_PREFERENCE = 0.3
+"""Only enough to break the tie while everyone has walked along one row."""
 _SMALLEST_SHARE = 0.6
+"""Of the smallest people seen: a child beside them."""
 _HISTORY = 3000
+"""Boxes kept: minutes of a quiet scene, and still a fit of a millisecond or two."""
 _MIN_SAMPLES = 8
+"""Enough for a plane's three numbers to outvote a bad box or two."""
 _TYPICAL_ASPECT = 0.37
+"""A walker's width over their height, averaged over a stride."""
 _TOLERANCE = 0.12
+"""In heights: people's statures, and their boxes' errors."""
 _SLOPES = np.array([0.0, 0.1, 0.17, 0.25, 0.35, 0.5, 0.7, 0.9, 1.15, 1.5])
 """A person's height over the camera's, roughly: from a mast down to a low robot."""
 

@@ -1,4 +1,4 @@
-"""Our results as ROS messages. The same code fills rclpy's classes in a node and rosbags' classes in a bag."""
+"""Between ROS messages and our types. The same code serves rclpy's classes in a node and rosbags' classes in a bag."""
 
 from __future__ import annotations
 
@@ -9,11 +9,15 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from mot_ros.core.types import NANOSECONDS, Size, Track
+from mot_ros.core import boxes
+from mot_ros.core.types import NANOSECONDS, Detections, Size, Track
+from mot_ros.geometry.transforms import Link
 
 IMAGE, COMPRESSED_IMAGE = "sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"
 IMAGE_TYPES = (IMAGE, COMPRESSED_IMAGE)
 CAMERA_INFO = "sensor_msgs/msg/CameraInfo"
+TF = "tf2_msgs/msg/TFMessage"
+DETECTIONS = "vision_msgs/msg/Detection2DArray"
 TRACK_ARRAY = "mot_ros/msg/TrackArray"
 REGISTRATION = "mot_ros/msg/Registration"
 FALLBACK_FRAME = "camera"
@@ -23,6 +27,22 @@ _IMAGE_FIELDS = {
     "uint8[] data",
     COMPRESSED_IMAGE: "std_msgs/Header header, string format, uint8[] data",
 }
+_TF_FIELDS = {
+    TF: "geometry_msgs/TransformStamped[] transforms",
+    "tf/msg/tfMessage": "geometry_msgs/TransformStamped[] transforms",
+}
+_DETECTION_FIELDS = {
+    DETECTIONS: "std_msgs/Header header, Detection2D[] detections",
+    "vision_msgs/msg/Detection2D": "std_msgs/Header header, ObjectHypothesisWithPose[] results, BoundingBox2D bbox, "
+    "string id",
+    "vision_msgs/msg/ObjectHypothesisWithPose": "ObjectHypothesis hypothesis, geometry_msgs/PoseWithCovariance pose",
+    "vision_msgs/msg/ObjectHypothesis": "string class_id, float64 score",
+    "vision_msgs/msg/BoundingBox2D": "Pose2D center, float64 size_x, float64 size_y",
+    "vision_msgs/msg/Pose2D": "Point2D position, float64 theta",
+    "vision_msgs/msg/Point2D": "float64 x, float64 y",
+}
+"""vision_msgs 4, as every distribution from Humble on has it. ROS 1's has other fields."""
+TF_TYPES = tuple(_TF_FIELDS)
 
 Classes: TypeAlias = Callable[[str], Any]
 """Gives the class of a message type's name."""
@@ -32,18 +52,25 @@ Classes: TypeAlias = Callable[[str], Any]
 def typestore(ros1: bool = False) -> Any:
     from rosbags.typesys import Stores, get_typestore
 
-    return get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_JAZZY)
+    store = get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_JAZZY)
+    return _taught(store, _TF_FIELDS if ros1 else _TF_FIELDS | _DETECTION_FIELDS)
+
+
+def _taught(store: Any, types: dict[str, str]) -> Any:
+    from rosbags.typesys import get_types_from_msg
+
+    for name, fields in types.items():
+        if name not in store.types:
+            store.register(get_types_from_msg(fields.replace(", ", "\n"), name))
+    return store
 
 
 @functools.cache
 def image_typestore() -> Any:
     """The two image types alone, which load far sooner than a whole distribution's."""
-    from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+    from rosbags.typesys import Stores, get_typestore
 
-    store = get_typestore(Stores.EMPTY)
-    for name, fields in _IMAGE_FIELDS.items():
-        store.register(get_types_from_msg(fields.replace(", ", "\n"), name))
-    return store
+    return _taught(get_typestore(Stores.EMPTY), _IMAGE_FIELDS)
 
 
 @functools.cache
@@ -73,6 +100,41 @@ def header_message(classes: Classes, stamp_ns: int, frame_id: str) -> Any:
 def vector_message(classes: Classes, kind: str, values: Any) -> Any:
     """A geometry_msgs Point, Vector3 or Quaternion."""
     return classes(f"geometry_msgs/msg/{kind}")(**dict(zip("xyzw", map(float, values))))
+
+
+def links_from(message: Any, static: bool) -> list[Link]:
+    links = []
+    for each in message.transforms:
+        shift, turn = each.transform.translation, each.transform.rotation
+        pose = (shift.x, shift.y, shift.z), (turn.x, turn.y, turn.z, turn.w)
+        links.append(Link(each.header.frame_id, each.child_frame_id, nanoseconds(each.header.stamp), *pose, static))
+    return links
+
+
+def tf_message(classes: Classes, links: list[Link]) -> Any:
+    transforms = [
+        classes("geometry_msgs/msg/TransformStamped")(
+            header=header_message(classes, link.stamp_ns, link.parent),
+            child_frame_id=link.child,
+            transform=classes("geometry_msgs/msg/Transform")(
+                translation=vector_message(classes, "Vector3", link.translation),
+                rotation=vector_message(classes, "Quaternion", link.quaternion),
+            ),
+        )
+        for link in links
+    ]
+    return classes(TF)(transforms=transforms)
+
+
+def detections_from(message: Any) -> Detections:
+    centred, scores, labels = [], [], []
+    for detection in message.detections:
+        box = detection.bbox
+        best = max((result.hypothesis for result in detection.results), key=lambda each: each.score, default=None)
+        centred.append(np.array([box.center.position.x, box.center.position.y, box.size_x, box.size_y]))
+        scores.append(best.score if best else 1.0)
+        labels.append(best.class_id if best else "")
+    return Detections(boxes.cornered(boxes.stack(centred)), np.array(scores), labels)
 
 
 def tracks_message(classes: Classes, header: Any, tracks: list[Track], size: Size, ground_frame: str) -> Any:

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import dataclasses
+import heapq
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from mot_ros.core.types import NANOSECONDS, Array, Camera, Size
+from mot_ros.core.errors import InputError
+from mot_ros.core.types import NANOSECONDS, Array, Camera, Detections, Size
+from mot_ros.geometry.transforms import Link
 
 ASSUMED_RATE = 30.0
+"""What most cameras run at."""
 
 
 @dataclass
@@ -24,6 +28,25 @@ class Shot:
     frame_id: str = ""
     blank_size: Size | None = None
     """Set where the input has detections and no pixels: the size of the image that they were found in."""
+    detections: Detections | None = None
+    """Those of a blank shot."""
+
+
+@dataclass
+class Found:
+    """One message of a detector."""
+
+    stamp_ns: int
+    arrival_ns: int
+    detections: Detections
+
+
+@dataclass
+class Links:
+    """One message of TF."""
+
+    arrival_ns: int
+    links: list[Link]
 
 
 @dataclass
@@ -41,10 +64,35 @@ class Recording:
     camera_info: Any = None
     parts: tuple[Callable[[], Iterator[Shot]], ...] = ()
     """The visible and the thermal shots on their own, when they come from two inputs."""
+    topic: str = ""
+    """The leading camera's, in a bag."""
+    transforms: Callable[[], Iterator[Links]] | None = None
+    depth: Callable[[], Iterator[Shot]] | None = None
+    """Aligned with the leading camera. Each loads as metres."""
+    wants_depth: bool = False
+    """Whether depth was asked for, rather than found."""
+    detections: Callable[[], Iterator[Found]] | None = None
+    """A detector's messages, which carry the stamps of the images."""
+    has_pixels: bool = True
+    """False: every shot is blank, and brings its own detections."""
 
     @property
     def lead(self) -> Camera:
         return Camera.VISIBLE if Camera.VISIBLE in self.cameras else Camera.THERMAL
+
+    def everything(self) -> Iterator[Shot | Links | Found]:
+        """In the order of arrival. Depth images are the shots of no camera."""
+        streams = (each() for each in (self.transforms, self.depth, self.detections, self.shots) if each)
+        return heapq.merge(*streams, key=lambda item: item.arrival_ns)
+
+
+def blank_shot(found: Found, frame_id: str, size: Size) -> Shot:
+    """The frame of detections whose image is not there."""
+    return Shot(Camera.VISIBLE, found.stamp_ns, found.arrival_ns, _no_pixels, frame_id, size, found.detections)
+
+
+def _no_pixels() -> Array:
+    raise InputError("the input has detections and no images: give one that has images")
 
 
 def counted_stamp(index: int, rate: float) -> int:

@@ -10,9 +10,10 @@ import cv2
 from sensor_msgs.msg import Image
 from visualization_msgs.msg import MarkerArray
 
+from mot_ros.core import limits
 from mot_ros.core.errors import InputError
 from mot_ros.core.notices import Notices
-from mot_ros.core.types import CAMERAS, NANOSECONDS, Array, Camera, size_of
+from mot_ros.core.types import CAMERAS, NANOSECONDS, Array, Camera, Frame, size_of
 from mot_ros.io import messages
 from mot_ros.io.decode import decode_message
 from mot_ros.io.recording import Shot
@@ -28,11 +29,20 @@ from mot_ros.ros.markers import MarkerMaker
 from mot_ros.ros.settings import NodeSettings
 
 _KEPT_IMAGES = 40
+"""Over a second of a camera: the tracker is never further behind."""
 _IMAGE_PATIENCE = 0.3
+"""Seconds by which a large image may come after its tracks."""
 
 
 class VisualizerNode(ManagedNode):
-    uses = ("draw.", "registration", "geometry.person_height", "geometry.ground_frame", *inputs.PARAMETERS)
+    uses = (
+        "draw.",
+        "registration",
+        "geometry.person_height",
+        "geometry.ground_frame",
+        "geometry.fixed_frame",
+        *inputs.PARAMETERS,
+    )
 
     def __init__(self) -> None:
         super().__init__("visualizer_node")
@@ -95,7 +105,9 @@ class VisualizerNode(ManagedNode):
         stamp_ns, watched = messages.nanoseconds(message.header.stamp), self._images.get_subscription_count() > 0
         shots = (shot for camera in CAMERAS for shot in reversed(self._shots[camera].copy()))
         lead = next((shot for shot in shots if shot.stamp_ns == stamp_ns), None) if watched else None
-        visible_may_come = watched and (lead is None or lead.camera is Camera.THERMAL)
+        # A tracker that is given detections alone has its boxes drawn on black.
+        blank = watched and lead is None and not self._inputs.offered and not any(self._shots.values())
+        visible_may_come = watched and not blank and (lead is None or lead.camera is Camera.THERMAL)
         if visible_may_come and time.monotonic() - arrived < (0.03 if lead else _IMAGE_PATIENCE):
             return 0.02
         self._pending.popleft()
@@ -103,8 +115,9 @@ class VisualizerNode(ManagedNode):
         with self.lock:
             if self._markers.get_subscription_count():
                 self._markers.publish(self._marker_maker.markers(message, tracks, self._field))
-            if lead is not None:
-                image = self._backdrop(lead, (message.image_width, message.image_height))
+            size = message.image_width, message.image_height
+            if lead is not None or (blank and 0 < min(size) <= max(size) <= limits.MAX_IMAGE_SIDE):
+                image = self._backdrop(lead, size) if lead else backdrop(Frame(0.0, size), None)
                 paint_gallery(self._painter.paint(image, tracks, stamp_ns / NANOSECONDS), self._gallery)
                 self._images.publish(conversions.image_message(image, message.header))
         return 0.0

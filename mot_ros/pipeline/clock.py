@@ -7,7 +7,9 @@ import enum
 from mot_ros.core.types import NANOSECONDS
 
 REWIND_NS = NANOSECONDS // 2
+"""No transport reorders images by this much."""
 _PATIENCE = 3
+"""One or two odd stamps are a glitch. This many in a row are how the camera is."""
 
 
 class Tick(enum.Enum):

@@ -6,26 +6,35 @@ import contextlib
 import dataclasses
 import functools
 import heapq
+import math
 import queue
 import threading
+import time
 from collections.abc import Generator, Iterable, Iterator
 from typing import Any, TypeVar
 
 from mot_ros.core.errors import InputError
 from mot_ros.core.notices import Notice, Notices
 from mot_ros.core.types import NANOSECONDS, Camera
-from mot_ros.geometry.camera import from_camera_info
-from mot_ros.io.recording import Recording, Shot, shifted
+from mot_ros.geometry.camera import from_camera_info, is_rectified
+from mot_ros.geometry.settings import GeometrySettings
+from mot_ros.io.recording import Found, Links, Recording, Shot, shifted
 from mot_ros.pipeline.loading import BAD_IMAGE
+from mot_ros.pipeline.locating import BAD_CAMERA_INFO, TF_UNUSED
 from mot_ros.pipeline.pairing import Pair, Pairer, PairingSettings
 from mot_ros.pipeline.pipeline import Pipeline, Result
+from mot_ros.pipeline.placing import Placer
 from mot_ros.registration.rig import RigFootage
 from mot_ros.registration.settings import RigSettings
 from mot_ros.registration.transform import Registration
 
 Item = TypeVar("Item")
 _LOOK_AHEAD = 4
+"""Enough to ride out a slow key frame, and few enough that 4K frames fit in memory."""
+_PARTING_SECONDS = 2.0
+"""Longer than a working camera takes over one frame."""
 _RIG_ATTEMPTS = 3
+"""Footage that fails in this many windows will fail in the rest."""
 
 CAMERA_PAUSES = Notice(
     "the {about} camera stops, or pauses, while the other goes on",
@@ -49,8 +58,8 @@ UNTIMED = Notice(
 )
 
 
-def ahead(items: Iterable[Item]) -> Generator[Item, None, None]:
-    """`items`, produced a few in advance by another thread."""
+def ahead(items: Iterable[Item], until: threading.Event | None = None) -> Generator[Item, None, None]:
+    """`items`, produced a few in advance by another thread. They end early once `until` is set."""
     handed: queue.Queue[tuple[str, Any]] = queue.Queue(_LOOK_AHEAD)
     stop = threading.Event()
 
@@ -67,29 +76,58 @@ def ahead(items: Iterable[Item]) -> Generator[Item, None, None]:
     thread = threading.Thread(target=produce, daemon=True)
     thread.start()
     try:
-        while (message := handed.get())[0] == "item":
-            yield message[1]
-        if message[0] == "error":
-            raise message[1]
+        while not (until and until.is_set()):
+            try:
+                kind, value = handed.get(timeout=0.1)
+            except queue.Empty:
+                continue
+            if kind == "error":
+                raise value
+            if kind == "end":
+                return
+            yield value
     finally:
         stop.set()
-        while thread.is_alive():
+        # A stream that has stalled may never return from its read.
+        deadline = time.monotonic() + (_PARTING_SECONDS if until and until.is_set() else math.inf)
+        while thread.is_alive() and time.monotonic() < deadline:
             with contextlib.suppress(queue.Empty):
                 handed.get_nowait()
             thread.join(0.01)
 
 
-def pairs(recording: Recording, settings: PairingSettings, notices: Notices, offset: float = 0.0) -> Iterator[Pair]:
-    """Every frame of `recording`. `offset` is the registration's."""
+def pairs(
+    recording: Recording,
+    settings: PairingSettings,
+    notices: Notices,
+    offset: float = 0.0,
+    geometry: GeometrySettings | None = None,
+) -> Iterator[Pair]:
+    """Every frame of `recording`. `offset` is the registration's. With `geometry`, frames get their TF and depth."""
     pairer = Pairer(dataclasses.replace(settings, lossless=True), notices, recording.cameras)
-    pairer.registered_offset = offset
+    pairer.registered_offset, pairer.awaits_detections = offset, recording.detections is not None
+    placer = pairer.placer = Placer(geometry or GeometrySettings(), notices)
+    placed = bool(placer.settings.fixed_frame)
+    wanted = dataclasses.replace(
+        recording,
+        shots=functools.partial(_in_order, recording, settings.time_offset or offset),
+        transforms=recording.transforms if placed else None,
+        depth=recording.depth if placed or (geometry and recording.wants_depth) else None,
+    )
     # Rows of a result are numbered by the frames of a video, so there a thermal frame is never a frame of its own.
     lone_thermal = recording.has_clock or recording.lead is Camera.THERMAL
     now = 0
-    for shot in _in_order(recording, settings.time_offset or offset):
-        now = shot.arrival_ns
-        pairer.push(shot)
-        for camera in pairer.stopped(now):
+    for item in wanted.everything():
+        if isinstance(item, Links):
+            placer.push_links(item.links)
+        elif isinstance(item, Found):
+            pairer.push_detections(item.stamp_ns, item.detections)
+        elif item.camera is Camera.NONE:
+            placer.push_depth(item)
+        else:
+            pairer.push(item)
+        now = item.arrival_ns
+        for camera in pairer.stopped(now) if isinstance(item, Shot) and item.camera else ():
             name = str(camera.name).lower()
             notices.say(CAMERA_PAUSES, name)
         while pair := pairer.pop(now, lone_thermal=lone_thermal):
@@ -109,42 +147,62 @@ def _in_order(recording: Recording, offset: float) -> Iterator[Shot]:
     return heapq.merge(moved, visible(), key=lambda shot: shot.arrival_ns)
 
 
-def decoded(frames: Iterable[Pair]) -> Generator[Pair, None, None]:
+def decoded(frames: Iterable[Pair], until: threading.Event | None = None) -> Generator[Pair, None, None]:
     """`frames`, read and decoded ahead of their use."""
 
     def load(pair: Pair) -> Pair:
-        for shot in filter(None, (pair.visible, pair.thermal)):
+        for shot in filter(None, (pair.visible, pair.thermal, pair.bearings.depth)):
             shot.load = functools.cache(shot.load)
             # The error comes again, and is reported, when the frame's turn comes.
             with contextlib.suppress(InputError):
                 shot.load()
         return pair
 
-    return ahead(map(load, frames))
+    return ahead(map(load, frames), until)
 
 
-def run(pipeline: Pipeline, recording: Recording) -> Generator[Result, None, None]:
-    """Track a whole recording. Two cameras with no registration are registered first."""
+def run(
+    pipeline: Pipeline, recording: Recording, until: threading.Event | None = None
+) -> Generator[Result, None, None]:
+    """Track a recording, to its end or `until` is set. Two cameras with no registration are registered first."""
     settings, notices = pipeline.settings, pipeline.notices
     if recording.cameras == Camera.VISIBLE | Camera.THERMAL and not (settings.registration or pipeline.registration):
+        if recording.is_live:
+            raise InputError("live cameras cannot be read twice: run `mot-ros register` first, and give --registration")
         pipeline.register(estimate_registration(recording, settings.rig, notices))
-    if recording.camera_info is not None and not settings.geometry.calibration:
-        with contextlib.suppress(InputError):
-            pipeline.calibrate(from_camera_info(recording.camera_info))
+    _prepare_geometry(pipeline, recording)
     offset = pipeline.registration.time_offset if pipeline.registration else 0.0
     tracked = last_number = 0
-    with contextlib.closing(decoded(pairs(recording, settings.pairing, notices, offset))) as frames:
+    with contextlib.closing(
+        decoded(pairs(recording, settings.pairing, notices, offset, settings.geometry), until)
+    ) as frames:
         for pair in frames:
             last_number = pair.number
             if result := pipeline.process_pair(pair):
                 pipeline.tracker.catch_up()
                 tracked += 1
                 yield result
+    if until and until.is_set():
+        return
     if not tracked:
         cause = notices.standing(BAD_IMAGE) or "it is empty"
         raise InputError(f"the input has no usable frame; {cause}")
     if (final := max(pipeline.given_detections.numbers if pipeline.given_detections else [], default=0)) > last_number:
         notices.say(DETECTIONS_OVERRUN, final=final, last=last_number)
+
+
+def _prepare_geometry(pipeline: Pipeline, recording: Recording) -> None:
+    geometry = pipeline.settings.geometry
+    if geometry.fixed_frame and recording.transforms is None:
+        raise InputError(f"the input has no TF to find '{geometry.fixed_frame}' in: give a bag with /tf and /tf_static")
+    if recording.transforms and not geometry.fixed_frame:
+        pipeline.notices.say(TF_UNUSED, how="--fixed-frame odom")
+    if recording.camera_info is not None and not geometry.calibration:
+        try:
+            pipeline.calibrate(from_camera_info(recording.camera_info, is_rectified(recording.topic, geometry.image)))
+        except InputError as error:
+            if geometry.fixed_frame or geometry.camera_height:
+                pipeline.notices.say(BAD_CAMERA_INFO, error=error)
 
 
 def estimate_registration(recording: Recording, settings: RigSettings, notices: Notices) -> Registration:

@@ -4,18 +4,23 @@ from __future__ import annotations
 
 import collections
 import statistics
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from mot_ros.core.notices import Notice, Notices
 from mot_ros.core.settings import SettingsGroup, setting
 from mot_ros.core.types import CAMERAS, NANOSECONDS, Camera, Detections
 from mot_ros.io.recording import Shot
 from mot_ros.pipeline.clock import REWIND_NS, StampClock, Tick
+from mot_ros.pipeline.placing import Bearings, Placer
 
 _QUEUE, _LOSSLESS_QUEUE = 64, 300
+"""Frames that may wait: two seconds of a live camera, and ten of a replay."""
 _BACKLOG, _BACKLOG_WITH_DETECTIONS = 2, 8
+"""Frames that may be due at once. A detector answers in bursts, so more are let through with one."""
 _LOSSLESS_WAIT = 1.0
+"""Longer than a busy machine holds a message back."""
 _SKEW_NS = NANOSECONDS // 5
+"""More than the latencies of two cameras differ by, so a larger gap is their clocks'."""
 
 LATE = Notice(
     "a {about} frame came out of order or twice, and was dropped",
@@ -48,6 +53,7 @@ class PairingSettings(SettingsGroup):
     max_age: float = setting(0.1, "Oldest thermal frame that a visible frame is paired with.", (0, 0.5), "s")
     camera_timeout: float = setting(0.4, "Silence after which a camera counts as stopped.", (0.05, 60), "s")
     detection_wait: float = setting(0.5, "How long a frame waits for its message on `detections`.", (0, 2), "s")
+    tf_wait: float = setting(0.15, "How long a live frame waits for TF to reach its stamp.", (0, 2), "s")
     lossless: bool = setting(False, "Track every frame, as a replay needs, rather than the newest.")
 
 
@@ -63,6 +69,7 @@ class Pair:
     restart: bool = False
     thermal: Shot | None = None
     detections: Detections | None = None
+    bearings: Bearings = field(default_factory=Bearings)
 
     @property
     def visible(self) -> Shot | None:
@@ -85,12 +92,14 @@ class Pairer:
         self.settings, self._notices, self.expected = settings, notices, cameras
         self.registered_offset = 0.0
         self.awaits_detections = False
+        self.placer: Placer | None = None
         self.counts: collections.Counter[str] = collections.Counter()
         self._visible, self._thermal = _Stream(), _Stream()
         self._ready: collections.deque[Pair] = collections.deque()
         self._detections: collections.deque[tuple[int, Detections]] = collections.deque(maxlen=_LOSSLESS_QUEUE)
         self._gaps: collections.deque[int] = collections.deque(maxlen=9)
         self._skew_ns = self._number = 0
+        self._waited_for_tf = False
         self._clock_lead_ns: int | None = None
         self._last_time_ns: int | None = None
         self._first_arrival_ns: int | None = None
@@ -123,7 +132,7 @@ class Pairer:
             if is_visible or self._visible.arrival_ns is None:
                 self._clock_lead_ns = time_ns - shot.arrival_ns
         stream.time_ns, stream.step_ns = time_ns, time_ns - stream.time_ns
-        pair = Pair(shot, time_ns, restart=tick is Tick.REWOUND)
+        pair = Pair(shot, time_ns, restart=tick is Tick.REWOUND, detections=shot.detections)
         if is_visible:
             self._number = pair.number = 1 if pair.restart else self._number + 1
         else:
@@ -140,7 +149,7 @@ class Pairer:
         self._release_visible(now_ns, flush)
         if lone_thermal:
             self._release_thermal(now_ns, flush)
-        backlog = _BACKLOG_WITH_DETECTIONS if self.awaits_detections else _BACKLOG
+        backlog = _BACKLOG_WITH_DETECTIONS if self.awaits_detections or self._waited_for_tf else _BACKLOG
         self._trim(self._ready, _LOSSLESS_QUEUE if self.settings.lossless else backlog)
         return self._ready.popleft() if self._ready else None
 
@@ -193,7 +202,7 @@ class Pairer:
         while waiting:
             pair = waiting[0]
             reach = pair.time_ns + min(self._visible.clock.period_ns // 2, _ns(0.05))
-            if not flush and (self._awaits_thermal(pair, now_ns) or self._awaits_detections(pair, now_ns)):
+            if not flush and (self._awaits_thermal(pair, now_ns) or self._awaits_others(pair, now_ns)):
                 return
             # Each thermal frame is used once, so a stale one is never taken for a new one.
             due = [each for each in self._thermal.waiting if pair.time_ns - REWIND_NS < each.time_ns <= reach]
@@ -221,8 +230,21 @@ class Pairer:
         has_come = pair.time_ns - half_period <= thermal.time_ns and not (pair.restart and not thermal.waiting)
         return not has_come and not self._silent(thermal, now_ns - self._wait_ns)
 
+    def _awaits_others(self, pair: Pair, now_ns: int) -> bool:
+        if self._awaits_detections(pair, now_ns):
+            return True
+        lossless = self.settings.lossless
+        patience = max(self.settings.tf_wait, _LOSSLESS_WAIT if lossless else 0)
+        if self.placer is None or now_ns - pair.lead.arrival_ns >= _ns(patience):
+            return False
+        waits = self.placer.awaits(pair.lead, now_ns, lossless)
+        # Slow TF makes several frames due at once, which is no sign of overload.
+        self._waited_for_tf = waits or (self._waited_for_tf and bool(self._ready or len(self._visible.waiting) > 1))
+        return waits
+
     def _awaits_detections(self, pair: Pair, now_ns: int) -> bool:
-        if not self.awaits_detections or now_ns - pair.lead.arrival_ns >= _ns(self.settings.detection_wait):
+        overdue = now_ns - pair.lead.arrival_ns >= _ns(self.settings.detection_wait)
+        if not self.awaits_detections or pair.detections is not None or overdue:
             return False
         return not (self._detections and 0 <= self._detections[-1][0] - pair.lead.stamp_ns < 4 * NANOSECONDS)
 
@@ -235,7 +257,7 @@ class Pairer:
         else:
             ahead = abs(thermal.time_ns - self._skew_ns - visible.time_ns) > self._timeout_ns(visible)
             alone = ahead and self._silent(visible, now_ns) and not self._silent(thermal, now_ns)
-        while alone and thermal.waiting and (flush or not self._awaits_detections(thermal.waiting[0], now_ns)):
+        while alone and thermal.waiting and (flush or not self._awaits_others(thermal.waiting[0], now_ns)):
             pair = thermal.waiting.popleft()
             pair.thermal, pair.time_ns = pair.lead, pair.time_ns - self._skew_ns
             if pair.restart or self._last_time_ns is None or pair.time_ns > self._last_time_ns:
@@ -251,6 +273,8 @@ class Pairer:
         self._last_time_ns = pair.time_ns
         if self.awaits_detections:
             self._attach_detections(pair)
+        if self.placer:
+            pair.bearings = self.placer.bearings(pair.lead)
         self._ready.append(pair)
 
     def _attach_detections(self, pair: Pair) -> None:

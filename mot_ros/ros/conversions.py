@@ -58,29 +58,25 @@ def camera_info_message(camera: CameraModel) -> CameraInfo:
     return info
 
 
-def detections_from(message: Detection2DArray) -> Detections:
-    centred, scores, labels = [], [], []
-    for detection in message.detections:
-        box = detection.bbox
-        best = max((result.hypothesis for result in detection.results), key=lambda each: each.score, default=None)
-        centred.append(np.array([box.center.position.x, box.center.position.y, box.size_x, box.size_y]))
-        scores.append(best.score if best else 1.0)
-        labels.append(best.class_id if best else "")
-    return Detections(boxes.cornered(boxes.stack(centred)), np.array(scores), labels)
+def _detection(header: Any, box: Array, score: float, label: str, identity: str = "") -> Detection2D:
+    detection, result = Detection2D(header=header, id=identity), ObjectHypothesisWithPose()
+    own = detection.bbox
+    own.center.position.x, own.center.position.y, own.size_x, own.size_y = boxes.centred(box).tolist()
+    result.hypothesis.class_id, result.hypothesis.score = label, float(score)
+    detection.results = [result]
+    return detection
 
 
 def detections_message(tracks: list[Track], header: Any) -> Detection2DArray:
     """Tentative tracks are left out, as this message has no field that could mark them."""
-    message = Detection2DArray(header=header)
-    for track in tracks:
-        if track.state is not TrackState.TENTATIVE:
-            detection, result = Detection2D(header=header, id=str(track.id)), ObjectHypothesisWithPose()
-            box = detection.bbox
-            box.center.position.x, box.center.position.y, box.size_x, box.size_y = boxes.centred(track.box).tolist()
-            result.hypothesis.class_id, result.hypothesis.score = track.label, float(track.confidence)
-            detection.results = [result]
-            message.detections.append(detection)
-    return message
+    shown = (track for track in tracks if track.state is not TrackState.TENTATIVE)
+    found = [_detection(header, each.box, each.confidence, each.label, str(each.id)) for each in shown]
+    return Detection2DArray(header=header, detections=found)
+
+
+def found_message(detections: Detections, header: Any) -> Detection2DArray:
+    found = [_detection(header, *each) for each in zip(detections.boxes, detections.scores, detections.labels)]
+    return Detection2DArray(header=header, detections=found)
 
 
 def tracks_from(message: Any) -> list[Track]:

@@ -1,4 +1,4 @@
-"""Tracks as RViz markers: people standing on the ground, with trails and velocity arrows."""
+"""Tracks as RViz markers: people standing on the ground, with trails, velocities, uncertainty and what comes next."""
 
 from __future__ import annotations
 
@@ -11,14 +11,19 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from mot_ros.core import boxes
 from mot_ros.core.types import NANOSECONDS, Array, Track, TrackState
+from mot_ros.geometry.placement import OPTICAL_IN_BODY
 from mot_ros.io import messages
+from mot_ros.render.plan import ellipse_of
 from mot_ros.render.tracks import Trails, colour_of
 from mot_ros.ros.base import ros_class
 from mot_ros.ros.settings import NodeSettings
 
-_OPTICAL_TO_UPRIGHT = np.array([[0.0, 0, 1], [-1, 0, 0], [0, -1, 0]])
 _MAP_WIDTH = 10.0
+"""In metres: what RViz's first view takes in."""
 _LIFETIME_SECONDS = 2
+"""Longer than the step of the slowest camera."""
+_FORESIGHT = np.arange(1, 9) / 4
+"""The seconds ahead at which a path is dotted: people keep their course for about two."""
 
 
 def _points(rows: Any) -> list[Any]:
@@ -28,7 +33,9 @@ def _points(rows: Any) -> list[Any]:
 class MarkerMaker:
     def __init__(self, settings: NodeSettings) -> None:
         self._frame, self._height = settings.draw.marker_frame, settings.geometry.person_height
-        self._ground_frame = settings.geometry.ground_frame
+        self._ground_frame, self._is_placed = settings.geometry.position_frame, bool(settings.geometry.fixed_frame)
+        if self._is_placed:
+            self._frame = self._ground_frame
         self._trails = Trails(settings.draw.trail_time)
         self._field_sent = 0.0
         self._shown: set[tuple[str, int]] = set()
@@ -37,6 +44,8 @@ class MarkerMaker:
         """With no geometry at all, the image itself is laid on the ground as a map, _MAP_WIDTH wide."""
         shown = [track for track in tracks if track.state is not TrackState.TENTATIVE]
         located = [track for track in shown if track.location]
+        # In a robot's world, someone with no place must not be drawn at a made-up one.
+        shown = located if self._is_placed else shown
         own_frame = next((each.position_frame_id for each in message.tracks if each.has_position), "")
         frame = self._frame or own_frame or message.header.frame_id or messages.FALLBACK_FRAME
         header = messages.header_message(ros_class, messages.nanoseconds(message.header.stamp), frame)
@@ -48,7 +57,8 @@ class MarkerMaker:
         markers = [marker for track in located or shown for marker in self._person(header, track, *poses[track.id])]
         keys = {(marker.ns, marker.id) for marker in markers}
         # The field is large and changes seldom, so it is only sent often enough to outlive its lifetime.
-        if field is not None and len(field.arrows) and time.monotonic() - self._field_sent > _LIFETIME_SECONDS / 2:
+        arrows = () if field is None else field.ground_arrows if self._is_placed else field.arrows
+        if len(arrows) and time.monotonic() - self._field_sent > _LIFETIME_SECONDS / 2:
             markers.append(self._field(header, field, size))
             self._field_sent = time.monotonic()
         markers += [
@@ -65,8 +75,8 @@ class MarkerMaker:
         if location.on_ground:
             return location.position, location.velocity, up
         if self._frame:
-            return _OPTICAL_TO_UPRIGHT @ location.position, _OPTICAL_TO_UPRIGHT @ location.velocity, up
-        return location.position, location.velocity, _OPTICAL_TO_UPRIGHT.T @ up
+            return OPTICAL_IN_BODY @ location.position, OPTICAL_IN_BODY @ location.velocity, up
+        return location.position, location.velocity, OPTICAL_IN_BODY.T @ up
 
     def _person(self, header: Any, track: Track, feet: Array, velocity: Array, up: Array) -> list[Marker]:
         red, green, blue = colour_of(track.id)
@@ -97,6 +107,12 @@ class MarkerMaker:
             result.append(marker("trails", Marker.LINE_STRIP, (0.04, 0, 0), points=_points(trail)))
         if np.linalg.norm(velocity) > 0.1:
             result.append(marker("velocities", Marker.ARROW, (0.06, 0.16, 0), points=_points([feet, feet + velocity])))
+            if track.location:
+                ahead = _points(feet + np.outer(_FORESIGHT, velocity))
+                result.append(marker("predictions", Marker.SPHERE_LIST, (0.1, 0.1, 0.1), points=ahead))
+        if track.location and track.location.on_ground:
+            outline = feet + np.pad(ellipse_of(track.location.covariance), ((0, 0), (0, 1)))
+            result.append(marker("uncertainty", Marker.LINE_STRIP, (0.03, 0, 0), points=_points(outline)))
         return result
 
     def _field(self, header: Any, field: Any, size: Array) -> Marker:

@@ -4,23 +4,24 @@ from __future__ import annotations
 
 import threading
 import time
+from collections.abc import Callable
 from typing import Any
 
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from vision_msgs.msg import Detection2DArray
 
 from mot_ros.core.notices import Notice
-from mot_ros.core.types import Camera, Detections
+from mot_ros.core.types import Camera, Detections, Size
 from mot_ros.io import messages
-from mot_ros.io.recording import Shot
+from mot_ros.io.recording import Found, Shot, blank_shot
 from mot_ros.pipeline.pairing import Pair, Pairer
-from mot_ros.ros import conversions
 from mot_ros.ros.base import ManagedNode
 from mot_ros.ros.health import StreamHealth
 from mot_ros.ros.inputs import CameraInputs
 from mot_ros.ros.settings import NodeSettings
 
 _DETECTION_PATIENCE = 3.0
+"""Seconds. Discovery takes up to two."""
 
 NO_DETECTIONS = Notice(
     "no messages on {topic}: start the detector",
@@ -40,6 +41,9 @@ class PairedNode(ManagedNode):
         self._detections_topic = detections_topic
         self._detections_heard = time.monotonic()
         self._detections: Any = None
+        self.blank_camera: tuple[Size, str] | None = None
+        """The image's size and frame, from camera_info. With them, detections need no images."""
+        self._has_images = False
 
     def process(self, pair: Pair) -> None:
         raise NotImplementedError
@@ -66,16 +70,29 @@ class PairedNode(ManagedNode):
     def deactivate(self) -> None:
         self.inputs.enable(False)
 
-    def _on_shot(self, shot: Shot) -> None:
+    def enqueue(self, push: Callable[[Shot], None], shot: Shot) -> None:
+        """Call `push` while the worker is not at the queues."""
         with self._queue_lock:
-            self.pairer.expected = self.inputs.offered
-            self.pairer.push(shot)
-        self.wake.set()
+            push(shot)
+        if self.pairer.is_waiting:
+            self.wake.set()
+
+    def _on_shot(self, shot: Shot) -> None:
+        self._has_images = True
+        self.pairer.expected = self.inputs.offered
+        self.enqueue(self.pairer.push, shot)
 
     def _on_detections(self, message: Detection2DArray) -> None:
         self._detections_heard = time.monotonic()
-        stamp_ns, detections = messages.nanoseconds(message.header.stamp), conversions.detections_from(message)
-        if self.pairer.awaits_detections:
+        stamp_ns, detections = messages.nanoseconds(message.header.stamp), messages.detections_from(message)
+        if self.pairer.awaits_detections and self.blank_camera and not (self._has_images or self.inputs.offered):
+            if self.active:
+                size, frame_id = self.blank_camera
+                found = Found(stamp_ns, time.monotonic_ns(), detections)
+                # Images are missed only by a user who named their topic.
+                self.inputs._quiet = self.inputs.topics[Camera.VISIBLE].endswith("/visible/image")
+                self.enqueue(self.pairer.push, blank_shot(found, message.header.frame_id or frame_id, size))
+        elif self.pairer.awaits_detections:
             with self._queue_lock:
                 self.pairer.push_detections(stamp_ns, detections)
         elif self._from_topic:

@@ -5,8 +5,9 @@ from __future__ import annotations
 import colorsys
 import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import cv2
 import numpy as np
@@ -16,8 +17,21 @@ from mot_ros.core.types import Array, Camera, size_of
 from mot_ros.geometry.camera import CameraModel
 
 _NEAREST, _FARTHEST = 10.2, 17.2
+"""The lanes, in metres: behind the pillar and the glass, and before the lawn."""
 _FRACTION_BITS = 4
 _SKINS = ((150, 184, 232), (112, 150, 204), (76, 106, 156), (58, 76, 112))
+
+Projection: TypeAlias = Callable[[Array], tuple[Array, Array]]
+"""From points of a figure, right and up of its feet in statures, to their pixels and the pixels to a stature there."""
+
+
+class Looks(NamedTuple):
+    stature: float
+    sway: float
+    shirt: Array
+    trousers: Array
+    skin: Array
+    warmth: list[float]
 
 
 class Limb(NamedTuple):
@@ -44,11 +58,11 @@ class Figure:
         low, high = (ends - radii).min(axis=(0, 1)), (ends + radii).max(axis=(0, 1))
         return np.concatenate([low, high - low])
 
-    def draw(self, image: Array, camera: Camera) -> None:
+    def draw(self, image: Array, camera: Camera, edges: int = cv2.LINE_AA) -> None:
         for limb in self.limbs:
             colour = limb.colour if camera is Camera.VISIBLE else (limb.warmth,)
             start, end = (tuple(int((value - 0.5) * 2**_FRACTION_BITS) for value in each) for each in limb[:2])
-            cv2.line(image, start, end, colour, max(round(2 * limb.radius - 1), 1), cv2.LINE_AA, _FRACTION_BITS)
+            cv2.line(image, start, end, colour, max(round(2 * limb.radius - 1), 1), edges, _FRACTION_BITS)
 
     def cast_shadow(self, image: Array) -> None:
         (x, y), height = boxes.feet(self.box), self.box[3]
@@ -85,33 +99,42 @@ class Crowd:
         length = 0.87 * (depth + 1.5) + 2.0
         turn, progress = divmod(self._head_starts[lane] + time * self._speeds[lane] / length, 1.0)
         identity = 1 + lane + int(turn) * self._count
-        stature, sway, shirt, trousers, skin, warmth = _person(self._seed, identity)
-        side = 1 if lane % 2 else -1
-        position = np.array([depth + sway * math.sin(2 * math.pi * progress), side * length * (progress - 0.5), 0.0])
-        feet, crown = self._camera.to_pixels(np.array([position, position + (0, 0, stature)]))
+        looks, side = looks_of(self._seed, identity), 1 if lane % 2 else -1
+        sway = looks.sway * math.sin(2 * math.pi * progress)
+        position = np.array([depth + sway, side * length * (progress - 0.5), 0.0])
+        feet, crown = self._camera.to_pixels(np.array([position, position + (0, 0, looks.stature)]))
         height, swing = feet[1] - crown[1], math.sin(progress * length * 4.4)
 
-        def limb(x0: float, y0: float, x1: float, y1: float, radius: float, colour: Array, heat: float) -> Limb:
-            start, end = feet + (x0 * height, -y0 * height), feet + (x1 * height, -y1 * height)
-            return Limb(start, end, radius * height, tuple(colour.tolist()), heat)
+        def project(points: Array) -> tuple[Array, Array]:
+            return feet + points * (height, -height), np.full(len(points), height)
 
-        limbs = [
-            limb(-0.04, 0.48, -0.06 - 0.07 * swing, 0.05, 0.05, trousers * 0.8, warmth[1]),
-            limb(0.04, 0.48, 0.06 + 0.07 * swing, 0.05, 0.05, trousers, warmth[1]),
-            limb(-0.1, 0.77, -0.145 + 0.02 * swing, 0.48, 0.036, shirt * 0.82, warmth[0] + 15),
-            limb(0.1, 0.77, 0.145 - 0.02 * swing, 0.48, 0.036, shirt * 0.82, warmth[0] + 15),
-            limb(0, 0.73, 0, 0.55, 0.11, shirt, warmth[0]),
-            limb(0, 0.93, 0, 0.925, 0.07, np.array([40.0, 44, 56]), 215),
-            limb(-0.012 * side, 0.905, -0.012 * side, 0.89, 0.058, skin, 240),
-        ]
-        return Figure(identity, position, limbs)
+        return Figure(identity, position, limbs_of(looks, swing, side, project))
+
+
+def limbs_of(looks: Looks, swing: float, side: int, project: Projection) -> list[Limb]:
+    shirt, trousers, warmth = looks.shirt, looks.trousers, looks.warmth
+    parts = [
+        ((-0.04, 0.48, -0.06 - 0.07 * swing, 0.05), 0.05, trousers * 0.8, warmth[1]),
+        ((0.04, 0.48, 0.06 + 0.07 * swing, 0.05), 0.05, trousers, warmth[1]),
+        ((-0.1, 0.77, -0.145 + 0.02 * swing, 0.48), 0.036, shirt * 0.82, warmth[0] + 15),
+        ((0.1, 0.77, 0.145 - 0.02 * swing, 0.48), 0.036, shirt * 0.82, warmth[0] + 15),
+        ((0, 0.73, 0, 0.55), 0.11, shirt, warmth[0]),
+        ((0, 0.93, 0, 0.925), 0.07, np.array([40.0, 44, 56]), 215),
+        ((-0.012 * side, 0.905, -0.012 * side, 0.89), 0.058, looks.skin, 240),
+    ]
+    pixels, scales = project(np.array([part[0] for part in parts]).reshape(-1, 2))
+    return [
+        Limb(start, end, radius * scale, tuple(colour.tolist()), heat)
+        for (_, radius, colour, heat), start, end, scale in zip(parts, pixels[::2], pixels[1::2], scales[::2].tolist())
+    ]
 
 
 @functools.lru_cache(1024)
-def _person(seed: int, identity: int) -> tuple[float, float, Array, Array, Array, list[float]]:
+def looks_of(seed: int, identity: int) -> Looks:
     rng = np.random.default_rng([seed, identity, 1])
     hue = (0.05 + 0.382 * identity + 0.1 * seed) % 1
     shirt = 255 * np.array(colorsys.hsv_to_rgb(hue, rng.uniform(0.65, 0.85), rng.uniform(0.65, 0.9)))
     trousers = 255 * np.array(colorsys.hsv_to_rgb(rng.random(), rng.uniform(0.2, 0.5), rng.uniform(0.2, 0.42)))
     skin = np.array(_SKINS[rng.integers(len(_SKINS))], float)
-    return rng.uniform(1.6, 1.85), rng.uniform(-0.7, 0.7), shirt, trousers, skin, rng.uniform(150, 215, 2).tolist()
+    stature, sway = rng.uniform(1.6, 1.85), rng.uniform(-0.7, 0.7)
+    return Looks(stature, sway, shirt, trousers, skin, rng.uniform(150, 215, 2).tolist())
