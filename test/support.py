@@ -39,7 +39,9 @@ class Heard(Notices):
 
 def pipeline_for(tracker="sparse", **values):
     values = {name.replace("__", "."): value for name, value in values.items()}
-    return Pipeline(Settings(tracker=tracker, registration="identity").with_values(values), Heard())
+    return Pipeline(
+        Settings(tracker=tracker, registration="identity", detector="background").with_values(values), Heard()
+    )
 
 
 class Stroll:

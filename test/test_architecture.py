@@ -17,7 +17,7 @@ LAYERS = [
     ("vision", "estimation"),
     ("geometry", "models"),
     ("io",),
-    ("detection", "registration"),
+    ("detection", "registration", "identity"),
     ("trackers", "faces", "scene", "render"),
     ("pipeline", "evaluation"),
     ("cli", "ros"),

@@ -10,7 +10,7 @@ from sklearn.linear_model import Lasso
 from mot_ros.core import boxes
 from mot_ros.core.types import Foreground, Frame
 from mot_ros.detection.background_model import BackgroundModel
-from mot_ros.detection.base import BackgroundSettings
+from mot_ros.detection.settings import BackgroundSettings
 from mot_ros.estimation import assignment, particles
 from mot_ros.estimation.kalman import BoxFilter
 from mot_ros.trackers.sift import descriptors

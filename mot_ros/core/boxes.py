@@ -93,3 +93,19 @@ def window(box: Array, size: Size) -> tuple[slice, slice]:
 
 def _span(start: float, length: float, limit: int) -> slice:
     return slice(min(max(round(start), 0), limit), min(max(round(start + length), 0), limit))
+
+
+def moved(box: Array, motion: Array) -> Array:
+    """`box` with its centre under the 2x3 similarity `motion`, and its sides under that one's zoom."""
+    (a, b, across), (c, d, down) = motion.tolist()
+    left, top, width, height = box.tolist()
+    x, y, zoom = left + width / 2, top + height / 2, (a * a + c * c) ** 0.5
+    width, height = width * zoom, height * zoom
+    return np.array([a * x + b * y + across - width / 2, c * x + d * y + down - height / 2, width, height])
+
+
+def motion_between(before: Array, after: Array) -> Array:
+    """The 2x3 shift and zoom that `moved` needs to take one box to the other's centre and height."""
+    (x0, y0, w0, h0), (x1, y1, w1, h1) = before.tolist(), after.tolist()
+    zoom = h1 / h0
+    return np.array([[zoom, 0, x1 + w1 / 2 - zoom * (x0 + w0 / 2)], [0, zoom, y1 + h1 / 2 - zoom * (y0 + h0 / 2)]])

@@ -32,11 +32,11 @@ def end_start_up() -> None:
     gc.set_threshold(_USUAL_GC_THRESHOLD)
 
 
-def share_cores(detector: str) -> None:
-    """Give OpenCV threads only for a heavy detector.
+def share_cores(detector: str = "") -> None:
+    """Keep OpenCV to one thread, but for a detector that has nothing else to wait for.
 
-    The other calls are too short to gain from them, and the second core is busy with DDS or with decoding.
+    Its other calls are too short to gain from threads, and the second core receives, decodes or runs the network.
     """
     import cv2
 
-    cv2.setNumThreads(-1 if detector in ("hog", "onnx") else 1)
+    cv2.setNumThreads(-1 if detector == "hog" else 1)

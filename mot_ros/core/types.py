@@ -14,6 +14,7 @@ Size: TypeAlias = tuple[int, int]
 """(width, height)"""
 
 NANOSECONDS = 1_000_000_000
+PERSON = "person"
 
 
 def size_of(image: Array) -> Size:
@@ -65,8 +66,8 @@ class Frame:
     camera_moves: bool | None = None
     """Whether the camera has moved lately. None until its pose, or else its pixels, have been asked."""
     surroundings: Surroundings | None = None
-    working_copies: dict[tuple[Camera, Size], Array] = field(default_factory=dict, repr=False)
-    """Kept by `imaging.working_copy`, so that the detector and the tracker shrink an image once."""
+    working_copies: dict[Any, Any] = field(default_factory=dict, repr=False)
+    """What `vision` has made of the images, so that the detector and the tracker shrink one once."""
 
     @property
     def images(self) -> dict[Camera, Array]:
@@ -107,6 +108,8 @@ class Detections:
     labels: list[str] = field(default_factory=list)
     """One for each box, or none at all."""
     foreground: Foreground | None = None
+    movers_only: bool = False
+    """Only what moves was looked for, between two looks of a network."""
 
     def __post_init__(self) -> None:
         self.boxes = np.ascontiguousarray(self.boxes, float).reshape(-1, 4)
@@ -122,7 +125,7 @@ class Detections:
         """Those picked by a boolean mask or by indices."""
         indices = np.arange(len(self))[keep]
         labels = [self.labels[i] for i in indices.tolist()]
-        return Detections(self.boxes.take(indices, 0), self.scores[indices], labels, self.foreground)
+        return Detections(self.boxes.take(indices, 0), self.scores[indices], labels, self.foreground, self.movers_only)
 
 
 @dataclass

@@ -1,4 +1,4 @@
-"""The default detector: what moves before a fixed camera, in either image."""
+"""What moves before a fixed camera, in either image."""
 
 from __future__ import annotations
 
@@ -6,31 +6,42 @@ import cv2
 import numpy as np
 
 from mot_ros.core import boxes
-from mot_ros.core.types import Array, Camera, Detections, Foreground, Frame
+from mot_ros.core.notices import Notice
+from mot_ros.core.types import Array, Camera, Detections, Foreground, Frame, Track, TrackState
 from mot_ros.detection.background_model import BackgroundModel
-from mot_ros.detection.base import BackgroundSettings, Detector
-from mot_ros.detection.people import lone_people, people_in
-from mot_ros.geometry.person_size import PersonSize
+from mot_ros.detection.base import Detector, DetectorContext
+from mot_ros.detection.blobs import lone_people, people_in
+from mot_ros.detection.settings import DetectorSettings
 from mot_ros.vision.imaging import working_copy, working_size
 
 _SPECK, _GAP, _SPECK_AND_GAP = (np.ones(shape, np.uint8) for shape in ((2, 2), (5, 3), (6, 4)))
 _MAX_BLOBS = 200
 _HOLD_MARGIN = (1, 1, 1.5, 1.2)
 _VEIL_SHARE, _VEIL_SECONDS = 0.07, 3.0
+"""Of the image: more than a few people cover. Smoke thins and returns within seconds."""
+_MOVING_SECONDS = 1.2
+"""Longer than one knock keeps the camera counted as moving."""
+
+CAMERA_MOVES = Notice(
+    "the camera is moving, and background subtraction needs a fixed one: use detector auto",
+    "`detector` is `background`",
+    "Use `auto`, the default",
+)
 
 
 class BackgroundDetector(Detector):
-    def __init__(self, settings: BackgroundSettings, person_size: PersonSize) -> None:
-        self._settings, self._person_size = settings, person_size
+    is_slow = False
+
+    def __init__(self, settings: DetectorSettings, context: DetectorContext) -> None:
+        self._settings, self._person_size, self._notices = settings.background, context.person_size, context.notices
+        self.learns_size = True
+        """Off where a better detector teaches the size of people."""
         self.reset()
 
     def reset(self) -> None:
         self._models: dict[Camera, BackgroundModel] = {}
-        self._stamp = self._veiled_until = -np.inf
+        self._stamp = self._still = self._veiled_until = -np.inf
         self._expected: Array = np.zeros((0, 4))
-
-    def expect(self, tracked: Array) -> None:
-        self._expected = tracked
 
     def foreground(self, frame: Frame) -> Foreground:
         size = working_size(frame.size, self._settings.pixels)
@@ -58,7 +69,10 @@ class BackgroundDetector(Detector):
             bits &= np.uint8(Camera.THERMAL)
         return Foreground(bits, scale)
 
-    def detect(self, frame: Frame) -> Detections:
+    def detect(self, frame: Frame, expected: list[Track]) -> Detections:
+        self._still = self._still if frame.camera_moves and self._models else frame.stamp
+        self._notices.set(CAMERA_MOVES, frame.stamp - self._still > _MOVING_SECONDS)
+        self._expected = boxes.stack(track.box for track in expected if track.state is not TrackState.TENTATIVE)
         foreground, elapsed = self.foreground(frame), frame.stamp - self._stamp
         self._stamp = frame.stamp
         least = max(self._settings.min_area * foreground.mask.size, 4)
@@ -68,7 +82,8 @@ class BackgroundDetector(Detector):
         blobs = blobs[boxes.areas(blobs) >= least / 2] / foreground.scale
         large = boxes.areas(blobs) * foreground.scale**2 >= 1.5 * least
         if self._settings.people:
-            self._person_size.learn(lone_people(blobs[large], foreground), frame.size)
+            if self.learns_size:
+                self._person_size.learn(lone_people(blobs[large], foreground), frame.size)
             if self._person_size.known:
                 return people_in(blobs, foreground, self._person_size, self._expected, elapsed)
         return Detections(blobs[large], foreground=foreground)

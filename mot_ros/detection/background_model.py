@@ -7,7 +7,7 @@ import numpy as np
 
 from mot_ros.core.jit import kernel
 from mot_ros.core.types import Array
-from mot_ros.detection.base import BackgroundSettings
+from mot_ros.detection.settings import BackgroundSettings
 from mot_ros.vision.imaging import sample
 
 _VARIANCE, _SUPPORT, _STILL = range(3)

@@ -8,20 +8,21 @@ import cv2
 import numpy as np
 
 from mot_ros.core import boxes
-from mot_ros.core.types import Detections, Frame
-from mot_ros.detection.base import Detector, HogSettings, suppress_overlaps
+from mot_ros.core.types import PERSON, Detections, Frame, Track
+from mot_ros.detection.base import Detector, DetectorContext, suppress_overlaps
+from mot_ros.detection.settings import DetectorSettings
 
 # The 64x128 window has a margin around the person.
 _BODY = (1.0, 1.0, 0.55, 0.8)
 
 
 class HogDetector(Detector):
-    def __init__(self, settings: HogSettings) -> None:
-        self._settings = settings
+    def __init__(self, settings: DetectorSettings, context: DetectorContext) -> None:
+        self._settings = settings.hog
         self._hog: Any = cv2.HOGDescriptor()
         self._hog.setSVMDetector(cv2.HOGDescriptor.getDefaultPeopleDetector())
 
-    def detect(self, frame: Frame) -> Detections:
+    def detect(self, frame: Frame, expected: list[Track]) -> Detections:
         scale = self._settings.height / frame.size[1]
         if frame.size[0] * scale < 64:
             return Detections()
@@ -34,4 +35,4 @@ class HogDetector(Detector):
         table = np.array(sorted(rows, reverse=True), float).reshape(-1, 5)
         bodies = boxes.cornered(boxes.centred(table[:, 1:] / scale) * _BODY)
         scores = 1 / (1 + np.exp(-2 * table[:, 0]))
-        return suppress_overlaps(Detections(bodies, scores, ["person"] * len(bodies)), 0.45)
+        return suppress_overlaps(Detections(bodies, scores, [PERSON] * len(bodies)), 0.45)

@@ -1,95 +1,117 @@
-"""YOLOX, and models with the output layout of YOLOv8 and YOLO11."""
+"""A YOLO of any known layout: one image in, boxes out. Its input, classes and task are read from the model."""
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
-from mot_ros.core import boxes
 from mot_ros.core.errors import InputError
 from mot_ros.core.limits import MAX_DETECTIONS
-from mot_ros.core.types import Array, Detections, Frame
-from mot_ros.detection.base import Detector, OnnxSettings, suppress_overlaps
+from mot_ros.core.notices import Notices
+from mot_ros.core.types import Array, Detections, Size, size_of
+from mot_ros.detection.base import suppress_overlaps
+from mot_ros.detection.classes import COCO_CLASSES, declared_names, wanted_classes
+from mot_ros.detection.layouts import LAYOUTS, Layout, Probe
+from mot_ros.detection.settings import OnnxSettings
+from mot_ros.models import store
 from mot_ros.models.network import Network, letterbox
-from mot_ros.vision.imaging import bgr
 
-COCO_CLASSES = (  # noqa: SIM905
-    "person,bicycle,car,motorcycle,airplane,bus,train,truck,boat,traffic light,fire hydrant,stop sign,parking meter,"
-    "bench,bird,cat,dog,horse,sheep,cow,elephant,bear,zebra,giraffe,backpack,umbrella,handbag,tie,suitcase,frisbee,"
-    "skis,snowboard,sports ball,kite,baseball bat,baseball glove,skateboard,surfboard,tennis racket,bottle,wine glass,"
-    "cup,fork,knife,spoon,bowl,banana,apple,sandwich,orange,broccoli,carrot,hot dog,pizza,donut,cake,chair,couch,"
-    "potted plant,bed,dining table,toilet,tv,laptop,mouse,remote,keyboard,cell phone,microwave,oven,toaster,sink,"
-    "refrigerator,book,clock,vase,scissors,teddy bear,hair drier,toothbrush"
-).split(",")
-_STRIDES = (8, 16, 32)
 _USUAL_SIDES = (640, 416, 320, 512, 1280)
+_STORE_SIDE = 416
+"""What the store's YOLOX models were trained on."""
+_STRIDE = 32
+_PADDING_GREY = 114
+_BOX_TASKS = ("detect", "pose", "segment")
 
 
-class YoloDetector(Detector):
-    def __init__(self, settings: OnnxSettings) -> None:
+class Yolo:
+    def __init__(self, settings: OnnxSettings, notices: Notices) -> None:
+        """A model of the store must be there already."""
         self._settings = settings
-        self._side, self._network, shape = _load(settings)
-        # YOLOX gives a row for each anchor; YOLOv8 gives a column.
-        self._is_yolox = shape[0] == _anchor_count(self._side)
-        count = shape[1] - 5 if self._is_yolox else shape[0] - 4
-        self._names = COCO_CLASSES if count == len(COCO_CLASSES) else [str(index) for index in range(count)]
-        self._wanted = np.array(self._class_numbers(settings.classes))
-        grids = [(stride, np.indices((self._side // stride,) * 2)[::-1].reshape(2, -1).T) for stride in _STRIDES]
-        self._cells = np.concatenate([cells for _, cells in grids])
-        self._strides = np.concatenate([np.full((len(cells), 1), stride) for stride, cells in grids])
+        self.any_size = store.known_name(settings.model) is not None
+        """Whether it is known to be fully convolutional, so that it is run on the image's own shape."""
+        self._network = Network(store.resolve(settings.model), "onnx.model", self.any_size)
+        self.runtime = self._network.runtime
+        self._check_task()
+        names = declared_names(self._network.metadata)
+        self._layout = self._find_layout(len(names) or None)
+        count = self._layout.classes or len(COCO_CLASSES)
+        self._names = names or (COCO_CLASSES if count == len(COCO_CLASSES) else list(map(str, range(count))))
+        wanted = wanted_classes(settings.classes, self._names, notices)
+        self._wanted = None if wanted is None else np.array(wanted)
 
-    def _class_numbers(self, listed: str) -> list[int]:
-        numbers = []
-        for name in filter(None, map(str.strip, listed.split(","))):
-            number = int(name) if name.isdecimal() else COCO_CLASSES.index(name) if name in COCO_CLASSES else -1
-            if not 0 <= number < len(self._names):
-                raise InputError(f"onnx.classes: no class {name!r}; use a COCO name or 0 to {len(self._names) - 1}")
-            numbers.append(number)
-        return numbers or list(range(len(self._names)))
-
-    def detect(self, frame: Frame) -> Detections:
-        rows = np.concatenate([self._candidates(bgr(image)) for image in frame.images.values()])
+    def find(self, image: Array, zoom: float = 1.0) -> Detections:
+        """In a BGR image. A model of any size sees it on `zoom` times its usual side."""
+        size = self._size
+        if self.any_size:
+            scale = zoom * math.sqrt(size[0] * size[1] / (image.shape[0] * image.shape[1]))
+            width, height = size_of(image)
+            longer = max(round(max(width, height) * scale / _STRIDE), 1) * _STRIDE
+            size = _rounded_up(width * longer / max(width, height)), _rounded_up(height * longer / max(width, height))
+        blob, scale = letterbox(image, *size, _PADDING_GREY)
+        if not self._layout.raw_pixels:
+            blob = blob[:, ::-1] / np.float32(1 if self._network.input_type is np.uint8 else 255)
+        rows = self._layout.decode(self._run(blob), size, self._wanted, self._settings.min_score)
+        rows = rows[np.isfinite(rows).all(axis=1)]
         rows = rows[np.argsort(-rows[:, 4], kind="stable")[:MAX_DETECTIONS]]
-        # Moving each class aside keeps one from suppressing another.
-        aside = rows[:, 5:] * (4 * max(frame.size), 0, 0, 0)
-        labels = [self._names[int(number)] for number in rows[:, 5]]
-        kept = suppress_overlaps(Detections(rows[:, :4] + aside, rows[:, 4], labels), self._settings.overlap)
-        kept.boxes[:, 0] -= [4 * max(frame.size) * self._names.index(label) for label in kept.labels]
-        return kept
+        labels = [self._names[n] if 0 <= n < len(self._names) else str(n) for n in rows[:, 5].astype(int).tolist()]
+        return suppress_overlaps(Detections(rows[:, :4] / scale, rows[:, 4], labels), self._settings.overlap)
 
-    def _candidates(self, image: Array) -> Array:
-        """Rows of box, score and class."""
-        blob, scale = letterbox(image, self._side, self._side, 114)
-        if not self._is_yolox:
-            blob = np.ascontiguousarray(blob[:, ::-1]) / np.float32(255)
-        output = next(iter(self._network.run(blob).values()))[0]
-        if self._is_yolox:
-            shapes, scores = output[:, :4], output[:, 4:5] * output[:, 5 + self._wanted]
-            # Exports differ in whether they decode the grid. Undecoded offsets are a few cells at most.
-            if shapes[:, :2].max() < self._side / 4:
-                shapes = np.hstack([shapes[:, :2] + self._cells, np.exp(shapes[:, 2:].clip(max=10))]) * self._strides
-        else:
-            shapes, scores = output[:4].T, output[4 + self._wanted].T
-        best = scores.max(axis=1)
-        kept = best >= self._settings.min_score
-        classes = self._wanted[scores[kept].argmax(axis=1)]
-        return np.column_stack([boxes.cornered(shapes[kept]) / scale, best[kept], classes])
+    def _run(self, blob: Array) -> list[Array]:
+        blob = blob.mean(axis=1, keepdims=True) if self._channels == 1 else blob
+        blob = blob.transpose(0, 2, 3, 1) if self._channels_last else blob
+        return list(self._network.run(np.ascontiguousarray(blob)).values())
+
+    def _check_task(self) -> None:
+        network = self._network
+        task = network.metadata.get("task", "detect")
+        if "detr" in network.metadata.get("description", "").lower():
+            task = "RT-DETR"
+        if task not in _BOX_TASKS:
+            raise InputError(
+                f"{network.path} is a model for {task!r}, taking {self._spelt_input}: give a YOLO for upright boxes"
+            )
+        shape = network.input_shape or (1, 3, None, None)
+        self._channels_last = shape[-1] in (1, 3)
+        if len(shape) != 4 or shape[0] not in (1, None) or shape[3 if self._channels_last else 1] not in (1, 3, None):
+            raise InputError(f"{network.path} takes {self._spelt_input}, not one image: export it with a batch of 1")
+        self._channels, self._height, self._width = (shape[3], *shape[1:3]) if self._channels_last else shape[1:]
+
+    @property
+    def _spelt_input(self) -> str:
+        return "x".join(str(size or "?") for size in self._network.input_shape)
+
+    def _sizes(self) -> list[Size]:
+        """To try in turn, where the model leaves its size free."""
+        given = self._settings.input_size
+        if given and self._width and self._height and given not in (self._width, self._height):
+            raise InputError(f"{self._network.path} takes {self._spelt_input}, not {given}: set onnx.input_size to 0")
+        sides = [given] if given else [_STORE_SIDE] if self.any_size else _USUAL_SIDES
+        return list(dict.fromkeys((self._width or side, self._height or side) for side in sides))
+
+    def _find_layout(self, classes: int | None) -> Layout:
+        problems = []
+        for size in self._sizes():
+            self._size = size
+            try:
+                shapes = [each.shape for each in self._run(np.zeros((1, 3, *self._size[::-1]), np.float32))]
+            except InputError as error:
+                problems.append(error)
+                continue
+            for kind in LAYOUTS:
+                if layout := kind.fit(Probe(self._size, shapes, classes)):
+                    return layout
+            given = " and ".join("x".join(map(str, shape)) for shape in shapes[:4])
+            known = "; ".join(each.name for each in LAYOUTS)
+            problems.append(
+                InputError(
+                    f"{self._network.path} takes {self._spelt_input} and gives {given}, "
+                    f"which is no known layout of boxes: use one of {known}"
+                )
+            )
+        raise problems[0]
 
 
-def _anchor_count(side: int) -> int:
-    return sum((side // stride) ** 2 for stride in _STRIDES)
-
-
-def _load(settings: OnnxSettings) -> tuple[int, Network, tuple[int, ...]]:
-    """The input side, the network and its output's shape. Where the model leaves it free, sizes are tried."""
-    network = Network(settings.model, "onnx.model")
-    known = settings.input_size or network.input_side
-    for side in (known,) if known else _USUAL_SIDES:
-        try:
-            shape = next(iter(network.run(np.zeros((1, 3, side, side), np.float32)).values())).shape
-        except InputError:
-            shape = ()
-        if len(shape) == 3 and _anchor_count(side) in shape[1:] and min(shape[1:]) > 4:
-            return side, network, shape[1:]
-        # A failed run leaves OpenCV's network unusable.
-        network = Network(settings.model, "onnx.model")
-    raise InputError(f"{settings.model} gives no YOLOX or YOLOv8 output: check the model, or set onnx.input_size")
+def _rounded_up(side: float) -> int:
+    return max(math.ceil(side / _STRIDE - 1e-6), 1) * _STRIDE

@@ -49,8 +49,10 @@ class BoxFilter:
     def hold_size(self) -> None:
         self.state[RATE, 2:] = 0.0
 
-    def follow_camera(self, motion: Array) -> None:
-        """Move with the image under the 2x3 similarity `motion`."""
+    def shift(self, motion: Array, push: Array | None = None) -> None:
+        """Move under the 2x3 similarity `motion`, and add `push` to the velocity."""
+        if push is not None:
+            self.state[RATE, :2] += push
         zoom = math.hypot(motion[0, 0], motion[1, 0])
         self.state[VALUE, :2] = motion[:, :2] @ self.state[VALUE, :2] + motion[:, 2]
         self.state[VALUE, 2:] *= zoom

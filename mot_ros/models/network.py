@@ -1,8 +1,10 @@
-"""Running an ONNX model: through ONNX Runtime if it is installed, otherwise through OpenCV."""
+"""Running an ONNX model: through ONNX Runtime, or through OpenCV where that is not installed."""
 
 from __future__ import annotations
 
 import importlib
+import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -11,43 +13,96 @@ import numpy as np
 
 from mot_ros.core.errors import InputError
 from mot_ros.core.types import Array
-from mot_ros.models.onnx_header import input_width
+from mot_ros.models import onnx_file
+from mot_ros.vision.imaging import shrink
+
+_TYPES = {"tensor(float)": np.float32, "tensor(float16)": np.float16, "tensor(uint8)": np.uint8}
+_FATAL_ONLY = 4
+_MOST_THREADS = 4
+"""Small networks gain nothing from more."""
 
 
 class Network:
-    def __init__(self, path: str, setting_name: str) -> None:
+    def __init__(self, path: str, setting_name: str, any_size: bool = False) -> None:
+        """`any_size` frees the input size of a model that is known to be fully convolutional."""
         self.path = path
         if not Path(path).is_file():
             raise InputError(f"no model file at {path!r}: set {setting_name} to the path of an ONNX model")
+        self.input_shape: tuple[int | None, ...]
+        """None where it is free."""
+        self.input_type: Any = np.float32
+        self.metadata: dict[str, str]
         self._session: Any = None
+        self._net: Any = None
         try:
             runtime = importlib.import_module("onnxruntime")
         except ImportError:
-            runtime = None
+            self.runtime = "OpenCV"
+            self._load_with_opencv(any_size)
+        else:
+            self.runtime = "ONNX Runtime"
+            self._load_with_onnx_runtime(runtime, any_size)
+
+    @property
+    def input_side(self) -> int | None:
+        return self.input_shape[-1] if self.input_shape else None
+
+    def _load_with_onnx_runtime(self, runtime: Any, any_size: bool) -> None:
+        options = runtime.SessionOptions()
+        # One core is left for receiving, decoding and tracking, and idle threads must not spin on it.
+        options.intra_op_num_threads = min(max(len(os.sched_getaffinity(0)) - 1, 1), _MOST_THREADS)
+        options.add_session_config_entry("session.intra_op.allow_spinning", "0")
+        options.log_severity_level = _FATAL_ONLY
         try:
-            if runtime is None:
-                self._net = cv2.dnn.readNetFromONNX(path)
-            else:
-                options = runtime.SessionOptions()
-                # Its threads would spin between frames, on the cores that tracking and DDS need.
-                options.add_session_config_entry("session.intra_op.allow_spinning", "0")
-                self._session = runtime.InferenceSession(path, options, providers=["CPUExecutionProvider"])
-        except Exception:  # ONNX Runtime's errors share no narrower base.
-            raise InputError(f"cannot load {path} as an ONNX model: check the file, or install onnxruntime") from None
-        self.input_side = input_width(Path(path).read_bytes())
+            model = onnx_file.with_free_size(Path(self.path).read_bytes()) if any_size else self.path
+            self._session = runtime.InferenceSession(model, options, providers=["CPUExecutionProvider"])
+        except Exception as error:  # ONNX Runtime's errors share no narrower base.
+            cause = "it is damaged, cut off or not ONNX" if "PROTOBUF" in str(error) else _last_words(error)
+            raise InputError(f"cannot load {self.path} as an ONNX model ({cause}): get or export it again") from None
+        inputs = self._session.get_inputs()
+        if len(inputs) != 1 or inputs[0].type not in _TYPES:
+            taken = ", ".join(f"{each.name} {each.type} {each.shape}" for each in inputs) or "nothing"
+            raise InputError(f"{self.path} takes {taken}: export it with one image as its only input")
+        self._input_name, self.input_type = inputs[0].name, _TYPES[inputs[0].type]
+        self.input_shape = tuple(size if isinstance(size, int) and size > 0 else None for size in inputs[0].shape)
+        self.metadata = dict(self._session.get_modelmeta().custom_metadata_map)
+
+    def _load_with_opencv(self, any_size: bool) -> None:
+        try:
+            self._net = cv2.dnn.readNetFromONNX(self.path)
+        except cv2.error:
+            raise InputError(
+                f"OpenCV cannot load {self.path} as an ONNX model: check it, or install onnxruntime"
+            ) from None
+        model = Path(self.path).read_bytes()
+        self.input_shape = (1, 3, None, None) if any_size else onnx_file.input_shape(model)
+        self.metadata = onnx_file.metadata(model)
 
     def run(self, blob: Array) -> dict[str, Array]:
         """Every output, by name."""
         try:
             if self._session is None:
-                names = list(self._net.getUnconnectedOutLayersNames())
-                self._net.setInput(blob)
-                return dict(zip(names, self._net.forward(names)))
-            names = [output.name for output in self._session.get_outputs()]
-            return dict(zip(names, self._session.run(None, {self._session.get_inputs()[0].name: blob})))
-        except Exception:
-            size = f"{blob.shape[3]}x{blob.shape[2]}"
-            raise InputError(f"{self.path} does not run on a {size} image: check the model's input size") from None
+                # A failed run leaves OpenCV's network unusable.
+                net, self._net = self._net or cv2.dnn.readNetFromONNX(self.path), None
+                names = list(net.getUnconnectedOutLayersNames())
+                net.setInput(blob)
+                outputs, self._net = net.forward(names), net
+            else:
+                names = [output.name for output in self._session.get_outputs()]
+                outputs = self._session.run(None, {self._input_name: blob.astype(self.input_type, copy=False)})
+        except Exception as error:
+            raise InputError(
+                f"{self.path} does not run on an input of {blob.shape} in {self.runtime} ({_last_words(error)}): "
+                "check the model's input size"
+            ) from None
+        return {
+            name: each.astype(np.float32) if each.dtype == np.float16 else each for name, each in zip(names, outputs)
+        }
+
+
+def _last_words(error: Exception) -> str:
+    """The runtimes put the cause after their own file names and codes."""
+    return re.sub(r"\S*/\S+", "", " ".join(str(error).split(" : ")[-1].split()))[-160:].strip()
 
 
 def letterbox(image: Array, width: int, height: int, fill: int) -> tuple[Array, float]:
@@ -55,5 +110,6 @@ def letterbox(image: Array, width: int, height: int, fill: int) -> tuple[Array, 
     scale = min(width / image.shape[1], height / image.shape[0])
     size = max(round(image.shape[1] * scale), 1), max(round(image.shape[0] * scale), 1)
     blob = np.full((1, 3, height, width), fill, np.float32)
-    blob[0, :, : size[1], : size[0]] = cv2.resize(image, size).transpose(2, 0, 1)
+    for plane, channel in zip(blob[0], cv2.split(shrink(image, size))):
+        plane[: size[1], : size[0]] = channel
     return blob, scale

@@ -2,37 +2,39 @@
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
+import time
 from typing import Any
 
-import numpy as np
 from std_srvs.srv import Trigger
 from vision_msgs.msg import Detection2DArray
 
 from mot_ros.core.errors import InputError
 from mot_ros.core.runtime import share_cores
-from mot_ros.core.types import Array, Camera
+from mot_ros.core.types import Camera, Detections
 from mot_ros.io import messages
-from mot_ros.msg import MotionField, TrackArray
 from mot_ros.msg import Registration as RegistrationMessage
+from mot_ros.msg import TrackArray
 from mot_ros.pipeline.pairing import Pair
 from mot_ros.pipeline.pipeline import Pipeline
+from mot_ros.pipeline.settings import Settings
 from mot_ros.pipeline.warmup import warm_up
 from mot_ros.registration.transform import Registration
 from mot_ros.ros import conversions, inputs, log
 from mot_ros.ros.base import LATCHED, ros_class
 from mot_ros.ros.paired import PairedNode
+from mot_ros.ros.paths import PathTopics
 from mot_ros.ros.settings import NodeSettings
 from mot_ros.ros.world import WorldTopics
 from mot_ros.srv import AddTarget, DropTarget
 from mot_ros.trackers.registry import TRACKERS
 
+_PIPELINE_SETTINGS = [field.name for field in dataclasses.fields(Settings) if field.name not in ("faces", "rig")]
+
 
 class TrackerNode(PairedNode):
-    uses = (
-        *("tracker", "detect", "boxes", "registration", "seed", "max_tracks", "node.save_prior"),
-        *("pairing.", "background.", "hog.", "onnx.", "geometry.", *TRACKERS, *inputs.PARAMETERS),
-    )
+    uses = (*_PIPELINE_SETTINGS, "node.save_prior", *inputs.PARAMETERS)
     writes_to = ("node.save_prior",)
     pipeline: Pipeline
 
@@ -41,36 +43,44 @@ class TrackerNode(PairedNode):
         self._ids = itertools.count(1)
         self._registration: Registration | None = None
         self._world = WorldTopics(self)
-        self._shown_prior: Any = None
+        self._paths = PathTopics(self, lambda: self.pipeline)
+        self._told_of_download = 0.0
         self._track_count = 0
         self._tracks = self.create_publisher(TrackArray, "tracks", 100)
         self._tracks_2d = self.create_publisher(Detection2DArray, "tracks_2d", 100)
-        self._field = self.create_publisher(MotionField, "motion_field", LATCHED)
         self.create_subscription(RegistrationMessage, "registration", self._on_registration, LATCHED)
         for kind, action in (
             (AddTarget, self._add_target),
             (DropTarget, self._drop_target),
             (Trigger, self._reset),
-            (Trigger, self._save_prior),
         ):
             self.serve(kind, action)
 
     def configure(self, settings: NodeSettings, changed: set[str] | None) -> None:
         idle = tuple(f"{name}." for name in (*TRACKERS, "pairing", "node") if name != settings.tracker)
         if changed is None or not all(name.startswith(idle) for name in changed):
-            pipeline = Pipeline(settings, self.notices, self._ids)
+            pipeline = Pipeline(settings, self.notices, self._ids, self._on_download)
             if changed is None or any(name.startswith(("tracker", settings.tracker)) for name in changed):
                 warm_up(settings)
             if changed is not None and "boxes" not in changed and self.pairer.counts["processed"]:
                 # The boxes belong to a first frame that is long gone.
                 pipeline.reset(with_boxes=False)
             with self.lock:
-                share_cores(settings.detector)
+                share_cores()
                 self.pipeline = pipeline
                 self._apply_registration(settings)
                 self._world.configure(settings, pipeline.locating)
             log.info(self, f"tracker {settings.tracker} is ready" + (", under new ids" if changed else ""))
-        self.configure_pairing(settings, settings.detector == "topic" and not settings.detections)
+        from_topic = settings.detector == "topic" and not settings.detections
+        self.configure_pairing(settings, from_topic, wait=not self.pipeline.detecting.go_live(settings))
+
+    def _on_download(self, share: float) -> None:
+        if share == 1 or time.monotonic() - self._told_of_download > 1:
+            self._told_of_download = time.monotonic()
+            log.info(self, f"fetching the model: {share:.0%}")
+
+    def take_late(self, stamp_ns: int, detections: Detections) -> None:
+        self.pipeline.detecting.take_late(stamp_ns, detections)
 
     def _apply_registration(self, settings: NodeSettings) -> None:
         """What came on topics, unless a parameter names a file."""
@@ -96,22 +106,7 @@ class TrackerNode(PairedNode):
         if self._tracks_2d.get_subscription_count():
             self._tracks_2d.publish(conversions.detections_message(result.tracks, header))
         self.pipeline.tracker.catch_up()
-        prior = getattr(self.pipeline.tracker, "prior", None)
-        if prior is not None and prior is not self._shown_prior and self._field.get_subscription_count():
-            self._shown_prior, arrows = prior, prior.arrows()
-            self._field.publish(
-                MotionField(header=header, arrows=arrows.ravel().tolist(), ground_arrows=self._on_ground(arrows))
-            )
-
-    def _on_ground(self, arrows: Array) -> list[float]:
-        camera = self.pipeline.camera
-        if camera is None or not camera.knows_ground or not len(arrows):
-            return []
-        # Flow is seen on bodies, so it is placed below their middle.
-        middle = self.settings.geometry.person_height / 2
-        start, end = (camera.to_ground(arrows[:, :2] + step * arrows[:, 2:], middle)[:, :2] for step in (0.0, 0.1))
-        rows = np.hstack([start, (end - start) / 0.1])
-        return rows[np.isfinite(rows).all(axis=1)].ravel().tolist()
+        self._paths.publish(header)
 
     def _add_target(self, request: Any, response: Any) -> str:
         response.id = self.pipeline.add_target(request.box, request.class_id)
@@ -126,25 +121,13 @@ class TrackerNode(PairedNode):
         self.pipeline.reset(with_boxes=False)
         return "all tracks ended"
 
-    def _save_prior(self, request: Any = None, response: Any = None) -> str:
-        path, learned = self.settings.node.save_prior, getattr(self.pipeline.tracker, "current_prior", None)
-        if not path or learned is None:
-            raise InputError("saving a prior needs tracker motion_prior and the parameter node.save_prior")
-        prior = learned()
-        if prior is None or not prior.known.any():
-            raise InputError("no motion has been learned yet, so no prior is saved")
-        prior.save(path)
-        return f"saved {path}"
-
     def deactivate(self) -> None:
         super().deactivate()
-        if self.settings.node.save_prior and self.settings.tracker == "motion_prior":
-            with self.lock:
-                self.guarded(self._save_prior)
+        self._paths.close()
 
     def report(self) -> dict[str, str]:
         values = super().report() | {"tracker": self.settings.tracker, "tracks": str(self._track_count)}
-        values |= self._world.report()
+        values |= self._world.report() | self.pipeline.detecting.report()
         if self.pipeline.registration:
             values["registration quality"] = f"{self.pipeline.registration.quality:.2f}"
         return values

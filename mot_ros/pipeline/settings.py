@@ -11,15 +11,13 @@ from typing import TYPE_CHECKING, Any
 from mot_ros.core import limits
 from mot_ros.core.errors import InputError
 from mot_ros.core.settings import SettingsGroup, setting, updated
-from mot_ros.detection.base import BackgroundSettings, HogSettings, OnnxSettings
+from mot_ros.detection.settings import DetectorSettings
 from mot_ros.faces.settings import FaceSettings
 from mot_ros.geometry.locator import GeometrySettings
 from mot_ros.io.text import read_yaml
 from mot_ros.pipeline.pairing import PairingSettings
 from mot_ros.registration.settings import RigSettings
 from mot_ros.trackers.registry import TRACKERS
-
-DETECTORS = ("background", "hog", "onnx", "topic", "none")
 
 if TYPE_CHECKING:
     _TrackerGroups = SettingsGroup
@@ -33,20 +31,15 @@ else:
 
 
 @dataclass(frozen=True)
-class Settings(_TrackerGroups):
+class Settings(DetectorSettings, _TrackerGroups):
     """Every setting, with a group for each tracker under the tracker's name."""
 
     tracker: str = setting("sparse", "The tracker.", choices=TRACKERS)
-    detector: str = setting("background", "Where detections come from, unless `detections` is set.", choices=DETECTORS)
-    detections: str = setting("", "Path of a MOT file of detections.")
     boxes: tuple[float, ...] = setting((), "Follow only these targets: x, y, width, height of each in the first frame.")
     registration: str = setting("", "Path of a registration file, or `identity` for cameras that are aligned.")
     seed: int = setting(0, "Seed of the random generator.", (0, 2**31 - 1))
     max_tracks: int = setting(200, "Most live tracks.", (1, limits.MAX_TRACKS))
     pairing: PairingSettings = field(default_factory=PairingSettings)
-    background: BackgroundSettings = field(default_factory=BackgroundSettings)
-    hog: HogSettings = field(default_factory=HogSettings)
-    onnx: OnnxSettings = field(default_factory=OnnxSettings)
     geometry: GeometrySettings = field(default_factory=GeometrySettings)
     faces: FaceSettings = field(default_factory=FaceSettings)
     rig: RigSettings = field(default_factory=RigSettings)

@@ -6,24 +6,31 @@ import cv2
 import numpy as np
 
 from mot_ros.core.notices import Notices
-from mot_ros.core.types import Array
+from mot_ros.core.types import Array, Detections
 from mot_ros.pipeline.pipeline import Pipeline
 from mot_ros.pipeline.settings import Settings
 
 _STEPS = 11
 _WIDTH, _HEIGHT = 12, 32
+_FIRST_BOX = np.array([14, 6, _WIDTH, _HEIGHT])
 
 
 def warm_up(settings: Settings) -> None:
     """Track a few small frames that reach every kernel of the chosen tracker, then throw that away."""
     changes = {"detector": "background", "detections": "", "boxes": (), "registration": "identity", "max_tracks": 4}
-    pipeline = Pipeline(settings.with_values(changes | {"geometry.calibration": ""}), Notices(lambda _: None))
+    pipeline = Pipeline(
+        settings.with_values(changes | {"geometry.calibration": "", "detect_rate": 0}), Notices(lambda _: None)
+    )
     for step in range(_STEPS):
         if step == 1:
             pipeline.add_target((*_corners(step)[0], _WIDTH, _HEIGHT))
         image = _picture(step)
         # The jump in time reaches what runs only every few seconds.
         pipeline.process(0.15 * step + 5 * (step >= _STEPS - 3), image, image[..., 1])
+    # Frames between two looks reach the optical flow.
+    pipeline = Pipeline(pipeline.settings.with_values({"detector": "none"}), pipeline.notices)
+    for step in range(1, 5):
+        pipeline.process(0.1 * step, _picture(step), detections=None if step > 1 else Detections(_FIRST_BOX))
 
 
 def _corners(step: int) -> list[tuple[int, int]]:

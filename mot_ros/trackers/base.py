@@ -1,30 +1,40 @@
-"""The interface that every tracker has, and the bookkeeping that they share."""
+"""The one life cycle. A tracker fills in its method: how a target starts, is predicted, linked and corrected."""
 
 from __future__ import annotations
 
 import abc
+import dataclasses
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Generic, Protocol, TypeVar
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from mot_ros.core import boxes
 from mot_ros.core.errors import InputError
 from mot_ros.core.notices import Notice, Notices
-from mot_ros.core.types import Array, Camera, Detections, Frame, Track, TrackState
+from mot_ros.core.types import Array, Camera, Detections, Foreground, Frame, Track, TrackState
+from mot_ros.estimation import assignment
 from mot_ros.geometry.person_size import PersonSize
-from mot_ros.trackers.life_settings import LifeSettings
+from mot_ros.identity.gallery import SAME_LIKENESS
+from mot_ros.trackers.life import carrier, linking, recovery
+from mot_ros.trackers.life.look import Look, Sighting
+from mot_ros.trackers.life.rules import Rules
+from mot_ros.trackers.life.settings import LifeSettings
+from mot_ros.trackers.life.target import Target
 
 _DUPLICATE_SHARE = 0.5
-"""A detection with more of it inside something that is tracked starts no track."""
+"""A detection with more of it inside one that is tracked starts no track."""
+_LASTING_SECONDS = 3.0
 
 FULL = Notice(
     "{most} tracks are live, so no new one starts: raise max_tracks",
     "A crowd, or a detector that finds too much",
     "Raise `max_tracks`",
 )
+
+TargetT = TypeVar("TargetT", bound=Target)
 
 
 @dataclass
@@ -40,63 +50,203 @@ class Context:
     person_size: PersonSize = field(default_factory=PersonSize)
 
 
-class Estimate(Protocol):
-    """What a filter knows of a target's place."""
-
-    @property
-    def box(self) -> Array: ...
-    @property
-    def velocity(self) -> Array: ...
-    @property
-    def covariance(self) -> Array: ...
-
-
-@dataclass(eq=False)
-class Target:
-    """A tracker's own record of one object."""
-
-    id: int
-    born: float
-    last_seen: float
-    box: Array
-    label: str = ""
-    confirmed: bool = False
-    given: bool = False
-    """Added by the user, rather than born from a detection."""
-    seen: bool = True
-    """Whether it was found the last time that it was looked for."""
-    lost: bool = False
-    """No longer followed, but remembered in case it comes back."""
-    velocity: Array = field(default_factory=lambda: np.zeros(2))
-    covariance: Array = field(default_factory=lambda: np.eye(4))
-    confidence: float = 1.0
-    cameras: Camera = Camera.NONE
-
-    def move_to(self, estimate: Estimate) -> None:
-        self.box, self.velocity, self.covariance = estimate.box, estimate.velocity, estimate.covariance
-
-
-TargetT = TypeVar("TargetT", bound=Target)
-
-
 class Tracker(abc.ABC, Generic[TargetT]):
     """A frame and its detections in, tracks out. The output for a frame uses no later frame."""
 
+    targets: list[TargetT]
     follows_boxes_unaided = False
     """Whether an added target can be followed with no detections."""
+    links_lost = False
+    """Whether lost targets are still predicted and offered to `_link`, rather than waiting to be recovered."""
 
     def __init__(self, settings: LifeSettings, context: Context | None = None) -> None:
         self.settings = settings
         self.context = context or Context()
         self.reset()
 
+    @abc.abstractmethod
+    def _start(self, frame: Frame, record: Target) -> TargetT:
+        """The tracker's own kind of target, for a new `record`."""
+
+    @abc.abstractmethod
+    def _predict(self, frame: Frame, targets: list[TargetT], elapsed: float) -> None:
+        """Move each target's `box` to where it is expected."""
+
+    def _link(self, targets: list[TargetT], look: Look) -> dict[TargetT, int]:
+        """Which detection is whose. Neither side is empty."""
+        pairs = assignment.hungarian(self._link_costs(targets, look) + look.barriers(targets), linking.MAX_LINK_COST)
+        return {targets[row]: column for row, column in pairs}
+
+    def _link_costs(self, targets: list[TargetT], look: Look) -> Array:
+        return linking.link_costs(targets, look)
+
+    @abc.abstractmethod
+    def _correct(self, frame: Frame, target: TargetT, sighting: Sighting | None, elapsed: float) -> bool:
+        """Settle the target's state in this frame. Returns whether its own evidence shows it to be there."""
+
+    def _learn(self, look: Look, links: dict[TargetT, int]) -> None:
+        """`links` now holds the newborn too."""
+        for target, index in links.items():
+            views = {camera: each[index] for camera, each in look.views.items() if look.frame.sees(camera, target.box)}
+            target.gallery.learn(look.frame.stamp, views, target.hidden)
+
+    def _mismatch(self, missing: list[TargetT], fresh: dict[TargetT, int], look: Look) -> Array:
+        """Missing x fresh. Below 1, a newcomer may be the missing target."""
+        likeness = np.array([target.gallery.likeness(look.views, len(look)) for target in missing])
+        return (1 - likeness[:, list(fresh.values())]) / (1 - SAME_LIKENESS)
+
+    def _end(self, ended: list[TargetT]) -> None:
+        if ended:
+            self.targets = [target for target in self.targets if target not in ended]
+
     def reset(self) -> None:
         """Forget everything but the ids used, so that the same frames give the same tracks under new ids."""
         self.rng = np.random.default_rng(self.context.seed)
-        self.targets: list[TargetT] = []
+        self.targets = []
+        self.foreground: Foreground | None = None
+        self._rules, self._pixels = Rules(self.settings), carrier.PixelCarrier()
         self._requested: dict[int, tuple[Array, str]] = {}
         self._stamp: float | None = None
+        self._tracks: list[Track] = []
         self._chores: list[Callable[[], None]] = []
+
+    def update(self, frame: Frame, detections: Detections | None) -> list[Track]:
+        """`detections` is None when no detector looked at this frame, which is not the same as finding nothing."""
+        self.catch_up()
+        elapsed = 0.0 if self._stamp is None else max(frame.stamp - self._stamp, 0.0)
+        self._stamp, self.foreground = frame.stamp, None if detections is None else detections.foreground
+        look = None if detections is None else Look(frame, detections, self.settings)
+        followed = [target for target in self.targets if self.links_lost or not target.lost]
+        self._advance(frame, followed, look, elapsed)
+        sought = [] if look is None else [target for target in followed if look.seeks(target)]
+        links = self._link(sought, look) if sought and look else {}
+        self._settle(frame, followed, look, links, elapsed)
+        if look is not None:
+            self._recover(look, links)
+            self._learn(look, links | self._births(look, links))
+        self._start_requested(frame)
+        self._tracks = self._report(frame)
+        return self._tracks
+
+    def _advance(self, frame: Frame, targets: list[TargetT], look: Look | None, elapsed: float) -> None:
+        starts: dict[Target, Array] = {
+            each: each.box
+            for each in targets
+            if each.seen and not each.is_mover and not (each.given and self.follows_boxes_unaided)
+        }
+        if self.settings.camera_motion:
+            carrier.follow_camera(frame, self.targets)
+        self._predict(frame, targets, elapsed)
+        if look is not None:
+            self._rules.note_look(look)
+        looks_are_few = look is None or look.detections.movers_only or not 0 < self._rules.interval < 1.5 * elapsed
+        if self.settings.carry and looks_are_few and frame.images:
+            self._pixels.carry(frame, starts, elapsed)
+
+    def _settle(
+        self, frame: Frame, targets: list[TargetT], look: Look | None, links: dict[TargetT, int], elapsed: float
+    ) -> None:
+        present = [target for target in targets if not target.lost]
+        for target, hidden in zip(present, boxes.hidden_shares(boxes.stack(each.box for each in present)).tolist()):
+            target.hidden = hidden
+        for target in targets:
+            if look is not None and target in links:
+                self._correct(frame, target, look.sighting(links[target]), elapsed)
+                self._rules.note_hit(target, look, links[target])
+            elif self._correct(frame, target, None, elapsed) and target.given:
+                self._rules.note_seen(target, frame.stamp)
+            elif (look is not None and look.seeks(target)) or (target.given and self.follows_boxes_unaided):
+                self._rules.note_miss(target, frame.stamp, elapsed)
+
+    def _recover(self, look: Look, links: dict[TargetT, int]) -> None:
+        fresh = {target: index for target, index in links.items() if target.path}
+        missing = [target for target in self.targets if target.confirmed and not target.seen]
+        if fresh and missing and not self.links_lost:
+            for old, new in recovery.nearby_returns(
+                look.frame.stamp, missing, list(fresh), lambda: self._mismatch(missing, fresh, look)
+            ):
+                new.id, new.born, new.given, new.confirmed, new.gallery = old.id, old.born, old.given, True, old.gallery
+                new.rate = new.rate_when_seen = max(new.rate, old.rate_when_seen)
+                self._end([old])
+        for target in fresh:
+            target.path = [] if target.confirmed else target.path
+
+    def _births(self, look: Look, links: dict[TargetT, int]) -> dict[TargetT, int]:
+        """Start a track on each strong detection that is neither linked nor inside one that is."""
+        born: dict[TargetT, int] = {}
+        if not self.context.births:
+            return born
+        inside = boxes.covered(look.boxes, look.boxes[list(links.values())]).max(axis=1, initial=0.0)
+        for index in np.flatnonzero(look.strong & (inside < _DUPLICATE_SHARE)).tolist():
+            if self._make_room(look.frame):
+                target = self._add(look.frame, next(self.context.ids), look.boxes[index].copy())
+                self._rules.note_birth(target, look, index)
+                born[target] = index
+        return born
+
+    def _add(self, frame: Frame, identity: int, box: Array, label: str = "", given: bool = False) -> TargetT:
+        record = Target(identity, frame.stamp, box, label, given, given, last_seen=frame.stamp, last_look=frame.stamp)
+        record.rate = record.rate_when_seen = float(given)
+        self.targets.append(self._start(frame, record))
+        return self.targets[-1]
+
+    def _make_room(self, frame: Frame) -> bool:
+        most = self.context.max_tracks
+        full = len(self.targets) + len(self._requested) >= most
+        if full and self.targets:
+            # A track that is only being remembered makes way for someone who is there.
+            stalest = min(self.targets, key=lambda target: (target.given, target.last_seen))
+            if stalest.missed_for(frame.stamp) > 1.0 and not stalest.given:
+                self._end([stalest])
+                full = False
+        self.context.notices.set(FULL, full, most=most)
+        return not full
+
+    def _start_requested(self, frame: Frame) -> None:
+        if frame.images:
+            for identity, (box, label) in self._requested.items():
+                self._add(frame, identity, box, label, given=True)
+            self._requested.clear()
+
+    def _report(self, frame: Frame) -> list[Track]:
+        current = boxes.stack(target.box for target in self.targets)
+        behind = boxes.covered(current, current[np.array([target.seen for target in self.targets], bool)]).sum(axis=1)
+        tracks, ended = [], []
+        for target, box, under, in_view in zip(
+            self.targets, current, behind.tolist(), boxes.share_in_image(current, frame.size).tolist()
+        ):
+            if self._rules.is_over(target, frame, in_view):
+                ended.append(target)
+            elif not target.lost and (state := self._rules.state(target, frame, under, in_view)) is not None:
+                cameras = Camera.NONE if state is TrackState.OCCLUDED else target.cameras
+                confidence, age = min(max(target.confidence, 0.0), 1.0), frame.stamp - target.born
+                tracks.append(
+                    Track(
+                        target.id,
+                        state,
+                        box,
+                        target.velocity.copy(),
+                        target.covariance,
+                        confidence,
+                        age,
+                        target.label,
+                        cameras,
+                    )
+                )
+        self._end(ended)
+        return sorted(tracks, key=lambda track: track.id)
+
+    def expected(self, stamp: float) -> list[Track]:
+        """The last frame's tracks, moved on to `stamp`."""
+        elapsed = min(stamp - (self._stamp or 0.0), 1.0)
+        return [
+            dataclasses.replace(track, box=track.box + (*(track.velocity * elapsed), 0, 0)) for track in self._tracks
+        ]
+
+    def obstructions(self) -> Array:
+        """The boxes that are no background. Young blobs are left out: a moving camera sows those everywhere."""
+        sure = (each for each in self.targets if not each.is_mover or each.last_seen - each.born > _LASTING_SECONDS)
+        return boxes.stack(each.box for each in sure if each.seen)
 
     def defer(self, chore: Callable[[], None]) -> None:
         """For work that only later frames need, such as learning: this frame's tracks do not wait for it."""
@@ -106,19 +256,6 @@ class Tracker(abc.ABC, Generic[TargetT]):
         """Do what was deferred. The last frame's images must still be as they were."""
         while self._chores:
             self._chores.pop(0)()
-
-    def update(self, frame: Frame, detections: Detections | None) -> list[Track]:
-        """`detections` is None when no detector looked at this frame, which is not the same as finding nothing."""
-        self.catch_up()
-        elapsed = 0.0 if self._stamp is None else max(frame.stamp - self._stamp, 0.0)
-        self._stamp = frame.stamp
-        self._step(frame, detections, elapsed)
-        if frame.images:
-            for identity, (box, label) in self._requested.items():
-                record = Target(identity, frame.stamp, frame.stamp, box, label, confirmed=True, given=True)
-                self.targets.append(self._start(frame, record))
-            self._requested.clear()
-        return sorted(self._report(frame), key=lambda track: track.id)
 
     def add_target(self, box: Array, label: str = "") -> int:
         """Follow `box` from the next frame on. Returns its id."""
@@ -133,70 +270,3 @@ class Tracker(abc.ABC, Generic[TargetT]):
         found = [target for target in self.targets if target.id == identity]
         self._end(found)
         return self._requested.pop(identity, None) is not None or bool(found)
-
-    def _births(self, frame: Frame, detections: Detections, taken: set[int], tracked: Array) -> dict[TargetT, int]:
-        """Start a tentative track on each strong detection that is neither `taken` nor inside a `tracked` box."""
-        born: dict[TargetT, int] = {}
-        if len(taken) == len(detections) or not self.context.births:
-            return born
-        apart = boxes.covered(detections.boxes, tracked).max(axis=1, initial=0.0) < _DUPLICATE_SHARE
-        for index in np.flatnonzero((detections.scores >= self.settings.high_score) & apart).tolist():
-            if index not in taken and self._make_room(frame):
-                box, label = detections.boxes[index].copy(), detections.labels[index]
-                target = self._start(frame, Target(next(self.context.ids), frame.stamp, frame.stamp, box, label))
-                self.targets.append(target)
-                born[target] = index
-        return born
-
-    def _make_room(self, frame: Frame) -> bool:
-        most = self.context.max_tracks
-        full = len(self.targets) + len(self._requested) >= most
-        if full and self.targets:
-            # A track that is only being remembered makes way for someone who is there.
-            stalest = min(self.targets, key=lambda target: (target.given, target.last_seen))
-            if frame.stamp - stalest.last_seen > 1.0 and not stalest.given:
-                self._end([stalest])
-                full = False
-        self.context.notices.set(FULL, full, most=most)
-        return not full
-
-    def _end(self, ended: list[TargetT]) -> None:
-        if ended:
-            self.targets = [target for target in self.targets if target not in ended]
-
-    def _report(self, frame: Frame) -> list[Track]:
-        active, tracks = [target for target in self.targets if not target.lost], []
-        current = boxes.stack(target.box for target in active)
-        behind = boxes.covered(current, current[np.array([target.seen for target in active], bool)]).sum(axis=1)
-        in_view = boxes.share_in_image(current, frame.size)
-        for target, box, hidden, shown in zip(active, current, behind.tolist(), in_view.tolist()):
-            state, cameras = TrackState.CONFIRMED if target.confirmed else TrackState.TENTATIVE, target.cameras
-            unseen = frame.stamp - target.last_seen
-            if not target.seen or (unseen > 0 and not frame.images):
-                if not target.confirmed or unseen > self._coast_time(target, hidden, shown):
-                    continue
-                state, cameras = TrackState.OCCLUDED, Camera.NONE
-            motion = box, target.velocity.copy(), target.covariance
-            confidence, age = min(max(target.confidence, 0.0), 1.0), frame.stamp - target.born
-            tracks.append(Track(target.id, state, *motion, confidence, age, target.label, cameras))
-        return tracks
-
-    @abc.abstractmethod
-    def _start(self, frame: Frame, record: Target) -> TargetT:
-        """The tracker's own kind of target, for a new `record`."""
-
-    @abc.abstractmethod
-    def _step(self, frame: Frame, detections: Detections | None, elapsed: float) -> None:
-        """Bring `self.targets` up to `frame`."""
-
-    @abc.abstractmethod
-    def _coast_time(self, target: TargetT, hidden: float, in_view: float) -> float:
-        """How long an unseen target is reported, given the shares of it that are behind others and in the image."""
-
-
-def same_class(targets: Sequence[Target], detections: Detections) -> Array:
-    """Targets x detections. A target with no class may take any detection."""
-    if len({*detections.labels, *(target.label for target in targets)}) == 1:
-        return np.ones((len(targets), len(detections)), bool)
-    labels = np.array([target.label for target in targets])[:, None]
-    return (labels == np.array(detections.labels)) | (labels == "")

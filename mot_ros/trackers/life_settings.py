@@ -1,17 +1,3 @@
-from __future__ import annotations
+from mot_ros.trackers.life.settings import LifeSettings
 
-from dataclasses import dataclass
-
-from mot_ros.core.settings import SettingsGroup, setting
-
-
-@dataclass(frozen=True)
-class LifeSettings(SettingsGroup):
-    """When tracks begin and end. Every tracker has these."""
-
-    high_score: float = setting(0.6, "A detection with this score may start a track.", (0, 1))
-    low_score: float = setting(0.2, "A detection with this score may continue a track.", (0, 1))
-    confirm_time: float = setting(0.25, "Least time that a new track stays tentative.", (0, 10), "s")
-    coast_time: float = setting(0.4, "How long an unseen track is still reported.", (0, 10), "s")
-    follow_time: float = setting(1.5, "How long it is still followed, and reported if behind another.", (0, 60), "s")
-    memory: float = setting(5.0, "How long, at most, it can get its id back.", (0.1, 120), "s")
+__all__ = ["LifeSettings"]

@@ -7,12 +7,17 @@ import numpy as np
 
 from mot_ros.core import boxes
 from mot_ros.core.types import Array, Camera, Frame, Size
+from mot_ros.vision.flow import flow_image
 from mot_ros.vision.imaging import grey, shrink, working_size
 
 _WORKING_PIXELS = 240 * 180
 _MIN_POINTS = 8
 _STILL_PIXELS, _STILL_LEVELS = 0.1, 1
+"""What noise and compression alone do to a corner."""
 _CORNER_SECONDS = 1.0
+"""How long corners serve before a still camera. A moving one loses them sooner."""
+_UNRELATED_LEVELS = 8
+"""Grey levels: above any sensor's noise."""
 
 
 class CameraMotion:
@@ -21,20 +26,25 @@ class CameraMotion:
         self._image: Array | None = None
         self._corners: Array = np.zeros((0, 2), np.float32)
         self._corner_stamp = -np.inf
+        self.unrelated = False
+        """Whether the last two frames showed different scenery, as in a turn too fast to follow."""
 
-    def estimate(self, frame: Frame, moving: Array) -> Array | None:
+    def estimate(self, frame: Frame, moving: Array, keep_reference: bool = False) -> Array | None:
         """The 2x3 similarity from the last frame's pixels to this one's. None: still, or unknown.
 
-        Points inside the `moving` boxes are ignored.
+        Points inside the `moving` boxes are ignored. With `keep_reference`, this frame does not become the last.
         """
         if not frame.images:
             return None
-        camera, full = next(iter(frame.images.items()))
+        camera = next(iter(frame.images))
         size = working_size(frame.size, _WORKING_PIXELS)
         scale = size[0] / frame.size[0]
-        previous, image = self._image, _small_grey(full, size)
+        previous, image = self._image, _small_grey(frame, camera, size)
         comparable = previous is not None and camera is self._camera and previous.shape == image.shape
         motion = self._fit(previous, image) if previous is not None and comparable else None
+        self.unrelated = previous is not None and comparable and motion is None and _are_unrelated(previous, image)
+        if keep_reference and comparable:
+            return None if motion is None else motion / (1, 1, scale)
         if motion is not None:
             self._corners = (self._corners @ motion[:, :2].T + motion[:, 2]).astype(np.float32)
             self._corners = self._corners[((self._corners >= 0) & (self._corners < np.array(size) - 1)).all(axis=1)]
@@ -74,7 +84,20 @@ class CameraMotion:
         return motion if 0.8 < np.hypot(motion[0, 0], motion[1, 0]) < 1.25 else None
 
 
-def _small_grey(image: Array, size: Size) -> Array:
-    if image.shape[1] > 3.5 * size[0]:
-        return grey(shrink(image, size))
-    return cv2.blur(grey(cv2.resize(image, size, interpolation=cv2.INTER_NEAREST)), (3, 3))
+def _are_unrelated(first: Array, second: Array) -> bool:
+    """A change of light keeps the correlation, and a blank wall has none to lose."""
+    first, second = first[::4, ::4].copy(), second[::4, ::4].copy()
+    if cv2.norm(first, second, cv2.NORM_L1) < _UNRELATED_LEVELS * first.size:
+        return False
+    return abs(cv2.matchTemplate(first, second, cv2.TM_CCOEFF_NORMED)[0, 0]) < 0.5
+
+
+def _small_grey(frame: Frame, camera: Camera, size: Size) -> Array:
+    if (_small_grey, camera) not in frame.working_copies:
+        image = frame.images[camera]
+        if image.shape[1] > 3.5 * size[0]:
+            small = shrink(flow_image(frame).greys[camera], size)
+        else:
+            small = cv2.blur(grey(cv2.resize(image, size, interpolation=cv2.INTER_NEAREST)), (3, 3))
+        frame.working_copies[_small_grey, camera] = small
+    return frame.working_copies[_small_grey, camera]

@@ -5,7 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from mot_ros.core.jit import kernel
-from mot_ros.core.types import Array, Foreground
+from mot_ros.core.types import Array, Camera, Foreground, Frame
+
+_SEEN_SHARE = 0.1
+"""Of a box. Noise stays below it, and a body fills half."""
 
 
 def moving(foreground: Foreground | None, points: Array) -> Array:
@@ -40,3 +43,11 @@ def _shares(mask: Array, box: Array) -> tuple[float, float, float]:
             visible, thermal, either = visible + (row[x] & 1), thermal + (row[x] >> 1), either + (row[x] > 0)
     area = max(area, 1)
     return visible / area, thermal / area, either / area
+
+
+def cameras_on(frame: Frame, foreground: Foreground | None, box: Array) -> Camera:
+    """The cameras that see something move in `box`; where none does, those that cover it."""
+    if foreground is None or len(frame.images) == 1:
+        return frame.cameras_over(box)
+    visible, thermal, _ = moving_shares(foreground, box)
+    return Camera((visible > _SEEN_SHARE) + 2 * (thermal > _SEEN_SHARE)) or frame.cameras_over(box)

@@ -119,13 +119,26 @@ def test_nobody_counts_as_seen_while_the_only_camera_is_black(tracker):
 
 
 @each_tracker
-def test_a_track_keeps_to_its_class(tracker):
+def test_a_track_outlives_a_wrong_class_and_takes_the_usual_one(tracker):
     def labelled(*labels):
         return lambda time: detected(time) | {"detections": Detections(STROLL.truth(time), labels=labels)}
 
     pipeline, ids = settled(tracker, labelled("person", "dog"))
-    later, _ = walk(pipeline, 2, 3, labelled("person", "cart"))
-    assert later[0] == ids[0] and later[1] not in (None, *ids)
+    later, tracks = walk(pipeline, 2, 3, labelled("person", "cat"))
+    assert later == ids and sorted(track.label for track in tracks) == ["dog", "person"]
+    assert sorted(track.label for track in walk(pipeline, 3, 5, labelled("person", "cat"))[1]) == ["cat", "person"]
+
+
+@each_tracker
+def test_a_track_does_not_jump_to_a_neighbour_of_another_class(tracker):
+    def labelled(label, beside):
+        return lambda time: (
+            detected(time) | {"detections": Detections(STROLL.truth(time)[:1] + (beside, 0, 0, 0), labels=[label])}
+        )
+
+    pipeline = pipeline_for(tracker)
+    (before,), (after,) = walk(pipeline, 0, 2, labelled("dog", 0))[1], walk(pipeline, 2, 4, labelled("cart", 12))[1]
+    assert after.id != before.id
 
 
 @each_tracker
@@ -211,12 +224,25 @@ def test_the_papers_settings_track_too(tracker):
     assert None not in ids and walk(pipeline, 1, 2, detected)[0] == ids
 
 
-@pytest.mark.parametrize("tracker", ["sift", "motion_prior"])
-def test_fixed_camera_trackers_name_sparse_when_the_camera_moves(tracker):
+@each_tracker
+@pytest.mark.parametrize("speed", [1, 25, 900])
+def test_background_subtraction_warns_when_the_camera_moves(tracker, speed):
     pipeline, _ = settled(tracker)
-    assert not pipeline.notices.about("sparse")
-    walk(pipeline, 2, 5, lambda time: {"visible": np.roll(STROLL.visible(time), round(25 * time), axis=1)})
-    assert len(pipeline.notices.about("use tracker sparse")) == 1
+    assert not pipeline.notices.about("moving")
+    walk(
+        pipeline,
+        2,
+        7,
+        lambda time: {
+            "visible": cv2.warpAffine(
+                STROLL.visible(2),
+                np.array([[1.0, 0, speed * (time - 2)], [0, 1, 0]]),
+                STROLL.size,
+                borderMode=cv2.BORDER_WRAP,
+            )
+        },
+    )
+    assert pipeline.notices.about("camera is moving")
 
 
 def test_a_mounting_with_no_calibration_is_said_until_one_comes():

@@ -5,30 +5,39 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from mot_ros.core import boxes
-from mot_ros.core.types import Array, Detections, Frame
-from mot_ros.trackers.base import Target
+from mot_ros.core.types import Array, Frame
+from mot_ros.trackers.base import Tracker
 from mot_ros.trackers.cooperative.filter import CooperativeFilter
 from mot_ros.trackers.cooperative.settings import CooperativeSettings
-from mot_ros.trackers.following import Follower, FollowingTracker
-from mot_ros.vision.camera_motion import CameraMotion
+from mot_ros.trackers.life.look import Sighting
+from mot_ros.trackers.life.target import Target
 
 _MAX_HIDDEN_SHARE = 0.3
 _LOOK_INTERVAL = 0.2
 
 
 @dataclass(eq=False, kw_only=True)
-class CooperativeTarget(Follower):
+class CooperativeTarget(Target):
     filter: CooperativeFilter
+    camera_motion: Array | None = None
+
+    def shift(self, motion: Array, push: Array | None = None) -> None:
+        if push is None:
+            self.camera_motion = motion
+        else:
+            cloud = self.filter.cloud
+            cloud.follow_camera(motion)
+            cloud.resize(*cloud.state[2:] * motion[0, 0])
+            cloud.velocity += push
+        super().shift(motion, push)
 
 
-class CooperativeTracker(FollowingTracker[CooperativeTarget]):
+class CooperativeTracker(Tracker[CooperativeTarget]):
     settings: CooperativeSettings
     follows_boxes_unaided = True
 
     def reset(self) -> None:
         super().reset()
-        self._camera_motion = CameraMotion()
         self._resting: set[CooperativeTarget] = set()
 
     def _start(self, frame: Frame, record: Target) -> CooperativeTarget:
@@ -38,20 +47,16 @@ class CooperativeTracker(FollowingTracker[CooperativeTarget]):
         target.cameras = own.cameras
         return target
 
-    def _predict(
-        self, frame: Frame, targets: list[CooperativeTarget], detections: Detections | None, elapsed: float
-    ) -> None:
-        motion = None
-        if self.settings.camera_motion:
-            motion = self._camera_motion.estimate(frame, boxes.stack(target.box for target in targets))
+    def _predict(self, frame: Frame, targets: list[CooperativeTarget], elapsed: float) -> None:
         # Templates are costly, and detections place a target well enough between looks. Taking turns evens the load.
         detected = sorted((target for target in targets if not target.given), key=lambda target: target.filter.looked)
         self._resting = set(detected[math.ceil(len(detected) * elapsed / _LOOK_INTERVAL) :])
         for target in targets:
-            target.filter.predict(elapsed, motion)
-            target.box = target.filter.cloud.box
+            target.filter.predict(elapsed, target.camera_motion)
+            target.box, target.camera_motion = target.filter.cloud.box, None
 
-    def _correct(self, frame: Frame, target: CooperativeTarget, detection: Array | None, elapsed: float) -> bool:
+    def _correct(self, frame: Frame, target: CooperativeTarget, sighting: Sighting | None, elapsed: float) -> bool:
+        detection = sighting.box if sighting else None
         own, held = target.filter, False
         if target in self._resting:
             own.glance(frame, detection, elapsed)

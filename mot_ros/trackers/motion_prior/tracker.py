@@ -7,16 +7,19 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from mot_ros.core import boxes
 from mot_ros.core.errors import InputError
-from mot_ros.core.types import Array, Camera, Detections, Frame, Size
-from mot_ros.trackers.base import Context, Target
-from mot_ros.trackers.fixed_camera import FixedCameraTracker
-from mot_ros.trackers.following import Follower
+from mot_ros.core.types import Array, Camera, Frame, Size
+from mot_ros.trackers.base import Context, Tracker
+from mot_ros.trackers.life.look import Sighting
+from mot_ros.trackers.life.target import Target
 from mot_ros.trackers.motion_prior.cloud import Cloud
 from mot_ros.trackers.motion_prior.learner import PriorLearner
 from mot_ros.trackers.motion_prior.likelihood import Observation
 from mot_ros.trackers.motion_prior.prior import PRIOR_MISFIT, MotionPrior
 from mot_ros.trackers.motion_prior.settings import MotionPriorSettings
+from mot_ros.trackers.offers import KnowsPaths
+from mot_ros.vision.foreground import cameras_on
 
 _SIZE_SECONDS = 0.5
 _REFRESH_INTERVAL = 5.0
@@ -24,14 +27,19 @@ _LEARNER_REST = 0.2
 
 
 @dataclass(eq=False, kw_only=True)
-class Walker(Follower):
+class Walker(Target):
     cloud: Cloud
     references: dict[Camera, Array] = field(default_factory=dict)
     good_at: float = 0.0
     """When gamma, its `confidence`, was last above `min_quality`."""
 
+    def shift(self, motion: Array, push: Array | None = None) -> None:
+        before = boxes.feet(self.box)
+        super().shift(motion, push)
+        self.cloud.states += (*(boxes.feet(self.box) - before), *((0, 0) if push is None else push))
 
-class MotionPriorTracker(FixedCameraTracker[Walker]):
+
+class MotionPriorTracker(Tracker[Walker], KnowsPaths):
     settings: MotionPriorSettings
 
     def __init__(self, settings: MotionPriorSettings, context: Context | None = None) -> None:
@@ -46,9 +54,12 @@ class MotionPriorTracker(FixedCameraTracker[Walker]):
         self._refreshed = 0.0
         self._observation = Observation(self.settings)
 
-    def current_prior(self) -> MotionPrior | None:
-        """The given prior, or all that has been learned up to now."""
-        return self._learner.prior() if self._learner else self.prior
+    def paths_in_use(self) -> MotionPrior | None:
+        return self.prior
+
+    def paths_learned(self) -> MotionPrior | None:
+        prior = self._learner.prior() if self._learner else self.prior
+        return prior if prior is not None and prior.known.any() else None
 
     def _update_prior(self, frame: Frame) -> None:
         if frame.size != self._size:
@@ -59,7 +70,7 @@ class MotionPriorTracker(FixedCameraTracker[Walker]):
                 self.context.notices.say(PRIOR_MISFIT, error=error)
             if self.prior is None and self.settings.use_prior:
                 self._learner = PriorLearner(self.settings, frame.size, rest=_LEARNER_REST)
-        if self._learner:
+        if self._learner and not frame.camera_moves:
             self._learner.add(frame)
             if frame.stamp - self._refreshed >= _REFRESH_INTERVAL:
                 self.prior, self._refreshed = self._learner.prior(), frame.stamp
@@ -67,19 +78,20 @@ class MotionPriorTracker(FixedCameraTracker[Walker]):
     def _start(self, frame: Frame, record: Target) -> Walker:
         box = record.box
         walker = Walker(**vars(record), cloud=Cloud(self.settings, box, self.rng), good_at=frame.stamp)
-        walker.cameras, walker.covariance = self.cameras_on(frame, box), np.eye(4) * (0.05 * box[3]) ** 2
-        self._learn(frame, walker, 1.0)
+        walker.cameras, walker.covariance = cameras_on(frame, self.foreground, box), np.eye(4) * (0.05 * box[3]) ** 2
+        self._update_references(frame, walker, 1.0)
         return walker
 
-    def _predict(self, frame: Frame, targets: list[Walker], detections: Detections | None, elapsed: float) -> None:
+    def _predict(self, frame: Frame, targets: list[Walker], elapsed: float) -> None:
         self._update_prior(frame)
         self._observation.look(frame)
-        prior = self.prior if self.settings.use_prior else None
+        prior = self.prior if self.settings.use_prior and not frame.camera_moves else None
         for walker in targets:
             walker.cloud.predict(min(elapsed, 1.0), walker.box[3], prior, walker.confidence)
             walker.box = walker.cloud.mean_box(walker.box, self.context.person_size)
 
-    def _correct(self, frame: Frame, walker: Walker, detection: Array | None, elapsed: float) -> bool:
+    def _correct(self, frame: Frame, walker: Walker, sighting: Sighting | None, elapsed: float) -> bool:
+        detection = sighting.box if sighting else None
         settings, cloud, references = self.settings, walker.cloud, walker.references
         candidates = cloud.boxes(walker.box, self.context.person_size)
         fits = [
@@ -98,8 +110,8 @@ class MotionPriorTracker(FixedCameraTracker[Walker]):
         if detection is not None:
             self._take_size(frame, walker, detection, elapsed)
             if walker.hidden < 0.2:
-                self._learn(frame, walker, 1 - math.exp(-elapsed / settings.learning_time))
-        walker.cameras = self.cameras_on(frame, walker.box)
+                self._update_references(frame, walker, 1 - math.exp(-elapsed / settings.learning_time))
+        walker.cameras = cameras_on(frame, self.foreground, walker.box)
         if walker.confidence >= settings.min_quality or detection is not None or walker.hidden > 0.2:
             walker.good_at = frame.stamp
         walker.lost = frame.stamp - walker.good_at > settings.coast_time
@@ -112,7 +124,7 @@ class MotionPriorTracker(FixedCameraTracker[Walker]):
         walker.box = walker.box + (-wider / 2, -taller / 2, wider, taller)
         walker.cloud.states[:, 1] += taller / 2
 
-    def _learn(self, frame: Frame, walker: Walker, rate: float) -> None:
+    def _update_references(self, frame: Frame, walker: Walker, rate: float) -> None:
         for camera in frame.images:
             if frame.sees(camera, walker.box):
                 now = self._observation.histograms(camera, walker.box)

@@ -53,6 +53,9 @@ class FeatureSet:
         for name, new in zip(_COLUMNS, (clouds, points, cells, described, sigmas, reliabilities, layout)):
             setattr(self, name, np.concatenate([getattr(self, name), new]))
 
+    def shift(self, motion: Array) -> None:
+        self.clouds[..., :2] = self.clouds[..., :2] @ motion[:, :2].T + motion[:, 2]
+
     def predict(self, height: float, elapsed: float) -> None:
         """Equations 3 and 4."""
         scale, noise = height * math.sqrt(elapsed), self._rng.standard_normal(self.clouds.shape, np.float32)

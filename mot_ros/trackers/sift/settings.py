@@ -3,7 +3,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from mot_ros.core.settings import setting
-from mot_ros.trackers.life_settings import LifeSettings
+from mot_ros.trackers.life.settings import LifeSettings
 
 
 @dataclass(frozen=True)

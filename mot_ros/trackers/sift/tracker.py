@@ -8,14 +8,15 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mot_ros.core import boxes
-from mot_ros.core.types import Array, Camera, Detections, Frame
+from mot_ros.core.types import Array, Camera, Frame
 from mot_ros.estimation.kalman import BoxFilter
-from mot_ros.trackers.base import Target
-from mot_ros.trackers.fixed_camera import FixedCameraTracker
-from mot_ros.trackers.following import Follower
+from mot_ros.trackers.base import Tracker
+from mot_ros.trackers.life.look import Look, Sighting
+from mot_ros.trackers.life.target import FilteredTarget, Target
 from mot_ros.trackers.sift.features import FeatureSet
 from mot_ros.trackers.sift.identity import Identity, metres_between
 from mot_ros.trackers.sift.settings import SiftSettings
+from mot_ros.vision.foreground import cameras_on
 from mot_ros.vision.imaging import grey
 
 _LINK_REWARD = 3.0
@@ -30,8 +31,7 @@ _FULL_SHARE = 0.7
 
 
 @dataclass(eq=False, kw_only=True)
-class SiftObject(Follower):
-    filter: BoxFilter
+class SiftObject(FilteredTarget):
     features: FeatureSet
     camera: Camera
     """The one whose image the features are in."""
@@ -40,18 +40,24 @@ class SiftObject(Follower):
     refilled: float = -math.inf
     camera_seen: float = 0.0
 
+    def shift(self, motion: Array, push: Array | None = None) -> None:
+        super().shift(motion, push)
+        # A push comes from the pixels, which the features have followed by themselves.
+        if push is None:
+            self.features.shift(motion)
 
-class SiftTracker(FixedCameraTracker[SiftObject]):
+
+class SiftTracker(Tracker[SiftObject]):
     settings: SiftSettings
 
     def _start(self, frame: Frame, record: Target) -> SiftObject:
         motion, features = BoxFilter(record.box, _DEVIATION), FeatureSet(self.settings, self.rng)
         target = SiftObject(**vars(record), filter=motion, features=features, camera=Camera.NONE)
-        target.cameras, target.covariance = self.cameras_on(frame, record.box), motion.covariance
+        target.cameras, target.covariance = cameras_on(frame, self.foreground, record.box), motion.covariance
         self._renew(frame, target)
         return target
 
-    def _predict(self, frame: Frame, targets: list[SiftObject], detections: Detections | None, elapsed: float) -> None:
+    def _predict(self, frame: Frame, targets: list[SiftObject], elapsed: float) -> None:
         self._greys = {camera: grey(image) for camera, image in frame.images.items()}
         for target in targets:
             target.filter.predict(min(elapsed, 1.0), _ACCELERATION, _DRIFT)
@@ -60,31 +66,36 @@ class SiftTracker(FixedCameraTracker[SiftObject]):
             if target.camera in frame.images:
                 target.features.correct(self._greys[target.camera], target.box, self.foreground)
 
-    def _link_costs(self, frame: Frame, targets: list[SiftObject], detections: Detections) -> Array:
-        self._scores = np.array([target.features.link_scores(detections.boxes) for target in targets])
+    def _link_costs(self, targets: list[SiftObject], look: Look) -> Array:
+        self._scores = np.array([target.features.link_scores(look.boxes) for target in targets])
         if not self.settings.box_weight:
             return np.where(self._scores > 0, -self._scores, np.inf)
-        return self.settings.box_weight * super()._link_costs(frame, targets, detections) - _LINK_REWARD * self._scores
+        return self.settings.box_weight * super()._link_costs(targets, look) - _LINK_REWARD * self._scores
 
-    def _link(self, frame: Frame, targets: list[SiftObject], detections: Detections) -> dict[SiftObject, int]:
+    def _link(self, targets: list[SiftObject], look: Look) -> dict[SiftObject, int]:
         """The four cases of section 2.3.
 
         One to one is a link. In a merge, every object whose features lie in the blob is linked to it. In a split,
         the best part keeps the link, and the others are newcomers that may recover an id. Unlinked objects vanish.
         """
-        links = super()._link(frame, targets, detections)
+        links = super()._link(targets, look)
         claims = (self._scores > _MERGE_SCORE) & np.array([[target.confirmed] for target in targets])
         for column in np.flatnonzero(claims.sum(axis=0) > 1).tolist():
             members = [targets[row] for row in np.flatnonzero(claims[:, column])]
             members = [each for each in members if links.get(each, column) == column]
             largest = max((boxes.areas(each.box) for each in members), default=0.0)
-            if len(members) > 1 and boxes.areas(detections.boxes[column]) > _MERGED_AREA * largest:
+            if (
+                len(members) > 1
+                and boxes.areas(look.boxes[column]) > _MERGED_AREA * largest
+                and not look.detections.labels[column]
+            ):
                 links = {each: index for each, index in links.items() if index != column}
                 for each in members:
                     links[each], each.merged = column, True
         return links
 
-    def _correct(self, frame: Frame, target: SiftObject, detection: Array | None, elapsed: float) -> bool:
+    def _correct(self, frame: Frame, target: SiftObject, sighting: Sighting | None, elapsed: float) -> bool:
+        detection = sighting.box if sighting else None
         alone = detection is not None and not target.merged
         features, motion = target.features, target.filter
         by_layout = None if alone or target.camera not in frame.images else features.box_from_layout(target.box[2:])
@@ -98,14 +109,13 @@ class SiftTracker(FixedCameraTracker[SiftObject]):
         target.move_to(motion)
         features.anchor(target.box, target.velocity, alone)
         target.confidence = sum(features.reliabilities.tolist()) / max(len(features), 1)
-        target.cameras = self.cameras_on(frame, target.box)
+        target.cameras = cameras_on(frame, self.foreground, target.box)
         if alone or (target.given and by_layout is not None):
             self._renew(frame, target)
         return by_layout is not None
 
-    def _remember(self, frame: Frame, target: SiftObject, index: int) -> None:
-        if not target.merged:
-            super()._remember(frame, target, index)
+    def _learn(self, look: Look, links: dict[SiftObject, int]) -> None:
+        super()._learn(look, {target: index for target, index in links.items() if not target.merged})
 
     def _renew(self, frame: Frame, target: SiftObject) -> None:
         """Replace dropped features, in the camera that shows the object, and add to what is remembered of it."""
@@ -128,13 +138,13 @@ class SiftTracker(FixedCameraTracker[SiftObject]):
                 frame.images, target.box, target.velocity, features.descriptors, self.context.person_size
             )
 
-    def _recovery_costs(self, frame: Frame, missing: list[SiftObject], newcomers: dict[SiftObject, int]) -> Array:
+    def _mismatch(self, missing: list[SiftObject], fresh: dict[SiftObject, int], look: Look) -> Array:
         size = self.context.person_size
 
         def mismatch(old: SiftObject, new: SiftObject) -> float:
-            apart = metres_between(old.box, new.box, size), frame.stamp - old.last_seen
+            apart = metres_between(old.box, new.box, size), look.frame.stamp - old.last_seen
             return old.identity.mismatch(new.identity, *apart)
 
-        own = np.array([[mismatch(old, new) for new in newcomers] for old in missing])
+        own = np.array([[mismatch(old, new) for new in fresh] for old in missing])
         weight = self.settings.box_weight
-        return (own / _MAX_MISMATCH + weight * super()._recovery_costs(frame, missing, newcomers)) / (1 + weight)
+        return (own / _MAX_MISMATCH + weight * super()._mismatch(missing, fresh, look)) / (1 + weight)

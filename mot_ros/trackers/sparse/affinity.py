@@ -6,8 +6,9 @@ import numpy as np
 
 from mot_ros.core import boxes
 from mot_ros.core.jit import kernel
-from mot_ros.core.types import Array, Camera, Frame
+from mot_ros.core.types import Array, Camera
 from mot_ros.estimation import kalman
+from mot_ros.trackers.life.look import Look
 from mot_ros.trackers.sparse.dictionary import Dictionary
 from mot_ros.trackers.sparse.settings import SparseSettings
 from mot_ros.vision import appearance
@@ -45,16 +46,19 @@ class Appearance:
 
     def __init__(self, settings: SparseSettings) -> None:
         self._settings = settings
-        self._describe = appearance.patches if settings.descriptor == "patch" else appearance.stripes
+        self._look: Look | None = None
         self._dictionaries: dict[Camera, Dictionary] = {}
         self._views: dict[Camera, tuple[Array, Array]] = {}
         self.evident: dict[Camera, Array] = {}
         """For each camera in the frame, the detections that it shows anything of."""
 
-    def look(self, frame: Frame, detected: Array) -> None:
+    def look(self, look: Look) -> None:
+        if look is self._look:
+            return
+        self._look, frame, detected = look, look.frame, look.boxes
         self._views, self.evident = {}, {}
         for camera, image in frame.images.items():
-            views = self._describe(image, detected)
+            views = appearance.patches(image, detected) if self._settings.descriptor == "patch" else look.views[camera]
             if camera not in self._dictionaries:
                 self._dictionaries[camera] = Dictionary(self._settings, views.shape[1])
             self._views[camera] = views, self._dictionaries[camera].correlate(views)

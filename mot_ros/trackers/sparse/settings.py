@@ -3,7 +3,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from mot_ros.core.settings import setting, with_default
-from mot_ros.trackers.life_settings import LifeSettings
+from mot_ros.trackers.life.settings import LifeSettings
 
 
 @dataclass(frozen=True)
@@ -37,9 +37,8 @@ class SparseSettings(LifeSettings):
     coast_time: float = with_default(LifeSettings, "coast_time", 0.3)
     follow_time: float = with_default(LifeSettings, "follow_time", 0.7)
     memory: float = with_default(LifeSettings, "memory", 7.0)
-    rate_window: float = setting(1.0, "Memory of the association rate, which scales `memory`.", (0.05, 60), "s")
+    check_path: bool = with_default(LifeSettings, "check_path", False)
 
-    camera_motion: bool = setting(True, "Move the tracks with the camera.")
     position_noise: float = setting(0.04, "Deviation of a detection's centre.", (0.001, 1), "heights")
     size_noise: float = setting(0.065, "Deviation of a detection's size.", (0.001, 1), "heights")
     acceleration: float = setting(0.25, "Random change of velocity in a second.", (0.001, 20), "heights/s")

@@ -1,0 +1,36 @@
+"""`mot-ros detect`."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+
+from mot_ros.cli import shared
+from mot_ros.core.atomic import whole_file
+from mot_ros.core.errors import InputError
+from mot_ros.detection.registry import detector_values
+from mot_ros.io import mot
+from mot_ros.pipeline import offline
+from mot_ros.pipeline.pipeline import Pipeline
+
+
+def run(options: argparse.Namespace) -> None:
+    shared.guard_inputs(options, options.output)
+    flags = {"registration": options.registration, "detections": "", **detector_values(options.detector or "")}
+    settings, notices = shared.settings_from(options, flags), shared.terminal_notices()
+    if settings.detector in ("topic", "none"):
+        raise InputError(f"detector '{settings.detector}' finds nothing itself: give another --detector")
+    recording, pipeline = shared.recording_from(options, notices), Pipeline(settings, notices)
+    pipeline.detecting.rate = settings.detect_rate
+    frames = number = count = 0
+    with (
+        whole_file(options.output) as draft,
+        draft.open("w") as text,
+        contextlib.closing(offline.run(pipeline, recording)) as results,
+    ):
+        for result in shared.progress(results, recording):
+            frames, number, found = frames + 1, max(result.pair.number, number + 1), result.detections
+            if found is not None and not found.movers_only:
+                text.writelines(mot.format_row(number, -1, box, score) for box, score in zip(found.boxes, found.scores))
+                count += len(found)
+    print(f"{shared.counted(count, 'detection')} in {shared.counted(frames, 'frame')}: {options.output}")

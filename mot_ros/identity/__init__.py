@@ -1,0 +1,1 @@
+"""Knowing someone again: one memory of appearance for all trackers."""

@@ -1,0 +1,59 @@
+"""What moves a track besides its own filter: the camera's motion and, between looks, its pixels."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from mot_ros.core import boxes
+from mot_ros.core.types import Array, Frame
+from mot_ros.trackers.life.target import Target
+from mot_ros.vision import flow
+
+_VELOCITY_SECONDS = 0.4
+"""About a step, so that the sway of walking averages out."""
+
+
+def follow_camera(frame: Frame, targets: Sequence[Target]) -> None:
+    """By the camera's known motion and the target's distance if there are such, else with the background."""
+    for target in targets:
+        known = frame.surroundings.shift(target.id, target.box) if frame.surroundings else None
+        if known is not None:
+            target.shift(boxes.motion_between(target.box, known))
+        elif frame.motion is not None:
+            target.shift(_near(frame.motion, target.box))
+
+
+def _near(homography: Array, box: Array) -> Array:
+    """The similarity that stands for `homography` at `box`."""
+    if not homography[2, :2].any():
+        return homography[:2] / homography[2, 2]
+    ends = np.array([(box[0] + box[2] / 2, y, 1) for y in (box[1], box[1] + box[3])]) @ homography.T
+    if ends[:, 2].min() < 0.5:
+        # Far outside the view, where a turn would take it through infinity.
+        return np.eye(2, 3)
+    top, bottom = ends[:, :2] / ends[:, 2:]
+    sides = box[2:] * math.dist(top, bottom) / box[3]
+    return boxes.motion_between(box, boxes.cornered(np.array([*(top + bottom) / 2, *sides])))
+
+
+class PixelCarrier:
+    def __init__(self) -> None:
+        self._before: flow.FlowImage | None = None
+
+    def carry(self, frame: Frame, starts: dict[Target, Array], elapsed: float) -> None:
+        """Bring each predicted target to where its pixels went from its box in `starts`."""
+        before, self._before = self._before, flow.flow_image(frame)
+        if before is None or not starts or frame.stamp - before.stamp > elapsed + 1e-6:
+            return
+        start, expected = boxes.stack(starts.values()), boxes.stack(target.box for target in starts)
+        found = flow.follow(before, self._before, start, expected, start[[target.seen for target in starts]])
+        rate = (1 - math.exp(-elapsed / _VELOCITY_SECONDS)) / max(elapsed, 1e-6)
+        for target, box in zip(starts, found):
+            if math.isnan(box[0]):
+                target.carried = False
+            else:
+                miss = box[:2] + box[2:] / 2 - target.box[:2] - target.box[2:] / 2
+                target.shift(boxes.motion_between(target.box, box), rate * miss)
