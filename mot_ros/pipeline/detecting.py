@@ -133,7 +133,7 @@ class Detecting:
 
     def _usable(self, detections: Detections, frame: Frame) -> Detections:
         usable = boxes.usable(detections.boxes, frame.size)
-        if not usable.all() and not self.detector:
+        if not usable.all():
             self._notices.say(BAD_BOXES)
         kept = detections.select(usable)
         if len(kept) > limits.MAX_DETECTIONS:

@@ -39,7 +39,7 @@ def _corners(step: int) -> list[tuple[int, int]]:
 
 
 def _picture(step: int) -> Array:
-    image = np.random.default_rng(step).integers(0, 3, (96, 128, 3), np.uint8) + np.arange(128, dtype=np.uint8)[:, None]
+    image = np.random.default_rng(0).integers(0, 120, (12, 16, 3), np.uint8).repeat(8, 0).repeat(8, 1)
     clothes = np.random.default_rng(0).integers(180, 256, (8, 3, 3), np.uint8)
     for x, y in _corners(step) if step else ():
         image[y + 6 : y + _HEIGHT, x : x + _WIDTH] = cv2.resize(clothes, (_WIDTH, _HEIGHT - 6))

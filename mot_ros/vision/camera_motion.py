@@ -12,6 +12,8 @@ from mot_ros.vision.imaging import grey, shrink, working_size
 
 _WORKING_PIXELS = 240 * 180
 _MIN_POINTS = 8
+_MIN_SPAN = 0.3
+"""Of the width. Points that move alike in less are one person before a plain wall."""
 _STILL_PIXELS, _STILL_LEVELS = 0.1, 1
 """What noise and compression alone do to a corner."""
 _CORNER_SECONDS = 1.0
@@ -80,6 +82,8 @@ class CameraMotion:
             return None
         motion, inliers = cv2.estimateAffinePartial2D(start, end, ransacReprojThreshold=1.0, maxIters=200)
         if motion is None or inliers.sum() < max(_MIN_POINTS, len(start) / 3):
+            return None
+        if np.ptp(start[inliers.ravel() > 0, 0]) < _MIN_SPAN * image.shape[1]:
             return None
         return motion if 0.8 < np.hypot(motion[0, 0], motion[1, 0]) < 1.25 else None
 
