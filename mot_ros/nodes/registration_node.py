@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 import shutil
 import time
 from pathlib import Path
@@ -15,7 +16,9 @@ from mot_ros.core.types import CAMERAS, NANOSECONDS, Camera, size_of
 from mot_ros.io import messages
 from mot_ros.io.recording import Shot
 from mot_ros.msg import Registration as RegistrationMessage
-from mot_ros.registration.automatic import MIN_QUALITY
+from mot_ros.registration.automatic import AMPLE_QUALITY, RegistrationRefused
+from mot_ros.registration.people import PARALLAX
+from mot_ros.registration.refine import MIN_QUALITY
 from mot_ros.registration.rig import RigFootage
 from mot_ros.registration.transform import Registration, Warp, disagreement
 from mot_ros.ros import conversions, inputs, log
@@ -23,13 +26,18 @@ from mot_ros.ros.base import LATCHED, ManagedNode, ros_class
 from mot_ros.ros.settings import NodeSettings
 
 _RECENT_SECONDS = 1.0
+"""Short, so that it is all from after a knock."""
+_WALK_SECONDS = 5.0
+"""How long people must have disagreed before they alone overturn a registration."""
 _KNOCK_SHARE = 0.005
+"""Of the visible width. Two estimates of a rig that has not moved differ by less."""
 _OFFSET_TRIES = 8
+"""Checks at which a clock offset is still looked for: about one window of footage."""
 
 UNREGISTERED = Notice(
     "{lead}{error}",
     '"registration refused": the two images share too little',
-    "Show both cameras more shared edges, in good light, or give control points",
+    "Let someone walk about in view of both cameras, in good light, or give control points",
 )
 
 
@@ -49,6 +57,7 @@ class RegistrationNode(ManagedNode):
         self._offset_tries = 0
         self._fresh = Camera.NONE
         self._due = 0.0
+        self._doubted_since = math.inf
         self.every(0.2, self._follow_thermal_camera)
 
     def configure(self, settings: NodeSettings, changed: set[str] | None) -> None:
@@ -124,15 +133,19 @@ class RegistrationNode(ManagedNode):
         recent = footage.latest(_RECENT_SECONDS + min(abs(known.time_offset), 0.5))
         try:
             self._agreement = recent.agreement(known)
+            self._best_agreement = max(self._best_agreement, self._agreement)
+            fits = self._agreement >= max(0.75 * MIN_QUALITY, 0.4 * self._best_agreement)
+            # In a scene whose edges never did agree, that they do not is no news.
+            fits = fits or (self._best_agreement < AMPLE_QUALITY and recent.allows(known))
         except InputError:
-            self._agreement = 0.0
-        self._best_agreement = max(self._best_agreement, self._agreement)
-        if self._agreement < max(0.75 * MIN_QUALITY, 0.4 * self._best_agreement):
+            self._agreement, fits = 0.0, False
+        if not fits:
             # Darkness and smoke lower the agreement too. Only a trusted new transform shows that the rig has moved.
-            found = recent.estimate(self.settings.rig.model, known.time_offset)
+            self._doubted_since = min(self._doubted_since, footage.newest)
+            found, least = self._estimate_again(footage, recent, known)
             same_sizes = (found.visible_size, found.thermal_size) == (known.visible_size, known.thermal_size)
             moved = disagreement(found.thermal_to_visible, known.thermal_to_visible, known.thermal_size)
-            if not same_sizes or moved > _KNOCK_SHARE * known.visible_size[0]:
+            if not same_sizes or moved > least * known.visible_size[0]:
                 log.warning(self, f"the rig has moved by {moved:.1f} px: a new registration is in use")
                 self._adopt(found, keep_old_file=True)
             self._best_agreement = 0.0
@@ -141,10 +154,22 @@ class RegistrationNode(ManagedNode):
             self._offset_tries = self._offset_tries - 1 if offset is None else 0
             if offset is not None:
                 self._adopt(dataclasses.replace(known, time_offset=offset))
+        self._doubted_since = math.inf
+
+    def _estimate_again(
+        self, footage: RigFootage, recent: RigFootage, known: Registration
+    ) -> tuple[Registration, float]:
+        """A new registration, and the share of the width by which it must differ to mean that the rig has moved."""
+        try:
+            return recent.estimate(self.settings.rig.model, known.time_offset), _KNOCK_SHARE
+        except RegistrationRefused:
+            if (doubted := footage.newest - self._doubted_since) < _WALK_SECONDS:
+                raise
+        return footage.latest(doubted).estimate(self.settings.rig.model, known.time_offset), PARALLAX
 
     def _adopt(self, registration: Registration, keep_old_file: bool = False) -> None:
         self._publish(registration)
-        self._agreement = self._best_agreement = registration.quality
+        self._agreement, self._best_agreement = registration.quality, 0.0
         log.info(self, f"registered: quality {registration.quality:.2f}, time offset {registration.time_offset:.3f} s")
         if path := self.settings.registration:
             if keep_old_file and Path(path).exists():

@@ -9,18 +9,30 @@ import numpy as np
 from mot_ros.core.errors import InputError
 from mot_ros.core.limits import check_image_size
 from mot_ros.core.types import Array, size_of
-from mot_ros.registration import refine, search
+from mot_ros.registration import faint, people, refine, search
+from mot_ros.registration.refine import MIN_QUALITY
+from mot_ros.registration.silhouettes import linear
+from mot_ros.registration.structure import is_blank, resample
 from mot_ros.registration.transform import Registration, disagreement
-from mot_ros.vision.imaging import grey, visible_bgr8
+from mot_ros.vision.imaging import grey, visible_bgr8, working_size
 from mot_ros.vision.thermal import ThermalRange
 
-MIN_QUALITY = 0.2
 _CANDIDATES = 6
+"""When the blocks can confirm the truth at all, the search ranks it among these."""
 _COARSE_SIDE, _FINE_SIDE = 170, 300
+"""Pixels that the shared view is judged at, and fitted at."""
 _REACH = 7
+"""Covers a step of the search, and leaves a block one chance in thirty of agreeing by luck."""
 _MIN_AGREEING = 14
+"""Blocks overlap, so this is only about four separate places."""
 _MIN_SPREAD = 0.07
+"""Of the view. Evidence in a narrower strip leaves scale and rotation open."""
 _RIVAL_SHARE = 0.75
+"""A second transform with this share of the best one's support could as well be the truth."""
+AMPLE_QUALITY = 0.5
+"""Edges that agree this well need no second opinion from people."""
+_STILL_PIXELS = 600_000
+"""Larger stills are shrunk for the outlines, whose tolerances are in pixels."""
 
 
 class RegistrationRefused(InputError):
@@ -32,7 +44,23 @@ def register_images(visible: Array, thermal: Array, model: str = "auto") -> Regi
     levelled = ThermalRange()(thermal)
     if levelled is None:
         raise RegistrationRefused("registration refused: the thermal image is flat; wait for the shutter to open")
-    return register_frames([grey(visible_bgr8(visible))], [levelled], model)
+    colour = visible_bgr8(visible)
+    try:
+        found = register_frames([grey(colour)], [levelled], model)
+    except RegistrationRefused:
+        other = _from_figures(colour, thermal, levelled, model) or faint.register_faint(grey(colour), levelled)
+        if other is None:
+            raise
+        return other
+    return found if found.quality >= AMPLE_QUALITY else _from_figures(colour, thermal, levelled, model) or found
+
+
+def _from_figures(visible: Array, thermal: Array, levelled: Array, model: str) -> Registration | None:
+    visibles, warmths, thermals = (
+        [resample(each, working_size(size_of(each), _STILL_PIXELS))] for each in (visible, linear(thermal), levelled)
+    )
+    found = people.register_figures(visibles, warmths, thermals, model)
+    return found and found.resized(size_of(visible), size_of(thermal))
 
 
 def register_frames(visibles: list[Array], thermals: list[Array], model: str = "auto") -> Registration:
@@ -55,12 +83,15 @@ def register_frames(visibles: list[Array], thermals: list[Array], model: str = "
         reason = f"only {agreeing.sum()} of {len(agreeing)} blocks of the two images agree on one transform"
     elif np.linalg.svd(np.cov((matches.thermal[agreeing] / thermal_size).T), compute_uv=False)[1] < _MIN_SPREAD**2:
         reason = "the structure that both cameras see lies in one small part of the view"
+    elif quality < AMPLE_QUALITY and all(map(is_blank, thermals)):
+        reason = "the thermal camera sees hardly any edges"
     elif rivals and rivals[0] > _RIVAL_SHARE * support:
         reason = "two different transforms fit about as well, as happens with a repeating pattern"
     else:
         return Registration(matrix, visible_size, thermal_size, quality=quality)
     raise RegistrationRefused(
-        f"registration refused: {reason}; show both cameras a scene with more shared edges, or give control points"
+        f"registration refused: {reason}; "
+        "show both cameras more shared edges, or someone who walks about, or give control points"
     )
 
 

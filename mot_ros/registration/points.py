@@ -14,7 +14,9 @@ from mot_ros.registration.transform import Registration, apply
 
 LEAST_POINTS = {"similarity": 3, "affine": 3, "homography": 4}
 _MIN_THICKNESS = 0.01
+"""Of the points' length. Across a thinner strip, a pixel's slip grows a hundredfold."""
 _MAX_RESIDUAL = 0.02
+"""Of the diagonal: more than a careless click, so a pair is mixed up."""
 
 
 def fit(thermal: Array, visible: Array, model: str) -> Array:

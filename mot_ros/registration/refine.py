@@ -12,8 +12,12 @@ from mot_ros.registration import points
 from mot_ros.registration.structure import edge_field, resample
 from mot_ros.registration.transform import apply, resizing
 
+MIN_QUALITY = 0.2
+"""The share of blocks that must agree. The best wrong transform gets about 0.15."""
 _BLOCK = 24
+"""Pixels: room for a corner or two, and still some hundred blocks in a view."""
 _AGREEMENT_PIXELS = 1.5
+"""The same edge lies this far apart in two modalities."""
 
 
 @dataclass
@@ -29,7 +33,7 @@ class Matches:
         return np.linalg.norm(apply(matrix, self.thermal) - self.visible, axis=1) < tolerance * self.pixel
 
 
-def _common_view(matrix: Array, visible_size: Size, thermal_size: Size, side: int) -> tuple[Array, Size]:
+def common_view(matrix: Array, visible_size: Size, thermal_size: Size, side: int) -> tuple[Array, Size]:
     """Visible pixels to those of a canvas, about `side` square, that holds what both cameras see."""
     corners = apply(matrix, np.array([(0, 0), (1, 0), (0, 1), (1, 1)]) * np.array(thermal_size, float))
     low, high = corners.min(axis=0).clip(0, visible_size), corners.max(axis=0).clip(0, visible_size)
@@ -39,7 +43,7 @@ def _common_view(matrix: Array, visible_size: Size, thermal_size: Size, side: in
     return canvas, (max(int(extent[0] * zoom), 1), max(int(extent[1] * zoom), 1))
 
 
-def _field_on_canvas(images: list[Array], matrix: Array, size: Size) -> Array:
+def field_on_canvas(images: list[Array], matrix: Array, size: Size, usable: Array | None = None) -> Array:
     own = size_of(images[0])
     zoom = min(np.sqrt(abs(np.linalg.det(matrix[:2, :2] / matrix[2, 2]))), 1.0)
     small = max(round(own[0] * zoom), 2), max(round(own[1] * zoom), 2)
@@ -47,13 +51,14 @@ def _field_on_canvas(images: list[Array], matrix: Array, size: Size) -> Array:
     warped = (
         cv2.warpPerspective(resample(each, small), matrix, size, borderMode=cv2.BORDER_REPLICATE) for each in images
     )
-    return np.array([edge_field(each) for each in warped])
+    mask = None if usable is None else cv2.warpPerspective(resample(usable, small), matrix, size)
+    return np.array([edge_field(each, mask) for each in warped])
 
 
 def match_blocks(visibles: list[Array], thermals: list[Array], matrix: Array, side: int, reach: int) -> Matches:
     """Where each block of the thermal image fits best, within `reach` pixels of where `matrix` puts it."""
-    canvas, size = _common_view(matrix, size_of(visibles[0]), size_of(thermals[0]), side)
-    visible, thermal = _field_on_canvas(visibles, canvas, size), _field_on_canvas(thermals, canvas @ matrix, size)
+    canvas, size = common_view(matrix, size_of(visibles[0]), size_of(thermals[0]), side)
+    visible, thermal = field_on_canvas(visibles, canvas, size), field_on_canvas(thermals, canvas @ matrix, size)
     whole = np.ones(thermals[0].shape[:2], np.uint8)
     covered = cv2.warpPerspective(whole, canvas @ matrix, size, flags=cv2.INTER_NEAREST)
     columns, rows = (

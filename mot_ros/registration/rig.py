@@ -2,85 +2,63 @@
 
 from __future__ import annotations
 
-import collections
-import copy
 import dataclasses
 
 import cv2
 import numpy as np
 
-from mot_ros.core.types import CAMERAS, NANOSECONDS, Array, Camera, Size, size_of
-from mot_ros.registration import automatic, temporal
+from mot_ros.core.types import CAMERAS, Array, Camera, size_of
+from mot_ros.registration import automatic, faint, people, temporal, walks
 from mot_ros.registration.automatic import RegistrationRefused
-from mot_ros.registration.structure import resample
-from mot_ros.registration.transform import Registration
-from mot_ros.vision.imaging import grey, sample, visible_bgr8, working_size
-from mot_ros.vision.thermal import ThermalRange
+from mot_ros.registration.footage import Footage
+from mot_ros.registration.structure import is_blank, resample
+from mot_ros.registration.transform import Registration, disagreement
+from mot_ros.vision.imaging import working_size
 
-_KEPT_PIXELS = 110_000
-_MAX_FRAMES = 700
 _MOTION_PIXELS = 5000
-_POOLED = 4
-_MOTION_SECONDS = 0.3
+"""A walker still covers a few pixels, and every frame is affordable."""
+_LEAST_WALK = 2.0
+"""Seconds. In less, a walker does not leave the place, and passes for the background."""
 
 
-@dataclasses.dataclass
-class _Kept:
-    stamp: float
-    lateness: float
-    image: Array
+class RigFootage(Footage):
+    """Footage that is asked how the cameras lie."""
 
-
-class RigFootage:
-    """The latest seconds of both cameras, small and grey."""
-
-    def __init__(self, window: float) -> None:
-        self._window = window
-        self._frames: dict[Camera, collections.deque[_Kept]] = {
-            c: collections.deque(maxlen=_MAX_FRAMES) for c in CAMERAS
-        }
-        self._range = ThermalRange()
-        self.sizes: dict[Camera, Size] = {}
-        self.offset_measured = False
-        """Whether the last estimate's offset came from motion, rather than being assumed."""
-
-    def add(self, camera: Camera, stamp_ns: int, arrival_ns: int, image: Array) -> None:
-        frames, stamp = self._frames[camera], stamp_ns / NANOSECONDS
-        if self.sizes.get(camera) != size_of(image) or (frames and stamp < frames[-1].stamp):
-            frames.clear()
-        self.sizes[camera] = size_of(image)
-        if frames and stamp - frames[-1].stamp < 1 / 45:
-            return
-        levelled = self._range(image, stamp) if camera is Camera.THERMAL else grey(visible_bgr8(image))
-        if levelled is not None:
-            small = resample(levelled, working_size(size_of(image), _KEPT_PIXELS))
-            frames.append(_Kept(stamp, (arrival_ns - stamp_ns) / NANOSECONDS, small))
-        while frames and stamp - frames[0].stamp > self._window:
-            frames.popleft()
-
-    @property
-    def seconds(self) -> float:
-        """How much there is of the camera that has less; -1 while one has given nothing."""
-        return min(frames[-1].stamp - frames[0].stamp if frames else -1.0 for frames in self._frames.values())
-
-    def latest(self, seconds: float) -> RigFootage:
-        """A copy of the end, which another thread may work on."""
-        other = copy.copy(self)
-        other.sizes = dict(self.sizes)
-        other._frames = {
-            camera: collections.deque(each for each in frames if frames[-1].stamp - each.stamp <= seconds)
-            for camera, frames in self._frames.items()
-        }
-        return other
+    offset_measured = False
+    """Whether the last estimate's offset came from motion, rather than being assumed."""
 
     def estimate(self, model: str = "auto", known_offset: float | None = None) -> Registration:
-        """Raises RegistrationRefused when the footage does not settle the transform."""
+        """Raises RegistrationRefused when the footage does not settle the transform. `known_offset` is that of
+        a registration which this one may replace."""
         if self.seconds < 0:
             raise RegistrationRefused("registration refused: a camera gave no usable image; check both inputs")
         sizes = [self.sizes[camera] for camera in CAMERAS]
+        expected = self._arrival_offset() if known_offset is None else known_offset
+        try:
+            found = self._from_edges(model, known_offset)
+        except RegistrationRefused:
+            other = self._from_walks(model, expected, known_offset is None)
+            # Such slight evidence may start a rig off, but never overturn a registration.
+            if other is None and known_offset is None:
+                other = self._from_stills(model, expected)
+            if other is None:
+                raise
+            return other.resized(*sizes)
+        # A repeating pattern can fit well one period aside. What moves does not repeat.
+        measured = self.offset_measured
+        walked = self._from_walks(model, found.time_offset, known_offset is None and not measured)
+        if walked is not None:
+            apart = disagreement(walked.thermal_to_visible, found.thermal_to_visible, found.thermal_size)
+            if found.quality < automatic.AMPLE_QUALITY or apart > people.PARALLAX * found.visible_size[0]:
+                return walked.resized(*sizes)
+        self.offset_measured = measured
+        return found.resized(*sizes)
+
+    def _from_edges(self, model: str, known_offset: float | None) -> Registration:
+        self.offset_measured = False
         if known_offset is not None:
             small = automatic.register_frames(*self._pairs(known_offset), model)
-            return dataclasses.replace(small, time_offset=known_offset).resized(*sizes)
+            return dataclasses.replace(small, time_offset=known_offset)
         offset = self._arrival_offset()
         try:
             small = automatic.register_frames(*self._pairs(offset), model)
@@ -95,47 +73,51 @@ class RigFootage:
         if measured is not None:
             offset = measured
             small = automatic.sharpen(*self._pairs(offset, with_motion=True), small, model)
-        return dataclasses.replace(small, time_offset=offset).resized(*sizes)
+        return dataclasses.replace(small, time_offset=offset)
+
+    def _from_walks(self, model: str, near: float, search_clock: bool) -> Registration | None:
+        if self.seconds < _LEAST_WALK:
+            return None
+        visible, thermal = (
+            walks.Movers(self._stamps(camera), [each.linear for each in kept], np.array([each.gain for each in kept]))
+            for camera, kept in self._frames.items()
+        )
+        found = walks.best_walk(visible, thermal, near, search_clock)
+        if found is None:
+            return None
+        _, offset, matrix, sightings = found
+        settled = people.settle(sightings, [matrix], *self._pairs(offset), model, people.WALKING_SUPPORT)
+        if settled is None:
+            return None
+        self.offset_measured |= search_clock
+        return dataclasses.replace(settled, time_offset=offset)
+
+    def _from_stills(self, model: str, offset: float) -> Registration | None:
+        """For someone who stands still, or a scene that is only faint."""
+        visibles, thermals = self._pairs(offset)
+        found = people.register_figures(visibles, self._warmths(offset), thermals, model)
+        found = found or faint.register_faint(visibles[0], thermals[0])
+        return found and dataclasses.replace(found, time_offset=offset)
+
+    def _fitted(self, registration: Registration) -> Array:
+        """Its transform between the kept images."""
+        return registration.resized(*(size_of(self._frames[camera][0].image) for camera in CAMERAS)).thermal_to_visible
 
     def agreement(self, registration: Registration) -> float:
-        """The quality figure that `registration` has on this footage."""
-        visibles, thermals = self._pairs(registration.time_offset)
-        small = registration.resized(size_of(visibles[0]), size_of(thermals[0]))
-        return automatic.agreement(visibles, thermals, small.thermal_to_visible)
+        """The share of this footage's edges that agree with `registration`."""
+        return automatic.agreement(*self._pairs(registration.time_offset), self._fitted(registration))
+
+    def allows(self, registration: Registration) -> bool:
+        """Where edges cannot tell: whether people or faint detail bear it out, or there is nothing at all to see."""
+        (visibles, thermals), matrix = self._pairs(registration.time_offset), self._fitted(registration)
+        warmths = self._warmths(registration.time_offset)
+        by_people = people.bear_out(visibles, warmths, matrix)
+        if is_blank(thermals[0]):
+            return by_people is not False
+        return by_people or faint.bears_out(visibles[0], thermals[0], matrix)
 
     def measure_offset(self, registration: Registration) -> float | None:
-        sizes = (size_of(self._frames[camera][0].image) for camera in CAMERAS)
-        return self._motion_offset(registration.resized(*sizes).thermal_to_visible, self._arrival_offset())
-
-    def _arrival_offset(self) -> float:
-        """Clocks that are far apart show in how late each camera's images seem to arrive."""
-        visible, thermal = (np.median([each.lateness for each in self._frames[camera]]) for camera in CAMERAS)
-        return float(thermal - visible) if abs(thermal - visible) > 1.0 else 0.0
-
-    def _stamps(self, camera: Camera) -> Array:
-        return np.array([each.stamp for each in self._frames[camera]])
-
-    def _at(self, camera: Camera, stamp: float) -> Array:
-        return self._frames[camera][int(np.abs(self._stamps(camera) - stamp).argmin())].image
-
-    def _pairs(self, offset: float, with_motion: bool = False) -> tuple[list[Array], list[Array]]:
-        """From each stretch of the footage, the instant at which the visible camera sees most."""
-        stamps, thermal_stamps = self._stamps(Camera.VISIBLE), self._stamps(Camera.THERMAL) + offset
-        shared = np.flatnonzero((stamps >= thermal_stamps[0]) & (stamps <= thermal_stamps[-1]))
-        shared = shared if len(shared) else np.arange(len(stamps))
-        detail = np.array(
-            [np.abs(np.diff(sample(each.image).astype(int))).mean() for each in self._frames[Camera.VISIBLE]]
-        )
-        chosen = [part[detail[part].argmax()] for part in np.array_split(shared, min(_POOLED, len(shared)))]
-        chosen = sorted((i for i in chosen if detail[i] >= 0.4 * detail[chosen].max()), key=lambda i: -detail[i])
-        result = []
-        for camera, shift in ((Camera.VISIBLE, 0.0), (Camera.THERMAL, offset)):
-            images = [self._at(camera, stamps[i] - shift) for i in chosen]
-            if with_motion:
-                earlier = [self._at(camera, stamps[i] - shift - _MOTION_SECONDS) for i in chosen]
-                images += [cv2.absdiff(now, then) for now, then in zip(images, earlier)]
-            result.append(images)
-        return result[0], result[1]
+        return self._motion_offset(self._fitted(registration), self._arrival_offset())
 
     def _motion_offset(self, matrix: Array | None, near: float) -> float | None:
         if self.seconds < 1:

@@ -9,10 +9,14 @@ from scipy import fft, ndimage
 from mot_ros.core.types import Array
 
 MAX_OFFSET = 2.5
+"""Seconds: more than any driver's latency. Larger offsets show in arrival times."""
 _STEP = 1 / 30
 _CHANGE_STEPS = 2
+"""Long enough for a walker to move a pixel of the small images."""
 _MIN_PROMINENCE = 5.0
+"""In deviations of the other lags, of which there are only hundreds."""
 _MIN_CORRELATION = 0.03
+"""Low, as most pixels hold only noise; but a still scene gives less."""
 
 
 def _activity(stamps: Array, images: Array, clock: Array, aligned: bool) -> Array:

@@ -1,0 +1,129 @@
+"""Undoing the parallax of each near person, which one transform for the whole image cannot."""
+
+from __future__ import annotations
+
+import cv2
+import numpy as np
+
+from mot_ros.core import boxes
+from mot_ros.core.jit import kernel
+from mot_ros.core.types import Array, Camera, Frame, size_of
+from mot_ros.vision.imaging import crop
+
+_HEIGHT = 48
+"""Cells that a person is tall. Shifts are found to a fraction of one."""
+_REACH = 7
+"""Cells: 25 cm at the person. Measured there, parallax is never more than the distance between the lenses, unless
+the person is far beyond what the rig was registered on."""
+_MARGIN = 2
+"""Cells that a box may miss its person by."""
+_LEAST_PIXELS = 60
+"""Anyone smaller is too far off to have parallax."""
+_LEAST_SHIFT = 0.7
+"""Cells. The same outline lies nearly this far apart in two modalities."""
+_LEAST_MATCH = 0.2
+"""Real outlines correlate by 0.2 to 0.4, and unrelated ones seldom reach that."""
+_LEAST_GAIN = 1.5
+"""Over leaving the person where they are, and over any other place."""
+_MOST_PEOPLE = 8
+"""The tallest, which bounds the cost in a crowd."""
+
+
+def correct_parallax(frame: Frame, people: Array) -> None:
+    """Shifts the thermal pixels of each of the boxes `people` onto the visible person, where that is clearly better.
+
+    `frame.thermal` is replaced, never written to.
+    """
+    if frame.visible is None or frame.thermal is None:
+        return
+    near = people[
+        boxes.usable(people, frame.size) & (people[:, 3] >= _LEAST_PIXELS) & (people[:, 2] < 2 * people[:, 3])
+    ]
+    source = frame.thermal
+    # The nearest comes last, and so covers the others.
+    for box in near[np.argsort(near[:, 3])[-_MOST_PEOPLE:]]:
+        if frame.sees(Camera.THERMAL, box) and (shift := measure_parallax(frame.visible, source, box)) is not None:
+            if frame.thermal is source:
+                frame.thermal = source.copy()
+                frame.working_copies = {
+                    key: each for key, each in frame.working_copies.items() if key[0] is Camera.VISIBLE
+                }
+            _move(source, frame.thermal, box, shift)
+
+
+def measure_parallax(visible: Array, thermal: Array, box: Array) -> Array | None:
+    """How far the thermal person lies from the visible one in `box`, as x and y. None: not clearly anywhere else."""
+    cell = box[3] / _HEIGHT
+    inner = np.array([round(box[2] / cell), _HEIGHT]) + 2 * _MARGIN + 2
+    fields = []
+    for image, size in ((visible, inner), (thermal, inner + 2 * _REACH)):
+        region = np.concatenate([box[:2] + (box[2:] - size * cell) / 2, size * cell])
+        patch = cv2.GaussianBlur(crop(image, region, tuple(size.tolist())), (3, 3), 0)
+        fields.append(_directions(patch.reshape(size[1], size[0], -1)))
+    scores = _correlations(*fields)
+    row, column = divmod(int(scores.argmax()), len(scores))
+    if not (0 < row < 2 * _REACH and 0 < column < 2 * _REACH):
+        return None
+    best, unmoved = scores[row, column], scores[_REACH, _REACH]
+    shift = np.array([column + _vertex(scores[row, column - 1 :]), row + _vertex(scores[row - 1 :, column])]) - _REACH
+    # A person is mostly upright edges, so the peak is a ridge, and only other columns are rivals.
+    scores[:, max(column - 2, 0) : column + 3] = 0
+    is_clear = best > max(_LEAST_MATCH, _LEAST_GAIN * unmoved, _LEAST_GAIN * scores.max())
+    return shift * cell if is_clear and np.hypot(*shift) > _LEAST_SHIFT else None
+
+
+def _vertex(scores: Array) -> float:
+    before, at, after = scores[:3].tolist()
+    return (after - before) / (2 * (2 * at - before - after) + 1e-9)
+
+
+def _move(source: Array, target: Array, box: Array, shift: Array) -> None:
+    """Both where the person should be and where they were, so that no warm ghost is left."""
+    margin = box[3] * _MARGIN / _HEIGHT
+    region = np.concatenate([box[:2] + np.minimum(shift, 0) - margin, box[2:] + np.abs(shift) + 2 * margin])
+    rows, columns = boxes.window(region, size_of(source))
+    size = columns.stop - columns.start, rows.stop - rows.start
+    corner = np.array([columns.start, rows.start]) + np.rint(shift)
+    target[rows, columns] = cv2.getRectSubPix(source, size, tuple((corner + (np.array(size) - 1) / 2).tolist()))
+
+
+@kernel
+def _directions(patch: Array) -> Array:
+    """Rows x 2 columns: edge directions with the angle doubled, in pairs, as in `structure.edge_field`."""
+    rows, columns = patch.shape[0] - 2, patch.shape[1] - 2
+    field, energy = np.zeros((rows, 2 * columns), np.float32), np.zeros((rows, columns), np.float32)
+    for y in range(rows):
+        for x in range(columns):
+            for c in range(patch.shape[2]):
+                across = np.float32(patch[y + 1, x + 2, c]) - np.float32(patch[y + 1, x, c])
+                down = np.float32(patch[y + 2, x + 1, c]) - np.float32(patch[y, x + 1, c])
+                field[y, 2 * x] += across * across - down * down
+                field[y, 2 * x + 1] += 2 * across * down
+                energy[y, x] += across * across + down * down
+    # An edge that is weaker than the patch's average fades, as does one of a few grey levels.
+    floor = energy.mean() + 9
+    for y in range(rows):
+        for x in range(2 * columns):
+            field[y, x] /= energy[y, x // 2] + floor
+    for part in range(2):
+        field[:, part::2] -= field[:, part::2].mean()
+    return field
+
+
+@kernel
+def _correlations(small: Array, large: Array) -> Array:
+    """Normalised, for every shift. Rows are laid end to end, so that one long loop vectorises."""
+    count, width = len(large) - len(small) + 1, large.shape[1]
+    padded, inside = np.zeros((len(small), width), np.float32), np.zeros((len(small), width), np.float32)
+    padded[:, : small.shape[1]], inside[:, : small.shape[1]] = small, 1
+    length = padded.size - width + small.shape[1]
+    first, mask, own = padded.ravel()[:length], inside.ravel()[:length], (small * small).sum()
+    scores = np.zeros((count, count))
+    for down in range(count):
+        for across in range(count):
+            second, product, energy = large.ravel()[down * width + 2 * across :], np.float32(0), np.float32(0)
+            for i in range(length):
+                product += first[i] * second[i]
+                energy += mask[i] * second[i] * second[i]
+            scores[down, across] = product / np.sqrt(own * energy + 1e-6)
+    return scores
