@@ -16,7 +16,9 @@ from mot_ros.io import mot
 FORMAT_VERSION = 1
 _MARK = '<meta name="generator" content="mot_ros album'
 _CROPS = 12
+"""One row of the page."""
 _PAUSE = 1.0
+"""Seconds. A shorter absence is a blink of the detector, and no gap in the timeline."""
 _STYLE = """
 :root { color-scheme: light dark; font: 15px/1.4 system-ui, sans-serif; }
 body { max-width: 70rem; margin: 2rem auto; padding: 0 1rem; }

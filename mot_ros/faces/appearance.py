@@ -10,15 +10,19 @@ from mot_ros.vision import histograms
 from mot_ros.vision.imaging import crop
 
 _SIDE = 24
+"""About the size of the smallest faces."""
 _HUES, _SATURATIONS, _VALUES = 10, 6, 12
+"""Few enough bins for a patch's 576 pixels to fill."""
 _MIN_SATURATION, _MIN_VALUE = 26, 40
+"""Of 255. Below them, hue is noise."""
 _HALVES = np.array([[0.0, 0, _SIDE, _SIDE], [0, _SIDE, _SIDE, _SIDE]])
 _COVARIANCE_FEATURES = 11
 _EVENNESS = 0.85
+"""Not quite 1, as how dark a face is also says who it is."""
 _CLOTHES_WIDTH = 1.6
 _CLOTHES_TOP = 1.8
 _CLOTHES_HEIGHT = 0.8
-"""In face sizes."""
+"""In face sizes: the chest, below the collar and between the arms."""
 
 TYPICAL_DISTANCE = {"hsv": 0.22, "rgb": 0.2, "zncc": 0.35, "covariance": 1.6}
 """Roughly how far apart two looks at one person are."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import collections
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,21 +13,29 @@ from mot_ros.core.notices import Notice, Notices
 from mot_ros.core.types import Array, Detections, size_of
 from mot_ros.estimation import assignment
 from mot_ros.faces import appearance, face, local_tracker
+from mot_ros.faces.balance import WhiteBalance
 from mot_ros.faces.detectors import FoundFaces, create_detector
-from mot_ros.faces.embedding import Embedder
+from mot_ros.faces.embedding import create_embedder
 from mot_ros.faces.face import Face
+from mot_ros.faces.heads import HeadTracker
 from mot_ros.faces.settings import FaceSettings
 from mot_ros.io.inputs.detections import DetectionFile
 from mot_ros.vision.imaging import visible_bgr8
 
 _LOST_COST = 0.2
+"""A correlation under 0.8 is something else, such as whoever steps in front."""
 _TEMPLATE_RATE = 0.1
+"""Follows a turn of the head, but not the few frames that an occluder takes."""
 _NEIGHBOUR_IOU = 0.45
+"""Two heads side by side overlap less."""
+# These three bound the memory and the time of a frame, whatever the rate and the crowd.
 _MAX_FRAMES = 64
 _MAX_FACES = 100
 _MAX_CANDIDATES = 200
 _PORTRAIT_INTERVAL = 0.2
+"""Seconds. Portraits that are closer look the same."""
 _HISTORY_POINTS = 8
+"""As many as a velocity is taken from."""
 
 BAD_FACES = Notice(
     "some faces are NaN, empty, outside the image or past {most} a frame, and are skipped",
@@ -56,15 +65,23 @@ class _Extension:
 
 
 class FaceCollector:
-    def __init__(self, settings: FaceSettings, notices: Notices) -> None:
+    def __init__(
+        self, settings: FaceSettings, notices: Notices, progress: Callable[[float], None] | None = None
+    ) -> None:
+        """`progress` hears how far the download of a model is."""
         self._settings, self._notices = settings, notices
-        self._detector = create_detector(settings)
+        self._detector = create_detector(settings, notices, progress)
         self._given = DetectionFile(settings.detections) if settings.detections else None
-        self._embedder = Embedder(settings.embedding_model) if settings.embedding_model else None
+        self._embedder = create_embedder(settings.embedding_model, progress)
         self.reset()
 
     def reset(self) -> None:
         self.faces: list[Face] = []
+        self._start_view()
+
+    def _start_view(self) -> None:
+        self._balance = WhiteBalance()
+        self._heads = HeadTracker(self._detector, self._settings) if self._detector else None
         self._frames: collections.deque[tuple[float, Array]] = collections.deque(maxlen=_MAX_FRAMES)
         self._latest: dict[Face, float] = {}
         """The last frame's faces, and when each one's run last kept a portrait."""
@@ -79,17 +96,21 @@ class FaceCollector:
         for each in self.faces:
             each.links = [link for link in each.links if link[0] not in gone]
 
-    def add(self, number: int, stamp: float, image: Array, detections: Detections | None = None) -> list[Face]:
-        """The faces of one more frame. `detections` take the place of the detector's."""
-        settings, image = self._settings, visible_bgr8(image)
-        if self._frames and self._frames[-1][1].shape != image.shape:
-            self._frames.clear()
-            self._latest, self._open, self._extensions = {}, [], []
-        found = self._find(number, image, detections)
+    def add(
+        self, number: int, stamp: float, image: Array, detections: Detections | None = None, people: Array | None = None
+    ) -> list[Face]:
+        """The faces of one more frame. `detections` take the place of the detector's; `people` guide it."""
+        settings, original = self._settings, visible_bgr8(image)
+        if self._frames and self._frames[-1][1].shape != original.shape:
+            self._start_view()
+        image = self._balance(original, stamp) if settings.white_balance else original
+        found = self._find(number, stamp, image, detections, people)
         fresh = [
             Face(number, stamp, box, float(score), appearance.describe(image, box, settings.appearance))
             for box, score in zip(found.detections.boxes, found.detections.scores)
         ]
+        for each in fresh:
+            each.doubtful = detections is None and self._heads is not None and each.score < settings.min_score
         previous = list(self._latest)
         overlaps = boxes.iou(found.detections.boxes, boxes.stack(each.box for each in previous))
         neighbours = {fresh[row]: previous[column] for row, column in assignment.hungarian(-overlaps, -_NEIGHBOUR_IOU)}
@@ -103,7 +124,7 @@ class FaceCollector:
             latest[each] = self._latest[neighbours[each]] if each in neighbours else -np.inf
             if stamp - latest[each] >= _PORTRAIT_INTERVAL:
                 latest[each] = stamp
-                self._portray(each, image, None if found.landmarks is None else found.landmarks[index])
+                self._portray(each, original, image, None if found.landmarks is None else found.landmarks[index])
         for each in neighbours.values():
             each.continued = True
         self._latest = latest
@@ -114,17 +135,19 @@ class FaceCollector:
             self._frames.popleft()
         return fresh
 
-    def _find(self, number: int, image: Array, detections: Detections | None) -> FoundFaces:
+    def _find(
+        self, number: int, stamp: float, image: Array, detections: Detections | None, people: Array | None
+    ) -> FoundFaces:
         if detections is None and self._given is not None:
             detections = self._given.at(number, size_of(image))
         found = FoundFaces(detections or Detections())
-        if detections is None and self._detector:
-            found = self._detector.detect(image)
+        if detections is None and self._heads:
+            found = self._heads.find(stamp, image, people)
         limits.check_detection_count(len(found.detections))
         kept = np.flatnonzero(boxes.usable(found.detections.boxes, size_of(image)))[:_MAX_FACES]
         if len(kept) < len(found.detections):
             self._notices.say(BAD_FACES, most=_MAX_FACES)
-        return FoundFaces(found.detections.select(kept), None if found.landmarks is None else found.landmarks[kept])
+        return found.select(kept)
 
     def _stays_open(self, each: Face, stamp: float) -> bool:
         """A face with a neighbour in the next frame need not be offered to those that come much later."""
@@ -162,7 +185,7 @@ class FaceCollector:
             unlike = appearance.distances(each.descriptor, descriptors, self._settings.appearance).tolist()
             each.links = [(earlier, d, *face.dissimilarities(earlier, each)) for earlier, d in zip(self._open, unlike)]
 
-    def _portray(self, each: Face, image: Array, landmarks: Array | None) -> None:
-        each.quality, each.portrait = face.quality(image, each.box), face.portrait(image, each.box)
+    def _portray(self, each: Face, original: Array, image: Array, landmarks: Array | None) -> None:
+        each.quality, each.portrait = face.quality(image, each.box), face.portrait(original, each.box)
         if self._embedder:
             each.embedding = self._embedder(image, each.box, landmarks)

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import cv2
 import numpy as np
 
 from mot_ros.core import boxes
 from mot_ros.core.types import Array
+from mot_ros.models import store
 from mot_ros.models.network import Network
 from mot_ros.registration.points import fit
 from mot_ros.vision.imaging import crop
@@ -30,3 +33,11 @@ class Embedder:
             face = cv2.warpAffine(image, fit(landmarks, _LANDMARKS, "similarity")[:2], (_SIDE, _SIDE))
         vector = next(iter(self._network.run(cv2.dnn.blobFromImage(face, swapRB=True)).values())).ravel()
         return vector / (np.linalg.norm(vector) + 1e-9)
+
+
+def create_embedder(model: str, progress: Callable[[float], None] | None = None) -> Embedder | None:
+    """SFace is large, and knows who people are, so it is downloaded only when `model` names it."""
+    if model == "none":
+        return None
+    path = store.resolve(model, progress) if model else store.find("sface")
+    return Embedder(str(path)) if path else None

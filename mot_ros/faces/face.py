@@ -13,8 +13,10 @@ from mot_ros.core.types import Array, size_of
 from mot_ros.vision.imaging import crop, grey
 
 _VELOCITY_POINTS = 8
+"""A quarter of a second at 30 Hz, which evens out the jitter of boxes."""
 _PORTRAIT = (96, 112)
 _FARTHEST_SECONDS = 0.7
+"""About one step: nobody keeps their velocity for longer."""
 
 
 @dataclass(eq=False)
@@ -30,6 +32,8 @@ class Face:
     links: list[tuple[Face, float, float, float]] = field(default_factory=list)
     """Earlier faces that it may continue, with the appearance, motion and time dissimilarities."""
     continued: bool = False
+    doubtful: bool = False
+    """It was taken for a face only because one was expected there."""
     quality: float = 0.0
     portrait: bytes = b""
     """A JPEG. Only some faces keep one."""
@@ -89,3 +93,12 @@ def dissimilarities(earlier: Face, later: Face) -> tuple[float, float]:
         behind, earlier.path[forward[-1]]
     )
     return total / (ahead_points + behind_points), max(backward[-1] - forward[-1], 0.0)
+
+
+def off_course(earlier: list[Face], later: list[Face]) -> float:
+    """In face sizes, how far two chains miss each other when both go on to the middle of the gap between them."""
+    middle, ends = (earlier[-1].stamp + later[0].stamp) / 2, []
+    for faces in (earlier[-_VELOCITY_POINTS:], later[:_VELOCITY_POINTS][::-1]):
+        path = {each.stamp: boxes.centred(each.box) for each in faces}
+        ends.append(_extrapolated(path, list(path), middle)[0])
+    return _apart(*ends)

@@ -6,12 +6,14 @@ import collections
 from dataclasses import dataclass, field
 
 from mot_ros.core.types import Array
-from mot_ros.faces.clusters import cluster, mean_embedding
+from mot_ros.faces.clusters import cluster
 from mot_ros.faces.collector import FaceCollector
 from mot_ros.faces.face import Face
+from mot_ros.faces.rejoin import mean_embedding
 from mot_ros.faces.settings import FaceSettings
 
 _MAX_MERGED_IDS = 32
+"""Bounds a message; a consumer has long since heard of older ones."""
 
 
 @dataclass(eq=False)

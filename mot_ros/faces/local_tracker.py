@@ -8,8 +8,11 @@ from mot_ros.core.jit import kernel
 from mot_ros.core.types import Array
 
 _COLUMNS, _ROWS = 12, 20
+"""Coarse, so that the cost is smooth enough for a simplex."""
 _REACH, _GROWTH = 1.0, 0.22
+"""In face sizes and log size: the most that a head does in a frame at 7 Hz."""
 _MAX_EVALUATIONS = 70
+"""A search that has not settled by then has lost the face."""
 
 
 @kernel

@@ -12,7 +12,9 @@ from mot_ros.core.types import Array
 
 FALSE = -1
 _BATCH = 2000
+"""Detections: enough to outweigh a call's overhead."""
 _RESOLUTION = 1e6
+"""Costs are rounded to whole numbers of this many a unit, far finer than they are known."""
 
 
 def components(count: int, earlier: Array, later: Array) -> Array:

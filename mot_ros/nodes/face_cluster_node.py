@@ -11,8 +11,9 @@ from sensor_msgs.msg import CompressedImage
 
 from mot_ros.core import boxes
 from mot_ros.core.errors import InputError
-from mot_ros.core.types import NANOSECONDS, Camera, TrackState
+from mot_ros.core.types import NANOSECONDS, Array, Camera, TrackState
 from mot_ros.faces.album import write_album
+from mot_ros.faces.detectors import wants_download
 from mot_ros.faces.face import Face
 from mot_ros.faces.gallery import Gallery, Person
 from mot_ros.io import messages
@@ -26,7 +27,12 @@ from mot_ros.ros.settings import NodeSettings
 from mot_ros.srv import ForgetFaces
 
 _SAVE_INTERVAL = 10.0
+"""Seconds. An album is hundreds of small files, and a robot's disk is often a card."""
 _HELD_SHARE = 0.6
+"""Of a face, inside its person's box, which may cut off the crown."""
+_FRESH_TRACKS_NS = 300_000_000
+"""Older tracks no longer say where a head is."""
+_PROGRESS_INTERVAL = 1.0
 
 
 class FaceClusterNode(PairedNode):
@@ -44,12 +50,14 @@ class FaceClusterNode(PairedNode):
         self._gallery: Gallery | None = None
         self._header: Any = None
         self._solved = self._saved = self._last_frame = time.monotonic()
-        self._solved_at = 0.0
+        self._solved_at = self._told_progress = 0.0
         self._saved_ids: set[int] = set()
 
     def configure(self, settings: NodeSettings, changed: set[str] | None) -> None:
         if changed is None or any(name.startswith("faces.") for name in changed):
-            stream = FaceStream(settings.faces, self.notices)
+            if wants_download(settings.faces):
+                log.info(self, "the face model YuNet is not here yet: fetching it")
+            stream = FaceStream(settings.faces, self.notices, self._on_download)
             warm_up_faces()
             if settings.faces.folder:
                 _write(settings.faces.folder, {}, 0.0)
@@ -60,12 +68,23 @@ class FaceClusterNode(PairedNode):
                 )
         self.configure_pairing(settings, settings.faces.detector == "topic" and not settings.faces.detections)
 
+    def _on_download(self, share: float) -> None:
+        if share >= 1 or time.monotonic() - self._told_progress > _PROGRESS_INTERVAL:
+            self._told_progress = time.monotonic()
+            log.info(self, f"downloading a face model: {share:.0%}")
+
     def _on_tracks(self, message: TrackArray) -> None:
         self._recent_tracks.append(message)
 
     def process(self, pair: Pair) -> None:
-        self._unowned.append((pair.lead.stamp_ns, self._stream.add(pair)))
+        self._unowned.append((pair.lead.stamp_ns, self._stream.add(pair, self._people_at(pair.lead.stamp_ns))))
         self._header, self._last_frame = conversions.header_of(pair.lead), time.monotonic()
+
+    def _people_at(self, stamp_ns: int) -> Array | None:
+        for message in reversed(self._recent_tracks.copy()):
+            if abs(messages.nanoseconds(message.header.stamp) - stamp_ns) < _FRESH_TRACKS_NS:
+                return boxes.stack(track.box for track in message.tracks if track.state == TrackState.CONFIRMED)
+        return None
 
     def work(self) -> float:
         pause = super().work()

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from mot_ros.core.errors import InputError
 from mot_ros.core.notices import Notices
-from mot_ros.core.types import NANOSECONDS, Detections
+from mot_ros.core.types import NANOSECONDS, Array, Detections
 from mot_ros.faces.collector import FaceCollector
 from mot_ros.faces.face import Face
 from mot_ros.faces.settings import FaceSettings
@@ -19,21 +19,23 @@ from mot_ros.pipeline.pairing import Pair
 class FaceStream:
     """Feeds pairs to a collector, on a time that starts at zero and keeps running when a bag loops."""
 
-    def __init__(self, settings: FaceSettings, notices: Notices) -> None:
-        self.collector = FaceCollector(settings, notices)
+    def __init__(
+        self, settings: FaceSettings, notices: Notices, progress: Callable[[float], None] | None = None
+    ) -> None:
+        self.collector = FaceCollector(settings, notices, progress)
         self.now = 0.0
         self.frames = 0
         self.origin_ns: int | None = None
         self._pause, self._notices = 2 * settings.max_gap, notices
 
-    def add(self, pair: Pair) -> list[Face]:
+    def add(self, pair: Pair, people: Array | None = None) -> list[Face]:
         image, _ = load_images(pair, self._notices)
         if self.origin_ns is None or pair.restart:
             self.origin_ns = pair.time_ns - round((self.now + self._pause * bool(self.frames)) * NANOSECONDS)
         if image is None:
             return []
         self.now, self.frames = (pair.time_ns - self.origin_ns) / NANOSECONDS, self.frames + 1
-        return self.collector.add(pair.number, self.now, image, pair.detections)
+        return self.collector.add(pair.number, self.now, image, pair.detections, people)
 
     def add_all(self, pairs: Iterable[Pair]) -> list[Face]:
         for pair in pairs:
@@ -45,7 +47,7 @@ class FaceStream:
 
 def warm_up_faces() -> None:
     """Compile the kernels before the first real frame."""
-    collector = FaceCollector(FaceSettings(detector="topic"), Notices(lambda _: None))
+    collector = FaceCollector(FaceSettings(detector="topic", embedding_model="none"), Notices(lambda _: None))
     image = np.random.default_rng(0).integers(0, 255, (120, 160, 3), np.uint8)
     for step in range(3):
         collector.add(step, step / 10, image, Detections(np.array([[50.0 * step, 50, 16, 16]])))

@@ -4,7 +4,7 @@ import math
 import numpy as np
 import pytest
 from scipy.cluster.hierarchy import fcluster, linkage
-from test_detectors import constant_model
+from stand_in import colour_model
 
 from mot_ros import Detections, InputError
 from mot_ros.core import boxes
@@ -92,8 +92,8 @@ def test_frames_in_memory_are_bounded():
 
 
 def test_an_embedding_joins_a_return_but_never_two_faces_of_one_frame(tmp_path):
-    model = constant_model(tmp_path / "m.onnx", np.ones((1, 128)), side=112)
-    for path, count in (("", 4), (model, 2)):
+    model = colour_model(tmp_path / "m.onnx", blind=True)
+    for path, count in (("none", 4), (model, 2)):
         settings = FaceSettings(detector="topic", embedding_model=path)
         collector = FaceCollector(settings, Heard())
         for number, time in enumerate(times(0, 1) + times(60, 61), 1):
