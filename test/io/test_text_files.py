@@ -133,3 +133,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
         draft.write_text("half")
         raise KeyboardInterrupt
     assert [each.read_text() for each in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_choice_may_have_any_letter_case():
+    assert Settings(tracker="SIFT").with_values({"detector": "Hog "}) == Settings(tracker="sift", detector="hog")

@@ -73,7 +73,10 @@ def _steadiest(readings: list[tuple[int, str, str]], may_be_decimal: bool) -> li
     candidates = []
     if may_be_decimal:
         candidates.append([whole * NANOSECONDS + int(digits.ljust(9, "0")) for whole, _, digits in readings])
-    if width in _UNIT_DIGITS:
+    # A count is padded always or never, and a decimal fraction that sheds its last zeros never ends in one.
+    half_padded = any(1 < len(digits) < width and digits[0] == "0" for _, _, digits in readings)
+    sheds_zeros = may_be_decimal and width < 9 and not any(digits[1:].endswith("0") for _, _, digits in readings)
+    if width in _UNIT_DIGITS and not (half_padded or sheds_zeros):
         candidates.append([whole * NANOSECONDS + int(digits or 0) * 10 ** (9 - width) for whole, _, digits in readings])
     best, least = None, np.inf
     for times in candidates:

@@ -60,12 +60,12 @@ def is_stream(path: Path) -> bool:
 def public_name(location: str) -> str:
     """What may be shown of an input. Of an address that is the host: cameras take passwords in the path too."""
     address = _ADDRESS.match(location)
-    if not address:
-        return re.sub(r"[^/]*:.*@", "", location)
-    secret, _, rest = address[2].rpartition("@")
+    if not address and (os.path.exists(location) or not re.search(r":.*[@=]|\?.*=", location)):
+        return location
+    secret, _, rest = (address[2] if address else location).rpartition("@")
     # After a slash, an @ may end a password as well as stand inside one.
     host = None if re.search(r"[/?#]", secret) else re.match(r"(\[[\w:]+\]|[\w.-]+)(:\d+)?(?=[/?#]|$)", rest)
-    return f"{address[1].lower()}://{host[0] if host else '...'}"
+    return (f"{address[1].lower()}://" if address else "") + (host[0] if host else "...")
 
 
 def open_stream(request: Request) -> Recording:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import array
+import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -66,7 +67,7 @@ class Rows:
     def class_number(self, name: str) -> int:
         if len(self._numbers) > MAX_CLASSES:
             raise InputError(f"{self._path} has over {MAX_CLASSES} classes: check which column is the class")
-        return self._numbers.setdefault(name.strip().casefold(), len(self._numbers))
+        return self._numbers.setdefault(unicodedata.normalize("NFKC", name).strip().casefold(), len(self._numbers))
 
     @property
     def names(self) -> dict[int, str]:

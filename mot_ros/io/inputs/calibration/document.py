@@ -55,8 +55,8 @@ def named_lens(document: Document, path: str | Path) -> str | None:
     """Every key that can name a lens model is heeded: older ROS files have theirs under `camera_model`."""
     lenses = set()
     for key, value in document.items():
-        kind, name = column_name(key), column_name(str(value or ""))
-        if kind in ("fisheyemodel", "fisheye", "isfisheye", "usefisheye"):
+        kind, name = column_name(key), column_name("" if value is None else str(value))
+        if kind in ("fisheyemodel", "fisheye", "isfisheye", "usefisheye") and name:
             lenses.add("equidistant" if name in ("1", "true") else "plumb_bob")
         elif kind == "xi":
             raise InputError(f"{path} has 'xi', so it is of an omnidirectional lens: calibrate it as a fisheye")
