@@ -78,6 +78,9 @@ def _to_mot_classes(found: Annotations, is_mot20: bool, path: str | Path, notice
         people = found.matching(["person"])
         forgiven = [number for number, name in names.items() if column_name(name) in DISTRACTORS]
     else:
+        kinds = np.unique(classes[counted])
+        if np.isnan(rows[:, 9]).all() and len(kinds) > 1 and (kinds == kinds.round()).all():
+            notices.say(CLASSES_SCORED, path, scored="which are not MOTChallenge's, all are")
         return
     marked = [number for number in names if (counted & (classes == number)).any()]
     scored = people or marked

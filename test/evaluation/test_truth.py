@@ -61,6 +61,7 @@ def test_trackeval_takes_tracks_without_metres_and_agrees(name, tmp_path, capsys
         ([1, 2, 2], "reflection\nperson", 0, "person alone"),
         ([1, 2], "cow\nsheep", 0, "cow, sheep are"),
         ([2, 2], None, 0, "2 alone"),
+        ([0, 20], None, 0, "all are"),
     ],
 )
 def test_cvats_classes_are_the_lines_of_its_labels(classes, labels, false_boxes, warning, tmp_path, capsys):

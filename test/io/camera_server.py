@@ -13,7 +13,8 @@ import cv2
 from footage_makers import numbered, packets
 
 USER, PASSWORD, RATE, FRAMES = "admin", "hunter2", 25, 50
-_SDP = "v=0\r\no=- 0 0 IN IP4 127.0.0.1\r\ns=c\r\nt=0 0\r\nm=video 0 RTP/AVP 96\r\na=rtpmap:96 H264/90000\r\na=control:v\r\n"
+_SDP = "v=0\r\no=- 0 0 IN IP4 127.0.0.1\r\ns=c\r\nt=0 0\r\n"
+_SDP += "m=video 0 RTP/AVP 96\r\na=rtpmap:96 H264/90000\r\na=control:v\r\n"
 
 
 class CameraServer(socketserver.ThreadingTCPServer):

@@ -90,7 +90,7 @@ def cvat_video(folder, rows):
 
 def cvat_images(folder, rows):
     text = "<annotations>"
-    for n, i, x, y, w, h, _, kind in rows:
+    for n, _, x, y, w, h, _, kind in rows:
         text += f'<image id="{n - 1}" width="{2 * WIDTH}" height="{2 * HEIGHT}"><box label="{kind}" xtl="{2 * x}" '
         text += f'ytl="{2 * y}" xbr="{2 * (x + w)}" ybr="{2 * (y + h)}"/></image>\n'
     (folder / "a.xml").write_text(text + "</annotations>")
@@ -189,6 +189,16 @@ def test_labels_are_numbered_by_the_images_beside_them(tmp_path):
     for image in list(write_folder(path / "images", map(numbered, range(LAST))).iterdir()):
         image.rename(image.with_stem(name(int(image.stem))))
     assert boxes_of(path, Heard()) == pytest.approx(people(rows))
+
+
+def test_a_sequences_truth_is_not_taken_for_its_detections(tmp_path):
+    folder = cvat_mot(tmp_path, scene(0))
+    (folder / "seqinfo.ini").write_text("[Sequence]")
+    with pytest.raises(InputError, match="no det/det"):
+        DetectionFile(folder)
+    (folder / "det").mkdir()
+    BY_HEADER["plain"](folder / "det", scene(1, False))
+    assert boxes_of(folder) == pytest.approx(people(scene(1)))
 
 
 def test_a_large_box_near_the_origin_is_not_taken_for_corners(tmp_path):

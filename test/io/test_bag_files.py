@@ -195,7 +195,7 @@ def test_video_in_a_bag(tmp_path):
     database.close()
     bag = Bag(paths[1], Heard())
     assert bag.parse("/a", next(bag.records({"/a"}))[2]).encoding == "hevc"
-    for path in paths[: 1 + (FFMPEG_PACKET in messages.IMAGE_TYPES)]:
+    for path in paths:
         found = [(shot.stamp_ns // 40_000_000 - 1, number_of(shot.load())) for shot in open_input(path).shots()]
         assert found == [(index, index) for index in range(30)]
 

@@ -69,7 +69,8 @@ def test_a_run_ends_while_its_camera_is_down(camera):
 def test_a_slow_reader_gets_the_newest_frames_and_a_warning(camera, monkeypatch):
     monkeypatch.setattr(stream, "_TALLY", 2)
     with contextlib.closing(open_input(camera.address(), notices=(notices := Heard())).shots()) as shots:
-        stamps = [shot.stamp_ns for shot in itertools.islice(shots, 6) if not time.sleep(0.4)]
+        found = seen(shots)
+        stamps = [until(int, found)[0] for _ in range(6) if not time.sleep(0.5)]
     assert stamps[-1] - stamps[0] > 15e9 / RATE and notices.about("faster than")
 
 

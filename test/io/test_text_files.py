@@ -137,3 +137,25 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
 
 def test_a_choice_may_have_any_letter_case():
     assert Settings(tracker="SIFT").with_values({"detector": "Hog "}) == Settings(tracker="sift", detector="hog")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'visible_x,visible_y,thermal_x,thermal_y,note\n"1,200.5",2,3,4,"door; left,\nupper"',
+        "Visible X\tVisible Y\tThermal X\tThermal Y\n1.200,5\t2\t3\t4",
+        "\tthermal_x\tthermal_y\tvisible_x\tvisible_y\n0\t3\t4\t1200.5\t2",
+        "# thermal_x thermal_y visible_x visible_y\n3 4 1200.5 2",
+        '"1200.5,2,3,4"',
+    ],
+)
+def test_quotes_groups_and_headers(text, tmp_path):
+    (tmp_path / "p.csv").write_text(text)
+    assert np.hstack(read_points(tmp_path / "p.csv")).tolist() == [[1200.5, 2, 3, 4]]
+
+
+@pytest.mark.parametrize("text", ['"1,200",2,3,4', "1.200;2;3;4\n1,5;2;3;4"])
+def test_what_may_be_a_mark_of_thousands_is_not_guessed(text, tmp_path):
+    (tmp_path / "p.csv").write_text(text)
+    with pytest.raises(InputError, match=r"line 1.*thousands"):
+        read_points(tmp_path / "p.csv")

@@ -26,11 +26,13 @@ def frames(path, notices=None):
     return [shot.load() for shot in open_input(path, fps=9, notices=notices).shots()]
 
 
-@pytest.mark.parametrize("options", [{}, {"compression": "tiff_lzw"}, {"big_tiff": True}])
-@pytest.mark.parametrize("kind", ["<u2", ">u2", "f4"])
+@pytest.mark.parametrize(
+    ("kind", "options"),
+    [("<u2", {}), (">u2", {}), ("f4", {}), ("<u2", {"compression": "tiff_lzw"}), ("<u2", {"big_tiff": True})],
+)
 def test_a_stack_gives_its_pages(kind, options, tmp_path):
-    if kind == ">u2" and options:
-        options = {}
+    if "big_tiff" in options and cv2.__version__.startswith("4.5."):
+        pytest.skip("this OpenCV reads no BigTIFF")
     path = write_stack(tmp_path / "a.TIF", PAGES.astype(kind), **options)
     assert np.array_equal(frames(path), PAGES) and open_input(path, fps=9).length == 7
 

@@ -38,12 +38,14 @@ def open_sequence(request: Request) -> Recording:
     path = request.path
     info = sequence_info(path)
     request = dataclasses.replace(request, fps=request.fps or _declared_rate(info, path))
-    for folder in (path / info.get("imdir", "img1"), path / "img1", path):
+    named = info.get("imdir") or "img1"
+    in_any_case = (each for each in path.iterdir() if each.name.lower() == named.lower())
+    for folder in (path / named, *in_any_case, path / "img1", path):
         if folder.is_dir() and images.is_images(folder):
             return images.open_images(dataclasses.replace(request, location=str(folder)))
     videos = [each for each in path.iterdir() if each.suffix.lower() in _VIDEO_SUFFIXES]
     if len(videos) != 1:
-        raise InputError(f"{path} holds no images and not just one video: name the video or folder itself")
+        raise InputError(f"{path} has no images in '{named}' (its imDir), nor one video: name the video or folder")
     return video.open_video(dataclasses.replace(request, location=str(videos[0])))
 
 

@@ -41,6 +41,10 @@ _BACKLOG = 8
 """Frames kept for a busy tracker: a network's usual burst, and a quarter of a second's delay."""
 _TALLY = 100
 """Frames over which losses are judged, so that a slow start is not taken for a slow tracker."""
+_TICK_NS = 1000
+"""Keeps apart two stamps that would be equal."""
+_DRIFT = 1.0002
+"""A camera's crystal may be this much slower than ours."""
 # A Path has only one slash after the scheme.
 _ADDRESS = re.compile(r"([a-z][a-z0-9+]+):/+(.*)", re.IGNORECASE | re.DOTALL)
 
@@ -143,7 +147,7 @@ class _Receiver:
             if self._news.wait_for(lambda: self._frames, seconds):
                 return self._frames.popleft()
             # Only just after the last frame, since those that are held up on the way must still follow it.
-            self._last_ns = self._last_ns + 1000 if self._last_ns else time.time_ns()
+            self._last_ns = self._last_ns + _TICK_NS if self._last_ns else time.time_ns()
             return self._last_ns, time.time_ns(), None
 
     def close(self) -> None:
@@ -185,21 +189,35 @@ class _Receiver:
         return process.returncode
 
     def _read_frames(self, pipe: Any) -> None:
-        header, previous, seconds = bytearray(stream_capture.HEADER.size), 0.0, CONNECT_SECONDS
+        header, clock, seconds = bytearray(stream_capture.HEADER.size), _StreamClock(), CONNECT_SECONDS
         while _fill(pipe, memoryview(header), seconds):
             height, width, self._rate, own, arrival = stream_capture.HEADER.unpack(header)
             check_image_size(width, height)
             image, seconds = np.empty((height, width, 3), np.uint8), STALL_SECONDS
             if not _fill(pipe, image.reshape(-1).data, seconds):
                 return
-            # The stream's own steps are free of the network's jitter.
-            step = (own - previous) / 1000 if previous else 0.0
+            if (stamp := clock.stamp(own, arrival)) is None:
+                continue
             with self._news:
-                stamp = self._last_ns + round(step * NANOSECONDS) if 0 < step < STALL_SECONDS else arrival
-                self._last_ns, previous = max(stamp, self._last_ns + 1000), own
+                self._last_ns = max(stamp, self._last_ns + _TICK_NS)
                 self.skipped += len(self._frames) == _BACKLOG
                 self._frames.append((self._last_ns, arrival, image))
                 self._news.notify_all()
+
+
+class _StreamClock:
+    """A stream's own time, which is free of the network's jitter, set by the frame that was least delayed."""
+
+    def __init__(self) -> None:
+        self._own = self._stamp = 0
+
+    def stamp(self, milliseconds: float, arrival_ns: int) -> int | None:
+        """None for a frame of the backlog that a new connection begins with."""
+        own = round(milliseconds * 1e6) if abs(milliseconds) < 1e15 else 0
+        step, last = own - self._own, self._stamp
+        timed = self._own and 0 < step < STALL_SECONDS * NANOSECONDS
+        self._own, self._stamp = own, min(last + round(step * _DRIFT), arrival_ns) if timed else arrival_ns
+        return None if 0 <= self._stamp - last < (step / 2 if timed else NANOSECONDS / FASTEST_CAMERA) else self._stamp
 
 
 def _fill(pipe: Any, buffer: memoryview, seconds: float) -> bool:

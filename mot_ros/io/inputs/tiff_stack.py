@@ -53,17 +53,17 @@ def pages(path: Path, notices: Notices) -> list[Callable[[], Array]]:
         return []
     if len(offsets) > MAX_PAGES:
         raise InputError(f"{path} has over {MAX_PAGES} pages: split it")
-    wanted = [(index, offset) for index, (offset, is_frame) in enumerate(offsets.items()) if is_frame]
+    wanted = [(index, offset, link) for index, (offset, link) in enumerate(offsets.items()) if link]
     declared = re.search(rb"ImageJ=[^\0]*?images=(\d{1,9})", start)
     if wanted and (not whole or (declared and int(declared[1]) > len(wanted))):
         notices.say(STACK_CUT, path, count=len(wanted))
     if not layout or len(offsets) < 2:
         return []
-    return [functools.partial(_read_page, path, layout[:2], index, offset) for index, offset in wanted]
+    return [functools.partial(_read_page, path, layout[:2], *page) for page in wanted]
 
 
-def _find_pages(file: BinaryIO, layout: str) -> tuple[dict[int, bool], bool]:
-    """Where each page is and whether it is more than a thumbnail; and whether the chain of pages ends as it should."""
+def _find_pages(file: BinaryIO, layout: str) -> tuple[dict[int, int], bool]:
+    """Where each page is, with where its link to the next is, or 0 for a thumbnail; and whether the chain is whole."""
     order, pointer, counter = layout[0], layout[1], layout[2]
     width = struct.calcsize(order + pointer)
 
@@ -71,28 +71,31 @@ def _find_pages(file: BinaryIO, layout: str) -> tuple[dict[int, bool], bool]:
         file.seek(at)
         return struct.unpack(order + form, file.read(struct.calcsize(order + form)))
 
-    offsets: dict[int, bool] = {}
+    offsets: dict[int, int] = {}
     try:
         (offset,) = read(pointer, width)
         while offset and offset not in offsets and len(offsets) <= MAX_PAGES:
             # Entries are sorted by tag, and the subfile type is the lowest.
             entries, tag, _, _, value = read(f"{counter}HH{pointer}I", offset)
-            (following,) = read(pointer, offset + struct.calcsize(order + counter) + entries * (4 + 2 * width))
-            offsets[offset], offset = not (tag == _SUBFILE_TYPE and value & _THUMBNAIL), following
+            link = offset + struct.calcsize(order + counter) + entries * (4 + 2 * width)
+            (following,) = read(pointer, link)
+            offsets[offset], offset = 0 if tag == _SUBFILE_TYPE and value & _THUMBNAIL else link, following
     except (struct.error, OSError, OverflowError, ValueError):
         return offsets, False
     return offsets, not offset
 
 
-def _read_page(path: Path, pointer: str, index: int, offset: int) -> Array:
+def _read_page(path: Path, pointer: str, index: int, offset: int, link: int) -> Array:
     try:
         if path.stat().st_size > _MAX_BUFFER_BYTES:
             found = cv2.imreadmulti(str(path), index, 1, flags=cv2.IMREAD_ANYDEPTH | cv2.IMREAD_ANYCOLOR)[1]
             return without_telemetry(found[0])
         with open(path, "rb") as file:
             view = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY)
-        # A private view of the file, in which this page is the first.
+        # A private view of the file, in which this page is the only one.
         struct.pack_into(pointer, view, struct.calcsize(pointer), offset)
+        struct.pack_into(pointer, view, link, 0)
         return decode_compressed(view)
-    except (OSError, IndexError, cv2.error, InputError):
-        raise InputError(f"page {index + 1} of {path} is damaged or too large: save the stack again") from None
+    except (OSError, IndexError, ValueError, struct.error, cv2.error):
+        cause = "damaged, or BigTIFF, which Humble's OpenCV cannot read" if "Q" in pointer else "damaged or too large"
+        raise InputError(f"page {index + 1} of {path} is {cause}: save the stack again") from None

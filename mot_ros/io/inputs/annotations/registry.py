@@ -16,13 +16,17 @@ from mot_ros.io.inputs.annotations.base import Annotations
 FORMATS = (yolo, coco, cvat, table)
 """Each has `recognises(path)` and `read(path, notices)`. The first that recognises a path reads it."""
 _TRUTH_PLACES = ("gt/gt.txt", "gt.txt", "annotations.xml", "annotations/*.json")
-_DETECTION_PLACES = ("det/det.txt", "det.txt", *_TRUTH_PLACES)
+_DETECTION_PLACES = ("det/det.txt", "det/*.txt", "det.txt")
 _TEXT_SUFFIXES = (".txt", ".xml", ".json", ".names", ".yaml")
 
 
 def locate(path: Path, as_truth: bool) -> Path:
     """The file inside a sequence's or an export's folder, or else `path`."""
-    for place in (_TRUTH_PLACES if as_truth else _DETECTION_PLACES) if path.is_dir() else ():
+    if not path.is_dir():
+        return path
+    places: tuple[str, ...] = () if as_truth else _DETECTION_PLACES
+    # A labelling tool's export may serve as detections. A benchmark's truth must not, unless it is named.
+    for place in places + (_TRUTH_PLACES if as_truth or not (path / "seqinfo.ini").exists() else ()):
         found = sorted(path.glob(place))
         if len(found) > 1:
             raise InputError(f"{path} holds both {found[0].name} and {found[1].name}: name one")
@@ -48,7 +52,8 @@ def read_annotations(path: Path, notices: Notices, as_truth: bool = False) -> An
                 return found
     except OSError as error:
         raise InputError(f"cannot read {path} ({error.strerror}): check the path") from None
-    raise InputError(f"{path} holds no YOLO labels, no gt/gt.txt and no export of CVAT: name the file itself")
+    usual = "gt/gt.txt" if as_truth else "det/det.txt"
+    raise InputError(f"{path} holds no {usual}, no YOLO labels and no export of CVAT: name the file itself")
 
 
 def _unzip(path: Path, folder: Path) -> None:
