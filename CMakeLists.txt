@@ -33,5 +33,15 @@ endforeach()
 configure_file(scripts/mot-ros.in ${scripts}/mot-ros @ONLY)
 install(PROGRAMS ${scripts}/mot-ros DESTINATION bin)
 
+if(BUILD_TESTING)
+  find_package(ament_cmake_pytest REQUIRED)
+  # The installed nodes over real DDS. These files need no footage, no model and no library that a robot lacks.
+  # They run from the build folder, since the source folder's package has no generated messages.
+  foreach(name released_nodes package launch health recorder replay)
+    ament_add_pytest_test(${name} ${root}/test/nodes/test_${name}.py TIMEOUT 900
+      WORKING_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR} ENV "PYTEST_ADDOPTS=-m 'not footage'")
+  endforeach()
+endif()
+
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()

@@ -10,15 +10,25 @@ IN_ROS := $(CURDIR)/tools/in_ros.sh
 INSTALLED := cd $(WORK) && $(IN_ROS) python
 # PyPI lacks these message packages. A distribution has the real ones.
 STAND_BY_MESSAGES := $(if $(ROS_DISTRO),,$(wildcard tools/*_msgs))
-LIBRARY_TESTS := -m pytest -q --ignore test/nodes
+# One worker for each core. Node tests mostly wait for discovery and for cameras, so one more of those fits.
+CORES := $(shell nproc)
+WORKERS ?= $(shell echo $$(($(CORES) < 8 ? $(CORES) : 8)))
+NODE_WORKERS ?= $(shell echo $$(($(WORKERS) + 1)))
+PYTEST := -m pytest -q --dist worksteal
+LIBRARY_TESTS := $(PYTEST) -n $(WORKERS) --ignore test/nodes
+QUICK_TESTS := test/test_architecture.py test/test_numerics.py test/released test/geometry test/pipeline/test_pairing.py \
+  test/io test/trackers/test_trackers.py
 export MOT_ROS_OFFLINE := 1
 
-.PHONY: demo test lint build test-nodes test-library test-oldest test-newest bench soak docs clean
+.PHONY: demo test check lint distribution build test-nodes test-library test-oldest test-newest bench soak docs clean
 
 demo: build
 	$(INSTALLED) -m mot_ros.ros.demo $(CURDIR)/demo_output $(TRACKER)
 
 test: lint test-library test-oldest test-nodes
+
+check: lint
+	$(VENV)/bin/python $(LIBRARY_TESTS) $(QUICK_TESTS) -m "not footage and not packaging" -k "not cooperative and not sift and not motion_prior"
 
 lint: $(VENV)/ready
 	$(VENV)/bin/ruff check .
@@ -28,8 +38,10 @@ lint: $(VENV)/ready
 test-library: $(VENV)/ready
 	$(VENV)/bin/python $(LIBRARY_TESTS)
 
+# The kernels are compiled first, or the first test of each worker would compile them.
 test-nodes: build
-	$(INSTALLED) -m pytest -q $(CURDIR)/test/nodes
+	$(INSTALLED) $(CURDIR)/tools/compile_kernels.py
+	$(INSTALLED) $(PYTEST) -n $(NODE_WORKERS) $(CURDIR)/test/nodes
 
 ifeq ($(OLDEST_PYTHON)$(CI),)
 test-oldest:
@@ -66,7 +78,10 @@ $(WORK)/pinned/ready: tools/requirements/pinned.txt tools/requirements/ros.txt
 	touch $@
 
 ifdef ROS_DISTRO
-$(VENV)/ready: tools/requirements/distribution.txt
+distribution:
+	@$(PYTHON) tools/check_distribution.py
+
+$(VENV)/ready: tools/requirements/distribution.txt | distribution
 	tools/make_venv.sh $(PYTHON) $(@D) distribution --system-site-packages
 	touch $@
 endif

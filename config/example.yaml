@@ -2,7 +2,6 @@
 /**:
   ros__parameters:
     tracker: sparse
-    detector: background
     geometry:
       camera_height: 0.0  # Metres. With this, the tilt and a calibration, tracks get ground positions.
       camera_tilt: 0.0  # Degrees below level.

@@ -6,14 +6,20 @@ shift 3
 "$python" -m venv "$@" "$folder"
 touch "$folder/COLCON_IGNORE"
 pip=("$folder/bin/python" -m pip install --quiet --disable-pip-version-check)
-"${pip[@]}" -r "$(dirname "$0")/requirements/$set.txt"
+keep=()
+if [ "$set" = distribution ]; then
+  # The distribution's cv2 and cv_bridge are built against its own NumPy.
+  keep=("numpy==$("$folder/bin/python" -c 'import numpy; print(numpy.__version__)')")
+fi
+"${pip[@]}" -r "$(dirname "$0")/requirements/$set.txt" "${keep[@]}"
 if [ "$set" = peers ]; then
   "${pip[@]}" --no-deps --force-reinstall opencv-contrib-python-headless==4.12.0.88
 else
   # TrackEval asks for the newest NumPy and a second OpenCV, and its metrics need neither.
   "${pip[@]}" --no-deps trackeval==1.3.0
 fi
-if [ "$set" = oldest ] || [ "$set" = distribution ]; then
-  # It asks for a newer NumPy than Humble's, and runs on Humble's.
-  "${pip[@]}" --no-deps onnxruntime==1.23.2
-fi
+# ONNX Runtime asks for a newer NumPy than Humble's, and runs on Humble's.
+case $set in
+  oldest) "${pip[@]}" --no-deps onnxruntime==1.23.2 ;;
+  distribution) "${pip[@]}" --no-deps onnxruntime ;;
+esac

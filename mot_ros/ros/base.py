@@ -25,7 +25,7 @@ from mot_ros.ros import log, parameters
 from mot_ros.ros.settings import NodeSettings
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-_PASSING_SECONDS = 10.0
+_PASSING_SECONDS = 10.0  # Long enough for a person to see an event in the diagnostics.
 
 REFUSED_INPUT = Notice(
     "{error}",
@@ -55,7 +55,7 @@ class ManagedNode(LifecycleNode):
     """Those of them that name a place to write."""
 
     def __init__(self, name: str) -> None:
-        super().__init__(name, allow_undeclared_parameters=True)
+        super().__init__(name, allow_undeclared_parameters=True, parameter_overrides=parameters.given_to_launch())
         self.uses += ("node.autostart",)
         try:
             self.settings = parameters.declare(self, self.uses)
@@ -132,6 +132,7 @@ class ManagedNode(LifecycleNode):
             self.active = False
             self.wake.set()
             if self._worker:
+                # A stop must take under two seconds, whatever the worker is in the middle of.
                 self._worker.join(1.0)
             self.deactivate()
 

@@ -11,19 +11,29 @@ from typing import Any
 import numpy as np
 from rosbags.highlevel import AnyReader
 
+from mot_ros.core.errors import REFUSED, InputError
 from mot_ros.core.types import NANOSECONDS, Array, TrackState
 from mot_ros.evaluation.demo import describe_demo
 from mot_ros.io import messages
+from mot_ros.pipeline.settings import Settings
+from mot_ros.pipeline.warmup import warm_up
 from mot_ros.registration.transform import Registration
 from mot_ros.ros.process import node_command, stay_on_this_machine, stop
 from mot_ros.scene.world import CAMERA_HEIGHT, CAMERA_TILT, Scene
 
-_RATE, _FRAMES = 25.0, 300
-_TIMEOUT = 600
+_RATE, _FRAMES = 25.0, 300  # What the player makes of the scene by default.
+_TIMEOUT = 600  # Seconds, for a slow machine.
 
 
 def main(folder: Path, tracker: str) -> int:
     stay_on_this_machine()
+    # Left to the tracker, the first compilation would have the player warn that it is kept waiting.
+    print("demo: loading the kernels, which the first run must compile", flush=True)
+    try:
+        warm_up(Settings(tracker=tracker))
+    except InputError as error:
+        print(f"demo: {error}", file=sys.stderr)
+        return REFUSED
     with tempfile.TemporaryDirectory() as scratch:
         saved = Path(scratch, "registration.yaml")
         if not _run_nodes(folder, tracker, saved):

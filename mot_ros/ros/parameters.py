@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import array
+import json
+import os
 from collections.abc import Iterable
 from typing import Any
 
@@ -11,9 +13,15 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from mot_ros.core.settings import Spec, updated, walk
+from mot_ros.ros.launch_plan import GIVEN_VARIABLE
 from mot_ros.ros.settings import NodeSettings
 
 _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides.")
+
+
+def given_to_launch() -> list[Parameter]:
+    """The settings that our launch files were given as arguments. They beat every parameter file."""
+    return [Parameter(name, value=value) for name, value in json.loads(os.environ.get(GIVEN_VARIABLE, "{}")).items()]
 
 
 def values_of(parameters: Iterable[Parameter]) -> dict[str, Any]:

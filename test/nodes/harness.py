@@ -1,6 +1,7 @@
 """Real node processes, and a real node of our own that talks to them over DDS."""
 
 import array
+import contextlib
 import glob
 import itertools
 import os
@@ -53,7 +54,10 @@ def raw_image(seconds, data, width, height, step, encoding):
 
 def shared_memory_of(pid):
     """The Fast DDS segments that a process owns: those whose lock file it holds."""
-    held = [os.path.realpath(each) for each in glob.glob(f"/proc/{pid}/fd/*")]
+    held = []
+    for each in glob.glob(f"/proc/{pid}/fd/*"):
+        with contextlib.suppress(OSError):
+            held.append(os.readlink(each))
     return [Path(each[:-3]) for each in held if re.fullmatch(r"/dev/shm/fast\w+_[0-9a-f]{16}_el", each)]
 
 
@@ -78,6 +82,9 @@ class Rig:
     def close(self):
         running = [each.pid for each in self.processes.values() if each.poll() is None]
         segments = [segment for pid in running for segment in shared_memory_of(pid)]
+        # They end side by side.
+        for each in self.processes.values():
+            each.terminate()
         statuses = {name: process.stop(each) for name, each in self.processes.items()}
         self._running = False
         self._thread.join()

@@ -1,8 +1,10 @@
-"""What is installed: launch files, configuration and message types."""
+"""What is installed: configuration and message types."""
 
-import ast
 import json
 import os
+import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -11,47 +13,13 @@ from ament_index_python.packages import get_package_share_directory
 from cv_bridge import CvBridge
 from harness import header
 
-from mot_ros.core.settings import updated
 from mot_ros.io.decode import decode_message
 from mot_ros.io.messages import image_typestore, typestore_with_ours
-from mot_ros.ros import conversions, launching
-from mot_ros.ros.process import node_command
-from mot_ros.ros.settings import NodeSettings
-from support import STROLL
+from mot_ros.ros import conversions
+from mot_ros.ros.fast_dds import profile_variable
+from support import ROOT, STROLL
 
 SHARE = Path(get_package_share_directory("mot_ros"))
-EVERYTHING = {
-    "tracker": "sift",
-    "visible_topic": "/cam/image_raw",
-    "detections_topic": "/found",
-    "registration": "identity",
-}
-EVERYTHING |= dict.fromkeys(("rviz", "record", "faces", "use_sim_time"), "true")
-
-
-@pytest.mark.parametrize("name", ["tracking", "replay"])
-@pytest.mark.parametrize("given", [{}, EVERYTHING], ids=["defaults", "everything"])
-def test_launch_files_name_real_executables_and_parameters(name, given):
-    source = ast.parse((SHARE / "launch" / f"{name}.launch.py").read_text())
-    (declared,) = [
-        getattr(launching, node.attr) for node in ast.walk(source) if getattr(node, "attr", "").endswith("ARGUMENTS")
-    ]
-    nodes = launching.plan({key: default for key, (default, _) in declared.items()} | given)
-    assert ("face_cluster_node" in [each.executable for each in nodes]) == bool(given)
-    for executable, parameters, _ in nodes:
-        assert os.access(node_command(executable, {})[0], os.X_OK)
-        parameters.pop("use_sim_time")
-        updated(NodeSettings(), parameters)
-        uses = getattr(
-            __import__(f"mot_ros.nodes.{executable}", fromlist=["_"]), executable.title().replace("_", "")
-        ).uses
-        assert all(key.startswith(uses) for key in parameters)
-
-
-def test_a_launch_ends_with_its_tracker_or_a_refused_setting_but_not_with_a_crashed_visualizer(rig):
-    rig.start("visualizer_node", {"draw.trail_time": -1})
-    assert launching.ends_launch("visualizer_node", rig.processes.pop("visualizer_node").wait(60))
-    assert launching.ends_launch("tracker_node", -9) and not launching.ends_launch("visualizer_node", -9)
 
 
 @pytest.mark.parametrize("name", ["paper.yaml", "example.yaml"])
@@ -96,3 +64,38 @@ def test_our_decoder_agrees_with_cv_bridge(image):
     assert (decode_message(message) == CvBridge().imgmsg_to_cv2(message)).all() and (
         decode_message(message) == image
     ).all()
+
+
+def test_the_nodes_start_without_the_libraries_that_have_no_rosdep_key():
+    absent = "import sys; sys.modules.update(dict.fromkeys(['av', 'onnxruntime', 'transformers', 'trackeval']))\n"
+    imports = "".join(f"import mot_ros.nodes.{each.stem}\n" for each in (ROOT / "mot_ros" / "nodes").glob("*_node.py"))
+    assert imports and subprocess.run([sys.executable, "-c", absent + imports], cwd="/").returncode == 0
+
+
+def test_a_distribution_is_told_what_it_lacks(tmp_path):
+    def complaint():
+        environment = os.environ | {"ROS_DISTRO": "kilted", "AMENT_PREFIX_PATH": str(tmp_path)}
+        command = [sys.executable, ROOT / "tools" / "check_distribution.py"]
+        return subprocess.run(command, env=environment, capture_output=True, text=True).stderr
+
+    index = tmp_path / "share" / "ament_index" / "resource_index" / "packages"
+    index.mkdir(parents=True)
+    for name in re.findall(r"ros-kilted-([\w-]+)", complaint()):
+        (index / name.replace("-", "_")).touch()
+    assert complaint() == ""
+    (index / "vision_msgs").unlink()
+    assert complaint().endswith("`sudo apt install ros-kilted-vision-msgs`\n")
+
+
+@pytest.mark.parametrize(("version", "name"), [("6.2.7", "FASTRTPS"), ("8.4.3", "FASTRTPS"), ("9.3.3", "FASTDDS")])
+def test_fast_dds_gets_its_profile_by_the_name_that_it_knows(version, name, tmp_path, monkeypatch):
+    for path in ("ament_index/resource_index/packages/rmw_fastrtps_cpp", "rmw_fastrtps_cpp/package.xml"):
+        (tmp_path / "share" / path).parent.mkdir(parents=True)
+        (tmp_path / "share" / path).write_text(f"<package><version>{version}</version></package>")
+    monkeypatch.setenv("AMENT_PREFIX_PATH", str(tmp_path))
+    assert profile_variable() == f"{name}_DEFAULT_PROFILES_FILE"
+
+
+def test_runs_side_by_side_get_domains_of_their_own():
+    script = "import os, mot_ros.ros.process as p; p.stay_on_this_machine(); print(os.environ['ROS_DOMAIN_ID'])"
+    assert int(subprocess.check_output([sys.executable, "-c", script], cwd="/")) != int(os.environ["ROS_DOMAIN_ID"])

@@ -45,7 +45,10 @@ def stream(rig, start, end, send):
     for at in times(start, end):
         time.sleep(max(at - start - (time.monotonic() - began), 0))
         send(at)
-    time.sleep(0.7)
+    # A frame may wait for its partner, or for detections that never come.
+    deadline = time.monotonic() + 0.7
+    while time.monotonic() < deadline and not (rig.tracks and abs(seconds_of(rig.tracks[-1]) - EPOCH - at) < 1e-6):
+        time.sleep(0.005)
     return STROLL.ids(conversions.tracks_from(rig.tracks[-1]), at)
 
 
@@ -254,7 +257,10 @@ def test_parameters_are_checked_then_applied_while_running(rig):
 def test_a_bad_start_is_one_line(rig, parameters, cause):
     before = set(SHARED_MEMORY.glob(SEGMENTS))
     rig.start("tracker_node", parameters)
-    assert rig.processes.pop("tracker_node").wait(60) == 2 and set(SHARED_MEMORY.glob(SEGMENTS)) <= before
+    assert rig.processes.pop("tracker_node").wait(60) == 2
+    # Other tests' nodes come and go meanwhile, but their segments have an owner.
+    new = set(SHARED_MEMORY.glob(SEGMENTS)) - before
+    wait_until(lambda: not [each for each in new - set(shared_memory_of("*")) if each.exists()], 10, "no orphan")
     assert cause in rig.log().splitlines()[-1] and "Traceback" not in rig.log()
 
 

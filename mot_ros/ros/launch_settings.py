@@ -1,0 +1,71 @@
+"""Settings that reach a launch from outside its declared arguments: in `params_file`, or typed by their own names."""
+
+from __future__ import annotations
+
+import difflib
+import re
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any
+
+from mot_ros.core.errors import InputError
+from mot_ros.core.settings import unknown_setting, updated, walk
+
+_LAUNCH_OWN = ("launch-prefix", "launch-prefix-filter", "emulate_tty", "sigterm_timeout", "sigkill_timeout")
+_WILDCARDS = {"**": r"(/\w+)*", "*": r"/\w+"}
+
+
+def file_settings(path: str, node: str) -> dict[str, Any]:
+    """What a ROS 2 parameter file gives to the node of that full name."""
+    from mot_ros.io.text import read_yaml
+
+    values = {}
+    for keys, value in _leaves(read_yaml(path)):
+        if "ros__parameters" not in keys:
+            raise InputError(
+                f"{path} is no ROS 2 parameter file: put its settings under '/**:', then 'ros__parameters:'"
+            )
+        at = keys.index("ros__parameters")
+        parts = filter(None, "/".join(keys[:at]).split("/"))
+        if re.fullmatch("".join(_WILDCARDS.get(part, "/" + re.escape(part)) for part in parts), node):
+            values[".".join(keys[at + 1 :])] = value
+    return values
+
+
+def _leaves(tree: Any, keys: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
+    if isinstance(tree, dict):
+        for key, value in tree.items():
+            yield from _leaves(value, (*keys, str(key)))
+    else:
+        yield keys, tree
+
+
+def typed_settings(
+    configurations: Mapping[str, Any], declared: Collection[str], included: bool
+) -> tuple[dict[str, str], list[str]]:
+    """The settings among a launch's undeclared arguments, checked, and a warning for each argument that means nothing.
+
+    A file that is `included` also sees its parent's arguments, which are none of its business.
+    """
+    others = {
+        name: value
+        for name, value in configurations.items()
+        if name not in (*declared, *_LAUNCH_OWN) and isinstance(value, str)
+    }
+    if not others:
+        return {}, []
+    # It brings OpenCV with it, which most launches need not wait for.
+    from mot_ros.ros.settings import NodeSettings
+
+    known = [name for name, _, _ in walk(NodeSettings())]
+    groups = tuple(name.partition(".")[0] + "." for name in known)
+    settings, warnings = {}, []
+    for name, value in others.items():
+        if name in known:
+            settings[name] = value
+        elif name.startswith(groups) or ("." in name and not included):
+            raise unknown_setting(name, known)
+        elif not included:
+            (nearest,) = difflib.get_close_matches(name, [*declared, *known], 1, 0.0)
+            warnings.append(f"'{name}' is no argument of this launch file, and is ignored: the nearest is '{nearest}'")
+    updated(NodeSettings(), settings)
+    return settings, warnings
