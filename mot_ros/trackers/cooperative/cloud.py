@@ -12,11 +12,11 @@ from mot_ros.core.types import Array, Frame
 from mot_ros.estimation import particles
 from mot_ros.trackers.cooperative.settings import CooperativeSettings
 
-_WIDE_SHARE, _WIDE_FACTOR = 0.2, 2.0
-_HIDDEN_NOISE = 0.3
-_DETECTION_DEVIATION = 0.12
-_DETECTED_SIZE_SECONDS = 0.25
-_COASTING_SECONDS = 3.0
+_WIDE_SHARE, _WIDE_FACTOR = 0.2, 2.0  # enough particles stray to catch a jolt, and most stay for precision
+_HIDDEN_NOISE = 0.3  # a hidden target's cloud must not spread onto its neighbours
+_DETECTION_DEVIATION = 0.12  # of the size: how much a detector's boxes jitter
+_DETECTED_SIZE_SECONDS = 0.25  # smooths the swing of arms and legs out of a detection's size
+_COASTING_SECONDS = 3.0  # about as long as a walker keeps a course
 _TO_WHOLE_SIZES = np.outer((1, 1, 2, 2), (1, 1, 2, 2)).astype(float)
 
 
@@ -28,6 +28,8 @@ class Cloud:
         self.covariance = np.eye(4) * (0.05 * self.size) ** 2
         self.particles = np.tile(self.state, (settings.particles, 1))
         self.estimated = self._born = stamp
+        self.missing = 0.0
+        """For how long the target has been looked for in vain."""
         self._last_centre = self.state[:2].copy()
 
     @property
@@ -70,16 +72,19 @@ class Cloud:
         self.particles = self.particles.take(chosen, 0)
         # The template's scores do not depend on a particle's size, so they must not move it.
         size = size if self._settings.likelihood == "template" else self.state[2:]
-        if detection is not None:
-            size = size * (detection[2:] / 2 / size) ** (1 - math.exp(-elapsed / _DETECTED_SIZE_SECONDS))
-        self.resize(*(min(max(half, 1.5), max(frame.size)) for half in size.tolist()))
+        self._take_size(frame, size, detection, elapsed)
         if elapsed > 0 and frame.stamp - self.estimated < 2.5 * elapsed:
             memory = min(self._settings.velocity_time, frame.stamp - self._born - elapsed)
             rate = 1 - math.exp(-elapsed / memory) if memory > 1e-6 else 1.0
             rate *= min(confidence, 1.0) if detection is None and memory > 1e-6 else 1.0
             self.velocity += rate * ((self.state[:2] - self._last_centre) / elapsed - self.velocity)
         self.keep_prediction()
-        self.estimated = frame.stamp
+        self.estimated, self.missing = frame.stamp, 0.0
+
+    def _take_size(self, frame: Frame, size: Array, detection: Array | None, elapsed: float) -> None:
+        if detection is not None:
+            size = size * (detection[2:] / 2 / size) ** (1 - math.exp(-elapsed / _DETECTED_SIZE_SECONDS))
+        self.resize(*(min(max(half, 1.5), max(frame.size)) for half in size.tolist()))
 
     def keep_prediction(self) -> None:
         self._last_centre = self.state[:2].copy()
@@ -87,6 +92,7 @@ class Cloud:
     def coast(self, elapsed: float) -> None:
         """The target was looked for, and not found."""
         self.keep_prediction()
+        self.missing += elapsed
         self.velocity *= math.exp(-elapsed / _COASTING_SECONDS)
         self.covariance = np.cov((self.particles * (1, 1, 2, 2)).T)
 
@@ -96,7 +102,7 @@ class Cloud:
             self.state[axis] = half
 
     def restart_at(self, state: Array) -> None:
-        self.state = state
+        self.state, self.missing = state, 0.0
         self.particles[:] = state
         self.particles[:, :2] += self._rng.normal(0, 0.1 * self.size, (len(self.particles), 2))
 

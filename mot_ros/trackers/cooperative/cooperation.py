@@ -11,7 +11,7 @@ from mot_ros.trackers.cooperative.evidence import Evidence, Model
 from mot_ros.trackers.cooperative.settings import CooperativeSettings
 from mot_ros.trackers.cooperative.switching import Switch
 
-_TRUST_SECONDS = 0.1
+_TRUST_SECONDS = 0.1  # a few frames: smoke or a shadow takes a camera out that quickly
 
 Judge: TypeAlias = Callable[[Camera], Evidence]
 Verdict: TypeAlias = tuple[dict[Camera, Evidence], dict[Camera, float]]

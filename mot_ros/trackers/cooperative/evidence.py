@@ -2,14 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from mot_ros.core.types import Array
-from mot_ros.trackers.cooperative.past import Past
-
-SCALE_STEP = 1.06
+from mot_ros.core.types import Array, Size
 
 
 @dataclass
@@ -28,13 +24,10 @@ class Model(Protocol):
     usual: float
     """The score that the target usually has."""
 
-    def judge(self, image: Array, centre: Array, states: Array, past: Sequence[Past] = ()) -> Evidence:
+    def judge(self, image: Array, centre: Array, states: Array) -> Evidence:
         """Of the particles at `states`, which lie around `centre`."""
 
-    def best_place(self, image: Array, centre: Array, past: Sequence[Past]) -> Array:
-        """Where near `centre` the target most likely is."""
-
-    def size_evidence(self, image: Array, state: Array) -> Array:
-        """The match at a size that is one `SCALE_STEP` smaller, the same, and one larger."""
+    def odds_map(self, image: Array, region: Array, size: Size) -> Array:
+        """For each pixel of `region` at `size`, how likely it is to be the target's."""
 
     def learn(self, image: Array, state: Array, rate: float) -> None: ...

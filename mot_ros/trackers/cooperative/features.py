@@ -8,12 +8,12 @@ from mot_ros.core.jit import kernel
 from mot_ros.core.types import Array, Size
 from mot_ros.vision.imaging import crop, with_channels
 
-CELL = 3
+CELL = 3  # pixels: the fewest that give a cell several gradients
 _DIRECTIONS = 8
-_BRIGHTNESS_WEIGHT = 0.28
-_COLOUR_WEIGHT = 0.4
-_NOISE_GRADIENT = 3.0
-_MAX_VOTE = 0.5
+_BRIGHTNESS_WEIGHT = 0.28  # brightness then counts about as much as all the directions together
+_COLOUR_WEIGHT = 0.4  # more, as colours differ less than brightness does
+_NOISE_GRADIENT = 3.0  # levels: weaker gradients are noise, and are not raised to full strength
+_MAX_VOTE = 0.5  # one hard edge must not outvote the rest
 
 
 def describe(image: Array, region: Array, cells: Size) -> tuple[Array, Array]:

@@ -26,5 +26,5 @@ class CooperativeSettings(LifeSettings):
     velocity_time: float = setting(0.5, "Memory of the velocity. 0: the last two frames.", (0, 10), "s")
     learning_time: float = setting(2.0, "Memory of the models. 0: they never change.", (0, 600), "s")
     min_confidence: float = setting(0.4, "Below this share of its usual match, a target is hidden.", (0, 1))
-    search: bool = setting(True, "Look further and further for a hidden target.")
+    search: bool = setting(True, "Look for a hidden target, in the end in the whole image.")
     camera_motion: bool = setting(True, "Move the particles with the camera.")

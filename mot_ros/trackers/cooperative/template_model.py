@@ -2,35 +2,45 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from dataclasses import dataclass
 
 import cv2
 import numpy as np
 from scipy import fft
 
-from mot_ros.core import boxes
-from mot_ros.core.types import Array
+from mot_ros.core.types import Array, Size
 from mot_ros.trackers.cooperative import features
-from mot_ros.trackers.cooperative.evidence import SCALE_STEP, Evidence
-from mot_ros.trackers.cooperative.past import Past
+from mot_ros.trackers.cooperative.backdrop import Backdrop
+from mot_ros.trackers.cooperative.evidence import Evidence
 from mot_ros.vision import histograms
-from mot_ros.vision.imaging import crop, grey
+from mot_ros.vision.imaging import crop
 
-_TARGET_CELLS = 10.0
-"""The root of the number of cells on the target."""
-_PEAK_WIDTH = 0.1
-_RIDGE = 0.02
-_ADMM_PENALTY = 0.07
-_COLOUR_SHARE = 0.35
-_TEMPLATE_SHARPNESS = 22.0
-_FIRST_VIEW_SHARE = 0.2
-_RIVAL_WEIGHT = 0.6
-_OUTLINE_MARGIN = 1.3
-_CHANGED_CONTRAST = 0.8
-"""A cell has wholly changed when it differs by this many deviations of the window."""
-_CHANGED_SHARE = 0.65
-_STOOD_RADIUS = 0.6
-_OUTLINE_CELLS = 80
+_TARGET_CELLS, _COARSE_CELLS = 10.0, 6.5  # the root of the number of cells on the target; more gain nothing
+_SURROUNDINGS = 2.3  # sizes that the window adds to the target: room for a frame's motion, and clutter to learn from
+_PEAK_WIDTH = 0.1  # of the size: about a cell
+_RIDGE, _ADMM_PENALTY = 0.02, 0.07  # small, yet two rounds settle
+_COLOUR_SHARE = 0.35  # colours survive a change of pose, but place a target only roughly
+_TEMPLATE_SHARPNESS = 22.0  # leaves a few dozen of the particles with weight
+_FIRST_VIEW_SHARE = 0.2  # the one view that is surely the target is never forgotten
+_RIVAL_WEIGHT = 0.6  # a rival as good as the target lowers a camera's say, and does not end it
+_CHANGED_SHARE = 0.5  # of a box is new when a target is in it: the rest is background, or happens to look like it
+_CELL_GAIN = 1.5  # a cell on the target's edge is only partly new, and counts whole
+_OLD_CELL, _OLD_COLOUR, _OLD_PLACE = 0.15, 0.2, 0.1  # what is unchanged still counts a little: a backdrop can err
+_PLAIN_LEVELS, _NOISE_LEVELS = 50.0, 2.0  # a target that differs from the backdrop by this much is plain to see; or not
+_OWN_ODDS = (0.45, 0.75)  # from a colour that is as common around the target as on it, to one that is its own
+_REUSED_CELLS = 2.0  # a window this near the target shows it as well as a new one would
+
+
+@dataclass
+class _Look:
+    """One window of one image, in cells."""
+
+    state: Array
+    spectrum: Array
+    bins: Array
+    colours: int
+    novelty: Array | None = None
+    levels: Array | None = None
 
 
 class TemplateModel:
@@ -40,13 +50,14 @@ class TemplateModel:
     follow the background. Two rounds of ADMM, warm-started, solve that in the Fourier domain.
     """
 
-    def __init__(self, image: Array, state: Array, coarse: bool) -> None:
-        """A `coarse` model has fewer cells: it is for targets whose place and size detections keep."""
-        self.sharpness = _TEMPLATE_SHARPNESS
-        across = _TARGET_CELLS * (0.65 if coarse else 1.0)
+    def __init__(self, image: Array, state: Array, backdrop: Backdrop | None) -> None:
+        """With no `backdrop` it has fewer cells: it is for targets whose place and size detections keep."""
+        self.sharpness, self._backdrop = _TEMPLATE_SHARPNESS, backdrop
+        self._last: tuple[Array, _Look] | None = None
+        across = _TARGET_CELLS if backdrop else _COARSE_CELLS
         aspect = np.sqrt(np.clip(state[2] / state[3], 1 / 6, 6))
         self._extent = across * np.array([aspect, 1 / aspect])
-        width, height = (fft.next_fast_len(int(side + 2.3 * across), real=True) for side in self._extent)
+        width, height = (fft.next_fast_len(int(side + _SURROUNDINGS * across), real=True) for side in self._extent)
         self._grid = width, height
         self._middle = np.array([width // 2, height // 2])
         cell = np.diag(2 / self._extent)
@@ -57,13 +68,12 @@ class TemplateModel:
         half = self._extent / 2 + 0.5
         self._on_target = (abs(columns) <= half[0]) & (abs(rows) <= half[1])
         self._support = fft.ifftshift(self._on_target).astype(np.float32)
-        self._outline_cells = tuple(max(round(side), 3) for side in np.sqrt(_OUTLINE_CELLS) * self._extent / across)
+        self._own = np.zeros(histograms.COLOUR_BINS, np.float32)
         self._spectrum, self._colours = self._observe(image, state)
         self._first_spectrum = self._spectrum.copy()
-        self._outline = np.zeros(0) if coarse else self._outline_at(image, state, 1.0)
-        self._first_outline = self._outline.copy()
         self._filter = np.zeros_like(self._spectrum)
         self._train(rounds=6)
+        # No later view matches as well as the one that was learned.
         self.usual = 0.8 * float(self.judge(image, state, state[None]).scores[0])
 
     def _window(self, state: Array) -> tuple[Array, Array]:
@@ -71,15 +81,33 @@ class TemplateModel:
         window = self._to_window @ state
         return window, window[2:] / self._grid
 
-    def _look(self, image: Array, state: Array) -> tuple[Array, Array, int]:
-        cells, patch = features.describe(image, self._window(state)[0], self._grid)
+    def _look(self, image: Array, state: Array) -> _Look:
+        window = self._window(state)[0]
+        cells, patch = features.describe(image, window, self._grid)
         bins, count = histograms.quantise(np.ascontiguousarray(patch[1 :: features.CELL, 1 :: features.CELL]))
-        return fft.rfft2(cells * self._taper), bins[..., 0], count
+        if self._backdrop is None:
+            return _Look(state, fft.rfft2(cells * self._taper), bins[..., 0], count)
+        fine = 2 * self._grid[0], 2 * self._grid[1]
+        compared = self._backdrop.compare(cv2.resize(patch, fine), window, cv2.resize(self._own[bins[..., 0]], fine))
+        novelty, levels = (cv2.resize(each, self._grid, interpolation=cv2.INTER_AREA) for each in compared)
+        weights = self._taper * _at_least(_OLD_CELL, _CELL_GAIN * cv2.blur(novelty, (3, 3)))
+        return _Look(state.copy(), fft.rfft2(cells * weights), bins[..., 0], count, novelty, levels)
 
     def _observe(self, image: Array, state: Array) -> tuple[Array, Array]:
-        spectrum, bins, count = self._look(image, state)
-        parts = (bins[self._on_target], bins[~self._on_target])
-        return spectrum, np.array([np.bincount(part, minlength=count) / len(part) for part in parts])
+        """The spectrum around `state`, and the histograms on the target and around it."""
+        (judged, look), self._last = self._last or (None, None), None
+        cell = self._window(state)[1]
+        if look is None or judged is not image or (np.abs(state - look.state) / np.tile(cell, 2)).max() > _REUSED_CELLS:
+            look = self._look(image, state)
+        spectrum, on_target, (across, down) = look.spectrum, self._on_target, (state - look.state)[:2] / cell
+        if across or down:
+            turns = fft.fftfreq(self._grid[1])[:, None] * down + fft.rfftfreq(self._grid[0]) * across
+            spectrum = spectrum * np.exp(2j * np.pi * turns).astype(np.complex64)
+            on_target = np.roll(on_target, (round(down), round(across)), (0, 1))
+        weights = None if look.novelty is None else _OLD_COLOUR + look.novelty[on_target]
+        own = np.bincount(look.bins[on_target], weights, look.colours)
+        around = np.bincount(look.bins[~on_target], None, look.colours)
+        return spectrum, np.array([own / own.sum(), around / around.sum()])
 
     def _train(self, rounds: int = 2) -> None:
         sample = (1 - _FIRST_VIEW_SHARE) * self._spectrum + _FIRST_VIEW_SHARE * self._first_spectrum
@@ -97,62 +125,46 @@ class TemplateModel:
         own = float(fft.irfft2((self._filter.conj() * sample).sum(axis=0), self._support.shape).max())
         self._matcher = self._filter.conj() / np.float32(max(own, 1e-3))
         self._odds = (self._colours[0] / (self._colours[0] + 2 * self._colours[1] + 1e-3)).astype(np.float32)
+        self._own = np.clip((self._odds - _OWN_ODDS[0]) / (_OWN_ODDS[1] - _OWN_ODDS[0]), 0, 1)
 
-    def response(self, image: Array, centre: Array, past: Sequence[Past]) -> Array:
-        """How like the target each cell of the window around `centre` is."""
-        spectrum, bins, _ = self._look(image, centre)
-        layout = fft.irfft2((self._matcher * spectrum).sum(axis=0), self._support.shape)
-        colour = cv2.blur(self._odds[bins], tuple(int(side * 0.45) * 2 + 1 for side in self._extent))
+    def _response(self, look: _Look) -> Array:
+        """How like the target each cell of the window is."""
+        layout = fft.irfft2((self._matcher * look.spectrum).sum(axis=0), self._support.shape)
+        odds = self._odds[look.bins] * (1 if look.novelty is None else _at_least(_OLD_COLOUR, look.novelty))
+        colour = cv2.blur(odds, tuple(int(side * 0.45) * 2 + 1 for side in self._extent))
         response = np.float32(1 - _COLOUR_SHARE) * layout + np.float32(2 * _COLOUR_SHARE) * (colour - colour.mean())
-        if not past:
+        if look.novelty is None:
             return response
-        # One old image alone would take the place that the target has left for a change.
-        now = grey(crop(image, self._window(centre)[0], self._grid))
-        return response * np.minimum.reduce([self._novelty(now, centre, each) for each in past])
+        changed = cv2.blur(look.novelty, tuple(int(side * 0.35) * 2 + 1 for side in self._extent))
+        return response * _at_least(_OLD_PLACE, changed / _CHANGED_SHARE)
 
-    def _novelty(self, now: Array, centre: Array, past: Past) -> Array:
-        """Low where nothing has changed since the target was elsewhere: a tree trunk may look like it."""
-        window, cell = self._window(centre)
-        then = crop(past.image, window - (*past.shift, 0, 0), self._grid)
-        contrast = np.float32(_CHANGED_CONTRAST * cv2.meanStdDev(now)[1][0, 0] + 3)
-        change = np.minimum(cv2.absdiff(now, then) / contrast, np.float32(1))
-        change = cv2.blur(change, tuple(int(side * 0.35) * 2 + 1 for side in self._extent))
-        # Where the target itself stood, no change is expected.
-        stood = (past.place - centre[:2]) / cell + self._middle
-        across, down = (
-            ((np.arange(self._grid[i]) - stood[i]) / (_STOOD_RADIUS * self._extent[i])) ** 2 for i in (0, 1)
-        )
-        elsewhere = np.minimum(across + down[:, None], 1).astype(np.float32)
-        return 1 - elsewhere * np.maximum(1 - change / np.float32(_CHANGED_SHARE), 0)
-
-    def judge(self, image: Array, centre: Array, states: Array, past: Sequence[Past] = ()) -> Evidence:
-        response, cell = self.response(image, centre, past), self._window(centre)[1]
+    def judge(self, image: Array, centre: Array, states: Array) -> Evidence:
+        look, cell = self._look(image, centre), self._window(centre)[1]
+        response = self._response(look)
         places = ((states[:, :2] - centre[:2]) / cell + self._middle).astype(np.float32)
         scores = cv2.remap(response, places[None, :, 0].copy(), places[None, :, 1].copy(), cv2.INTER_CUBIC)[0]
         column, row = places[scores.argmax()].astype(int).clip(0)
         reach = np.maximum(self._extent * 0.4, 2).astype(int)
         response[max(row - reach[1], 0) : row + reach[1] + 2, max(column - reach[0], 0) : column + reach[0] + 2] = 0
-        return Evidence(scores.astype(float), max(float(scores.max() - _RIVAL_WEIGHT * response.max()), 0.0))
+        distinctness = max(float(scores.max() - _RIVAL_WEIGHT * response.max()), 0.0)
+        if look.levels is not None:
+            # A camera that barely shows the target has learned the scene behind it, and matches that very well.
+            contrast = min(float(look.levels[self._on_target].mean()) + _NOISE_LEVELS, _PLAIN_LEVELS) / _PLAIN_LEVELS
+            distinctness, self._last = max(distinctness, 0.02) * contrast**2, (image, look)
+        return Evidence(scores.astype(float), distinctness)
 
-    def best_place(self, image: Array, centre: Array, past: Sequence[Past]) -> Array:
-        response = self.response(image, centre, past)
-        row, column = np.unravel_index(response.argmax(), response.shape)
-        return centre[:2] + (np.array([column, row]) - self._middle) * self._window(centre)[1]
+    def odds_map(self, image: Array, region: Array, size: Size) -> Array:
+        pixels = crop(image, region, size)
+        odds = self._odds[histograms.quantise(pixels)[0][..., 0]]
+        return odds * _at_least(_OLD_PLACE, self._backdrop.compare(pixels, region, odds)[0]) if self._backdrop else odds
 
     def learn(self, image: Array, state: Array, rate: float) -> None:
         spectrum, colours = self._observe(image, state)
         self._spectrum += np.float32(rate) * (spectrum - self._spectrum)
         self._colours += rate * (colours - self._colours)
-        if len(self._outline):
-            self._outline += np.float32(rate / 2) * (self._outline_at(image, state, 1.0) - self._outline)
         self._train()
 
-    def _outline_at(self, image: Array, state: Array, zoom: float) -> Array:
-        region = boxes.cornered(state * (1, 1, 2 * _OUTLINE_MARGIN * zoom, 2 * _OUTLINE_MARGIN * zoom))
-        cells = features.describe(image, region, (self._outline_cells[0], self._outline_cells[1]))[0].ravel()
-        return cells / (np.linalg.norm(cells) + np.float32(1e-6))
 
-    def size_evidence(self, image: Array, state: Array) -> Array:
-        """By the target's outline."""
-        known = self._outline + _FIRST_VIEW_SHARE * self._first_outline
-        return np.array([known @ self._outline_at(image, state, SCALE_STEP**power) for power in (-1, 0, 1)])
+def _at_least(floor: float, shares: Array) -> Array:
+    """`shares` of 0 to 1, or more, as weights from `floor` to 1."""
+    return floor + (1 - floor) * np.minimum(shares, 1)
