@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mot_ros.core.types import Array, Size, size_of
+from mot_ros.core.jit import kernel
+from mot_ros.core.types import Array, Size
 
 _TORSO = np.stack(np.meshgrid(np.linspace(-0.3, 0.3, 7), np.linspace(-0.3, 0.15, 7)), axis=-1).reshape(-1, 2)
 """Where an upright box is sampled, from its middle, in its width and height."""
@@ -16,6 +17,7 @@ _AROUND = np.concatenate(
     + [np.column_stack([np.full(8, side), 0.2 * _ROW - 0.1]) for side in (-0.65, 0.65)]
 )
 """Just above the head, and on either side."""
+_INNER, _STRIP = len(_TORSO), len(_ROW)
 _THICKNESS, _SAME_SURFACE = 0.15, 0.08
 """In metres: how far one torso's pixels lie from their middle, and a wall's from their neighbours."""
 _LEAST_SHARE = 0.15
@@ -49,37 +51,64 @@ class Surfaces(NamedTuple):
 class DepthImage:
     def __init__(self, metres: Array, size: Size, down: Array) -> None:
         """`size` is the camera image's, and `down` the direction in it from heads to feet."""
-        self._metres, self._size = metres, np.array(size)
+        # One kind of array, so that the kernel is compiled once.
+        self._metres, self._size = np.require(metres, np.float32, ["C", "A", "W"]), size
         axis = int(abs(down[1]) >= abs(down[0]))
-        self._turn = np.array([[1.0, 0], [0, np.sign(down[1])]] if axis else [[0, 1.0], [np.sign(down[0]), 0]])
-
-    def _pixels(self, boxes: Array, pattern: Array) -> Array:
-        return boxes[:, None, :2] + boxes[:, None, 2:] * (0.5 + pattern @ self._turn)
-
-    def _sample(self, pixels: Array) -> tuple[Array, Array]:
-        inside = ((pixels >= 0) & (pixels < self._size)).all(axis=-1)
-        own = (np.where(inside[..., None], pixels, 0) * size_of(self._metres) / self._size).astype(int)
-        values = self._metres[own[..., 1], own[..., 0]]
-        return np.where(inside & (values > 0) & (values < _FARTHEST), values, np.nan), inside
+        turn = np.array([[1.0, 0], [0, np.sign(down[1])]] if axis else [[0, 1.0], [np.sign(down[0]), 0]])
+        self._pattern = 0.5 + np.concatenate([_TORSO, _AROUND]) @ turn
 
     def surfaces(self, boxes: Array, order: Array | None = None) -> Surfaces:
-        """With `order`, their depths as believed so far, what a nearer box covers is left out."""
-        pixels = self._pixels(boxes, _TORSO)
-        values = self._sample(pixels)[0]
-        if order is not None:
-            offsets = pixels[:, :, None] - boxes[:, :2]
-            covered = ((offsets >= 0) & (offsets < boxes[:, 2:])).all(axis=-1)
-            # A box is wider than its person, so only what is at that person's depth goes.
-            theirs = np.abs(values[..., None] - order) < np.abs(values - order[:, None])[..., None]
-            values[(covered & theirs).any(axis=-1)] = np.nan
-        slack = 0.01 * values[..., None]
-        together = np.abs(values[..., None] - values[:, None]) < _THICKNESS + slack
-        counts = together.sum(axis=-1)
-        depths = (together @ np.nan_to_num(values)[..., None])[..., 0] / np.maximum(counts, 1)
-        around, inside = self._sample(self._pixels(boxes, _AROUND))
-        same = np.abs(depths[..., None] - around[:, None]) < _SAME_SURFACE + slack
-        above, left, right = np.moveaxis(same.reshape(len(boxes), len(_TORSO), 3, -1).mean(axis=-1) > _GOES_ON, -1, 0)
-        # Friends walk shoulder to shoulder, so the sides are asked only when the head is out of sight.
-        scenery = above | (left & right & ~inside[:, :1])
-        shares = counts / len(_TORSO)
-        return Surfaces(np.where((shares >= _LEAST_SHARE) & ~scenery, depths, np.nan), shares)
+        """With `order`, their depths as believed so far, what belongs to another box is left out."""
+        boxes, believed = np.array(boxes, float, order="C"), np.zeros(0) if order is None else np.array(order, float)
+        values = _sampled(self._metres, boxes, self._pattern, believed, *map(float, self._size))
+        return Surfaces(*_surfaces(values))
+
+
+def warm_up() -> None:
+    """Compile the kernels, or load them, before the first frame needs them."""
+    DepthImage(np.ones((2, 2)), (2, 2), np.ones(2)).surfaces(np.ones((1, 4)))
+
+
+@kernel
+def _sampled(metres: Array, boxes: Array, pattern: Array, order: Array, width: float, height: float) -> Array:
+    """NaN where there is nothing to use, and infinite outside the image."""
+    values = np.empty((len(boxes), len(pattern)))
+    for i in range(len(boxes)):
+        for j in range(len(pattern)):
+            x, y = boxes[i, 0] + boxes[i, 2] * pattern[j, 0], boxes[i, 1] + boxes[i, 3] * pattern[j, 1]
+            values[i, j] = np.inf
+            if 0 <= x < width and 0 <= y < height:
+                value = metres[int(y / height * metres.shape[0]), int(x / width * metres.shape[1])]
+                usable = 0 < value < _FARTHEST
+                for other in range(len(order) if j < _INNER else 0):
+                    covered = 0 <= x - boxes[other, 0] < boxes[other, 2] and 0 <= y - boxes[other, 1] < boxes[other, 3]
+                    # A box is wider than its person, so only what is at that person's depth goes.
+                    usable = usable and not (covered and abs(value - order[other]) < abs(value - order[i]))
+                values[i, j] = value if usable else np.nan
+    return values
+
+
+@kernel
+def _surfaces(values: Array) -> tuple[Array, Array]:
+    depths, shares = np.empty((len(values), _INNER)), np.zeros((len(values), _INNER))
+    for i in range(len(values)):
+        for j in range(_INNER):
+            depths[i, j] = np.nan
+            if not values[i, j] < np.inf:
+                continue
+            slack, count, total = 0.01 * values[i, j], 0, 0.0
+            for k in range(_INNER):
+                if abs(values[i, k] - values[i, j]) < _THICKNESS + slack:
+                    count, total = count + 1, total + values[i, k]
+            strips = 0
+            for strip in range(3):
+                same = 0
+                for k in range(_INNER + strip * _STRIP, _INNER + (strip + 1) * _STRIP):
+                    same += 1 if abs(values[i, k] - total / count) < _SAME_SURFACE + slack else 0
+                strips += (1 << strip) if same > _GOES_ON * _STRIP else 0
+            # Friends walk shoulder to shoulder, so the sides are asked only when the head is out of sight.
+            scenery = strips % 2 == 1 or (strips == 6 and values[i, _INNER] == np.inf)
+            shares[i, j] = count / _INNER
+            if shares[i, j] >= _LEAST_SHARE and not scenery:
+                depths[i, j] = total / count
+    return depths, shares

@@ -14,6 +14,7 @@ X, Y, VX, VY, STATURE, WIDTH, LIFT = range(7)
 """A person's state. LIFT is how far their own spot lies above the ground that all share, as on a kerb."""
 SLOPE_X, SLOPE_Y, RISE, GROWTH = range(4)
 """The shared state: the ground against the robot's base, and by how much this detector's people are taller."""
+_BODY_BY_OWN = np.eye(7)[None, [X, Y, LIFT, STATURE, WIDTH]]
 
 _SLOPE = 0.015
 """Roads are cambered by 1 to 2%, and a mount is seldom known to better than a degree."""
@@ -86,12 +87,11 @@ class People:
         """The bodies of states, with their Jacobians by the person's own state and by the shared one."""
         ground, up, shared = self.view.placement.ground, self.view.up, self.filter.shared
         offsets = means[:, :2] - ground.position[:2]
-        by_own, by_shared = np.zeros((len(means), 5, 7)), np.zeros((len(means), 5, 4))
-        by_own[:, range(5), [X, Y, LIFT, STATURE, WIDTH]] = 1.0
+        by_own, by_shared = _BODY_BY_OWN.repeat(len(means), 0), np.zeros((len(means), 5, 4))
         incline = ground.rotation[:2, :2] @ shared[:2] - up[:2] / max(up[2], 0.1)
         by_own[:, 2, :2], by_shared[:, 2, :2] = incline, offsets @ ground.rotation[:2, :2]
         by_shared[:, 2, RISE] = by_shared[:, 3, GROWTH] = 1.0
-        bodies = means[:, [X, Y, LIFT, STATURE, WIDTH]]
+        bodies = means @ _BODY_BY_OWN[0].T
         bodies[:, 2] += ground.position[2] + offsets @ incline + shared[RISE]
         bodies[:, 3] += shared[GROWTH]
         return bodies, by_own, by_shared
@@ -150,6 +150,16 @@ class People:
         excess = np.maximum(pulls**2 * variances / _OUTLIER**2 - 1, 0)
         self.correct(rows, residuals, by_own, by_shared, noise + (excess * variances)[..., None] * np.eye(4))
         return np.sqrt(np.maximum((pulls * residuals).sum(axis=1), 0))
+
+    def misfits(self, rows: Array, edges: Array, cut: Array) -> Array:
+        """Rows x boxes: the squared Mahalanobis distance of each box from each person."""
+        bodies, by_own, by_shared = self.bodies(self.filter.means[rows])
+        expected, jacobians = self.view.linearised(bodies)
+        swing = _ARM_SWING * self._height * jacobians[..., 4:]
+        spread = self.filter.spread(rows, jacobians @ by_own, jacobians @ by_shared) + swing * swing.swapaxes(1, 2)
+        residuals = edges - expected[:, None]
+        residuals *= ~cut | (residuals * OUTWARD > 0)
+        return (residuals @ np.linalg.inv(spread + self._edge_noise(expected)) * residuals).sum(axis=-1)
 
     def correct(self, rows: Array, residuals: Array, by_own: Array, by_shared: Array, noise: Array) -> None:
         """One camera cannot tell a small world from a large one. A plain extended filter comes to believe that it can,

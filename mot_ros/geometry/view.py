@@ -6,23 +6,29 @@ the plane z = 1 of the optical frame, where the lens has been undone.
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
+from mot_ros.core.jit import kernel
 from mot_ros.core.types import Array
 from mot_ros.geometry.camera import CameraModel
 from mot_ros.geometry.placement import Placement
 
 TOE_REACH = 0.15
 """A box ends at the nearer foot, which is about this many metres before the body."""
-_MARGIN = 0.025
-"""In statures: a detector leaves a little room above the head and below the feet."""
+_BELOW, _ABOVE = 0.01, 0.035
+"""In statures: the room that a detector leaves below the feet, and above the head with its hair and hats."""
 _OUTLINE = np.array(
-    [[-_MARGIN, 0, -TOE_REACH], [1 + _MARGIN, 0, 0], [0.1, -0.35, 0], [0.1, 0.35, 0], [0.75, -0.5, 0], [0.75, 0.5, 0]],
+    [[-_BELOW, 0, -TOE_REACH], [1 + _ABOVE, 0, 0], [0.1, -0.35, 0], [0.1, 0.35, 0], [0.75, -0.5, 0], [0.75, 0.5, 0]],
     float,
 )
 """Toe, crown, ankles and shoulders: up in statures, sideways in widths, and away in metres."""
 _NEAREST = 0.05
+"""In metres: keeps what is beside the camera from dividing by zero."""
 _STEP = 1e-4
+"""In metres, for Jacobians: far below any curvature, and far above rounding."""
+_NUDGES = _STEP * np.eye(6, 5, -1)
 _BORDER_SHARE = 0.008
 """Detectors end a box a few pixels short of the border that cuts it."""
 _WIDEST = 2.0
@@ -35,6 +41,8 @@ class View:
         self.camera, self.placement = camera, placement
         self.pose, self.up = placement.camera, placement.ground.rotation[:, 2]
         self.focal = camera.matrix.diagonal()[:2]
+        self._optical_up = self.up @ self.pose.rotation
+        self._mean_focal = float(self.focal[0] + self.focal[1]) / 2
 
     def optical(self, points: Array) -> Array:
         return (points - self.pose.position) @ self.pose.rotation
@@ -43,40 +51,76 @@ class View:
         """In the optical frame."""
         return self.optical(bodies[..., :3] + bodies[..., 3:4] / 2 * self.up)
 
-    def edges(self, bodies: Array) -> Array:
-        feet, up = self.optical(bodies[..., :3]), self.up @ self.pose.rotation
-        away = feet - (feet @ up)[..., None] * up
-        away /= np.maximum(np.linalg.norm(away, axis=-1, keepdims=True), _NEAREST)
-        sideways = away @ np.array([[0, up[2], -up[1]], [-up[2], 0, up[0]], [up[1], -up[0], 0]])
-        axes = np.stack([bodies[..., 3:4] * up, bodies[..., 4:5] * sideways, away], axis=-2)
-        points = feet[..., None, :] + _OUTLINE @ axes
-        flat = points[..., :2] / np.maximum(points[..., 2:], _NEAREST)
-        return np.concatenate([flat.min(axis=-2), flat.max(axis=-2)], axis=-1)
-
     def linearised(self, bodies: Array) -> tuple[Array, Array]:
         """The edges, and their 4x5 Jacobians."""
-        nudged = self.edges(bodies[:, None] + _STEP * np.eye(6, 5, -1))
-        return nudged[:, 0], (nudged[:, 1:] - nudged[:, :1]).transpose(0, 2, 1) / _STEP
+        nudged = bodies[:, None] + _NUDGES
+        nudged[..., :3] = self.optical(nudged[..., :3])
+        edges = _edges(nudged.reshape(-1, 5), self._optical_up, _OUTLINE).reshape(-1, 6, 4)
+        return edges[:, 0], (edges[:, 1:] - edges[:, :1]).transpose(0, 2, 1) / _STEP
 
     def measure(self, boxes: Array) -> tuple[Array, Array]:
         """The edges of boxes in pixels, and which of them are the image's border rather than the person's."""
-        size = np.array(self.camera.size, float)
-        corners = np.clip(np.hstack([boxes[:, :2], boxes[:, :2] + boxes[:, 2:]]), 0, np.tile(size, 2))
-        margin = 1 + _BORDER_SHARE * size.min()
-        cut = np.hstack([corners[:, :2] <= margin, corners[:, 2:] >= size - margin])
-        pixels = np.repeat((corners[:, None, :2] + corners[:, None, 2:]) / 2, 4, axis=1)
-        pixels[:, range(4), [0, 1, 0, 1]] = corners
-        rays = self.camera.to_rays(pixels.reshape(-1, 2)).reshape(-1, 4, 3)
-        return rays[:, range(4), [0, 1, 0, 1]], cut
+        pixels, cut = _rims(np.array(boxes, float, order="C"), *map(float, self.camera.size))
+        return self.camera.to_rays(pixels).reshape(-1, 12).take([0, 4, 6, 10], axis=1), cut
 
     def anchors(self, bodies: Array) -> tuple[Array, Array]:
         """The pixel of each body's middle, and the pixels to a metre there. Both are finite behind the camera too."""
-        middles = self.middles(bodies)
-        borders = np.array(self.camera.size) / self.focal
-        depths = np.maximum(middles[:, 2], np.linalg.norm(middles, axis=1) / (borders.max() / 2 + _WIDEST))
-        depths = np.maximum(depths, _NEAREST)
-        flat = middles[:, :2] / depths[:, None]
-        # Straight behind the camera is not the middle of the image.
-        behind = middles[:, 2] < depths
-        flat[behind] *= (borders.max() / 2 + _WIDEST) / np.linalg.norm(flat[behind] + 1e-9, axis=1, keepdims=True)
-        return self.camera.from_plane(flat), self.focal.mean() / depths
+        flat, depths = _flattened(self.middles(bodies), max(self.camera.size) / self._mean_focal / 2 + _WIDEST)
+        return self.camera.from_plane(flat), self._mean_focal / depths
+
+
+def warm_up() -> None:
+    """Compile the kernels, or load them, before the first frame needs them."""
+    _edges(np.ones((1, 5)), np.ones(3), _OUTLINE)
+    _rims(np.ones((1, 4)), 1.0, 1.0)
+    _flattened(np.ones((1, 3)), 1.0)
+
+
+@kernel
+def _edges(bodies: Array, up: Array, outline: Array) -> Array:
+    """The feet and `up` are in the optical frame."""
+    edges = np.empty((len(bodies), 4))
+    for i in range(len(bodies)):
+        x, y, z, stature, width = bodies[i, 0], bodies[i, 1], bodies[i, 2], bodies[i, 3], bodies[i, 4]
+        rise = x * up[0] + y * up[1] + z * up[2]
+        ax, ay, az = x - rise * up[0], y - rise * up[1], z - rise * up[2]
+        distance = max(math.sqrt(ax * ax + ay * ay + az * az), _NEAREST)
+        sx, sy, sz = ay * up[2] - az * up[1], az * up[0] - ax * up[2], ax * up[1] - ay * up[0]
+        left, top, right, bottom = np.inf, np.inf, -np.inf, -np.inf
+        for j in range(len(outline)):
+            high, aside, away = outline[j, 0] * stature, outline[j, 1] * width / distance, outline[j, 2] / distance
+            depth = max(z + high * up[2] + aside * sz + away * az, _NEAREST)
+            u = (x + high * up[0] + aside * sx + away * ax) / depth
+            v = (y + high * up[1] + aside * sy + away * ay) / depth
+            left, top, right, bottom = min(left, u), min(top, v), max(right, u), max(bottom, v)
+        edges[i, 0], edges[i, 1], edges[i, 2], edges[i, 3] = left, top, right, bottom
+    return edges
+
+
+@kernel
+def _rims(boxes: Array, width: float, height: float) -> tuple[Array, Array]:
+    """The middle of each edge within the image, four rows to a box, and which edges lie on its border."""
+    pixels, cut = np.empty((4 * len(boxes), 2)), np.empty((len(boxes), 4), np.bool_)
+    margin = 1 + _BORDER_SHARE * min(width, height)
+    for i in range(len(boxes)):
+        for axis in range(2):
+            side = height if axis else width
+            low, high = min(max(boxes[i, axis], 0.0), side), min(max(boxes[i, axis] + boxes[i, axis + 2], 0.0), side)
+            for edge in range(4):
+                pixels[4 * i + edge, axis] = (low + high) / 2
+            pixels[4 * i + axis, axis], pixels[4 * i + axis + 2, axis] = low, high
+            cut[i, axis], cut[i, axis + 2] = low <= margin, high >= side - margin
+    return pixels, cut
+
+
+@kernel
+def _flattened(points: Array, reach: float) -> tuple[Array, Array]:
+    """On the plane z = 1, and the depths. What lies further out than `reach`, or behind, is held at that rim."""
+    flat, depths = np.empty((len(points), 2)), np.empty(len(points))
+    for i in range(len(points)):
+        x, y, z = points[i, 0], points[i, 1], points[i, 2]
+        aside = math.sqrt(x * x + y * y)
+        depths[i] = max(z, math.sqrt((aside * aside + z * z) / (1 + reach * reach)), _NEAREST)
+        divisor = z if z >= depths[i] else max(aside, 1e-9) / reach
+        flat[i, 0], flat[i, 1] = x / divisor, y / divisor
+    return flat, depths

@@ -16,6 +16,9 @@ from mot_ros.geometry.view import View
 
 _MEMORY, _TENTATIVE_MEMORY = 15.0, 1.0
 """Seconds for which someone unreported is kept: longer than a tracker keeps them."""
+_USUAL_MISFIT, _TAIL, _MOST_BOX_COST = 5.0, 4.0, 16.0
+"""Seven in ten true links have a smaller chi-square over four edges. Beyond it the cost grows as a Student's t with
+four degrees of freedom does, until it forbids the link."""
 _UNSEEN = 0.3
 """Seconds after which the world knows better than the tracker where someone is."""
 _SAME_BOX = 0.5
@@ -28,7 +31,7 @@ _BOXES_ALONE = 0.3
 """The share of the range by which boxes alone can be wrong."""
 _PATIENCE = 0.7
 """Seconds of dispute after which it is the estimate that is wrong, as when a track has moved to someone else."""
-_MOST_COST = 4.0
+_MOST_DEPTH_COST = 4.0
 """Of a link, so that one bad depth image cannot forbid it."""
 
 
@@ -114,16 +117,20 @@ class World:
         self.detected = detected
         costs = np.zeros((len(identities), len(detected)))
         known = [index for index, identity in enumerate(identities) if identity in self._persons]
-        if self._depth is None or not known or not len(detected):
+        if not known or not len(detected):
+            return costs
+        rows = np.array([self._persons[identities[index]].row for index in known])
+        misfits = self._people.misfits(rows, *self._people.view.measure(detected))
+        costs[known] = np.minimum(_TAIL * np.log(np.maximum(misfits / _USUAL_MISFIT, 1)), _MOST_BOX_COST)
+        if self._depth is None:
             return costs
         image, view, lead = self._depth
-        rows = np.array([self._persons[identities[index]].row for index in known])
         _, expected, by_own, by_shared = self._people.depths(rows, view, lead)
         variances = self._depth_variances(rows, expected, by_own, by_shared)
         surfaces = image.surfaces(self._as_depth_saw(detected)).depths
         misfits = np.fmin.reduce((surfaces - expected[:, None, None]) ** 2, axis=-1) / variances[:, None]
         # Within two deviations there is nothing to object to.
-        costs[known] = np.clip(np.nan_to_num(misfits) / 2 - 2, 0, _MOST_COST)
+        costs[known] += np.clip(np.nan_to_num(misfits) / 2 - 2, 0, _MOST_DEPTH_COST)
         return costs
 
     def _as_depth_saw(self, seen: Array) -> Array:

@@ -13,12 +13,14 @@ from mot_ros.core.notices import Notice, Notices
 from mot_ros.core.types import Camera, Frame, Size, Track
 from mot_ros.geometry.camera import CameraModel
 from mot_ros.geometry.depth_image import DepthImage
+from mot_ros.geometry.depth_image import warm_up as warm_up_depth
 from mot_ros.geometry.locator import Locator
 from mot_ros.geometry.person_size import PersonSize
 from mot_ros.geometry.placement import JumpAbsorber, Placement
 from mot_ros.geometry.settings import GeometrySettings
 from mot_ros.geometry.transforms import Pose
 from mot_ros.geometry.view import View
+from mot_ros.geometry.view import warm_up as warm_up_view
 from mot_ros.geometry.world import Depth, World
 from mot_ros.pipeline.loading import load_depth
 from mot_ros.pipeline.pairing import Pair
@@ -79,6 +81,9 @@ class Locating:
         self._size: Size | None = None
         self._has_seen_visible = self._thermal_alone = False
         self.reset()
+        if settings.fixed_frame:
+            warm_up_view()
+            warm_up_depth()
         if settings.calibration:
             from mot_ros.io.inputs.calibration import read_calibration
 

@@ -50,6 +50,7 @@ class Placer:
         self.tree = TransformTree()
         self._depths: collections.deque[Shot] = collections.deque(maxlen=_KEPT_DEPTHS)
         self._used: Shot | None = None
+        self._found: tuple[Shot, Placement] | None = None
         self._visible_frame = ""
         self._first_arrival_ns: int | None = None
 
@@ -74,7 +75,7 @@ class Placer:
         if not self.settings.fixed_frame:
             return False
         try:
-            self._place(lead, lead.stamp_ns, 0 if lossless else _REACH_NS)
+            self._found = lead, self._place(lead, lead.stamp_ns, 0 if lossless else _REACH_NS)
         except NoTransformError as error:
             if error.behind_ns is None:
                 return now_ns - self._first_arrival_ns < _HOPELESS_NS
@@ -83,7 +84,9 @@ class Placer:
 
     def bearings(self, lead: Shot) -> Bearings:
         found = Bearings()
-        if self.settings.fixed_frame:
+        if self._found and self._found[0] is lead:
+            found.placement = self._found[1]
+        elif self.settings.fixed_frame:
             try:
                 found.placement = self._place(lead, lead.stamp_ns, _REACH_NS)
             except NoTransformError as error:

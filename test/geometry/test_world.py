@@ -4,9 +4,10 @@ import dataclasses
 
 import numpy as np
 import pytest
-from driving import CHI2_95, position_errors, speeds_of, track_generated
+from driving import CHI2_95, extra_ids, position_errors, speeds_of, track_generated
 from scipy.linalg import block_diag
 
+from mot_ros import Pipeline, Settings, run
 from mot_ros.geometry.people_filter import PeopleFilter
 from mot_ros.scene.drive import Drive
 from mot_ros.scene.routes import Mount, Walker
@@ -80,6 +81,28 @@ def test_feet_below_the_image():
     assert position_errors(drive, near).max() < 0.3
 
 
+@pytest.mark.parametrize("depth_rate", [0, 5])
+def test_ids_survive_a_look_away_and_back_at_90_degrees_a_second(depth_rate):
+    route = (0, 0, 0, 0), (1.5, 0.7, 0, 0), (2.5, 0.9, 0, -90), (2.8, 0.9, 0, -90), (3.8, 1.1, 0, 0)
+    drive = drive_of((Walker([(0, 6, 2)]), Walker([(0, 4, -1), (5, 9, -1)]), Walker([(0, 7, 0.6)])), route)
+    matches = tracked(drive, 4.5, depth_rate)
+    assert not drive.truth(2.6) and {walker for time, walker, _, _ in matches if time > 4} == {1, 2, 3}
+    assert extra_ids(matches) == 0
+
+
+def test_depth_objects_to_a_detection_at_another_distance():
+    """A tall person far off and a short one nearer have much the same box."""
+    still, costs = [(0, 0, 0, 0)], []
+    far, near = (drive_of([Walker([(0, x, 0)], stature=tall)], still) for x, tall in ((6.2, 1.8), (5.2, 1.6)))
+    for other in (far, near):
+        pipeline = Pipeline(Settings().with_values({"detector": "topic", "geometry.fixed_frame": "odom"}), Heard())
+        pipeline.calibrate(far.camera)
+        depths = [*far.recording(1).depth()][:-1] + [*other.recording(1).depth()][-1:]
+        *_, last = run(pipeline, dataclasses.replace(far.recording(1, images=False), depth=depths.__iter__))
+        costs.append(last.frame.surroundings.link_costs([1], far.detections(1).boxes)[0, 0])
+    assert costs[1] > costs[0] + 3
+
+
 def test_depth_without_tf_corrects_the_range():
     drive = drive_of([Walker([(0, 5.2, 0)], stature=1.45)], [(0, 0, 0, 0)])
     recording = dataclasses.replace(drive.recording(1, images=False), wants_depth=True)
@@ -103,3 +126,4 @@ def test_real_drives(monkeypatch):
     frames = {name: robot.track_drive(name, {"geometry.fixed_frame": "odom"}) for name in robot.DRIVES}
     position, velocity, inside = np.mean([robot.errors_in_metres(*each) for each in frames.items()], axis=0)
     assert position <= 0.6 and velocity <= 0.45 and inside >= 80
+    assert np.mean([robot.hota(*each) for each in frames.items()]) >= 49
