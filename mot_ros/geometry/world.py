@@ -68,8 +68,9 @@ class World:
         self._stamp = stamp
         self.begin(view, stamp, None)
 
-    def begin(self, view: View, stamp: float, depth: Depth | None) -> None:
-        people, self._depth = self._people, depth
+    def begin(self, view: View, stamp: float, depth: Depth | None, follows: bool = True) -> None:
+        """`follows` is false after frames with no pose, through which the tracker has followed the camera unaided."""
+        people, self._depth, self._follows = self._people, depth, follows
         self._forget(
             [
                 key
@@ -94,7 +95,7 @@ class World:
 
     def shift(self, identity: int, box: Array) -> Array | None:
         person = self._persons.get(identity)
-        if person is None:
+        if person is None or not self._follows:
             return None
         row = person.row
         if self._last_stamp - person.seen > _UNSEEN:

@@ -159,7 +159,7 @@ class Locating:
                 DepthImage(metres, frame.size, -view.up @ view.pose.rotation), then, pair.bearings.depth_gap or 0.0
             )
         self._world = self._world or World(self._settings.person_height, view, frame.stamp)
-        self._world.begin(view, frame.stamp, depth)
+        self._world.begin(view, frame.stamp, depth, follows=last is not None)
         if pair.detections is not None:
             self._world.detected = pair.detections.boxes[boxes.usable(pair.detections.boxes, frame.size)]
         frame.surroundings = self._world
