@@ -28,7 +28,8 @@ _FAR = 6.0  # at this distance, or after...
 _LONG = 4.0  # ...this many seconds, the place says nothing of who it is
 _MATCH = (0.6, 0.7)  # the least share of its usual match, near and far
 _UNLIKENESS = (0.2, 0.13)  # the most; about one stranger in fifty is within 0.15
-_PROOF = (0.03, 0.3)  # seconds for which it must pass
+_PROOF = (0.03, 0.3)  # seconds for which it must pass, or down to half that if it passes well
+_NEARLY = 0.85  # one test may fall to this share of a pass, if the other makes up for it
 _HOPE = 0.6  # a first look is off in place and size, so this share of a pass earns another
 _PATIENCE = 3  # looks that a suspect may fail
 _STEPS = np.linspace(-1, 1, 25)  # finer than a template's cells
@@ -68,9 +69,12 @@ class Search:
         distance = math.dist(suspect.state[:2], last)
         far = min(distance / cloud.size / _FAR + cloud.missing / _LONG, 1.0)
         least, most, proof = (near + far * (furthest - near) for near, furthest in (_MATCH, _UNLIKENESS, _PROOF))
-        merit = min(match / least, most / max(unlikeness, 1e-6)) if distance <= reach else 0.0
+        shape, colours = match / least, most / max(unlikeness, 1e-6)
+        merit = min(shape, colours) if distance <= reach else 0.0
+        if merit >= _NEARLY:
+            merit = math.sqrt(shape * colours)
         if merit >= 1:
-            suspect.proof += elapsed
+            suspect.proof += elapsed * min(merit, 2.0)
         else:
             suspect.failures += 1
         self._suspect = suspect if merit >= _HOPE and suspect.failures <= _PATIENCE else None
