@@ -2,6 +2,7 @@
 
 import functools
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from measures import DATA, quiet, settings_with
@@ -69,15 +70,18 @@ def _mean(name, starts=(0.0,), seeds=(0,), **options):
 def cooperative():
     """All that needs one sequence is run together, as only one is kept decoded."""
     first_frames, any_frame = "Mean IoU of one target, from the first frame", "Mean IoU of one target, from five starts"
+    # CSRT takes longer than all the rest, so its process has the other core meanwhile.
+    pool = ThreadPoolExecutor(1)
+    csrt = {name: pool.submit(_csrt, name) for name in TARGETS}
     runs = {
         (first_frames, "`cooperative`"): functools.partial(_mean, seeds=SEEDS),
         (first_frames, "Visible alone"): functools.partial(_mean, cameras=("visible",)),
         (first_frames, "Thermal alone"): functools.partial(_mean, cameras=("thermal",)),
         (first_frames, "Paper"): functools.partial(_mean, seeds=SEEDS, paper=True),
-        (first_frames, "CSRT, visible"): _csrt,
         (any_frame, "`cooperative`"): functools.partial(_mean, starts=FIVE_STARTS, seeds=SEEDS),
         (any_frame, "`cooperative`, five starts between those"): functools.partial(_mean, starts=OTHER_STARTS),
         (any_frame, "Paper"): functools.partial(_mean, starts=FIVE_STARTS, paper=True),
+        (first_frames, "CSRT, visible"): lambda name: csrt[name].result(),
     }
     results = np.array([[run(name) for run in runs.values()] for name in TARGETS]).swapaxes(0, 1)
     for title in (first_frames, any_frame):

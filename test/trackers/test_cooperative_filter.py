@@ -35,10 +35,10 @@ class Follower:
         box = np.array(box, float)
         self.filter = CooperativeFilter(CooperativeSettings(**settings), frame, box, rng, self._chores.append, False)
 
-    def see(self, time, visible, thermal=None, motion=None, detection=None):
+    def see(self, time, visible, thermal=None, motion=None, detection=None, coverage=None):
         elapsed, self.time = time - self.time, time
         self.filter.predict(elapsed, motion)
-        held = self.filter.correct(Frame(time, SIZE, visible, thermal), detection, elapsed, False)
+        held = self.filter.correct(Frame(time, SIZE, visible, thermal, coverage), detection, elapsed, False)
         while self._chores:
             self._chores.pop(0)()
         return held
@@ -64,6 +64,19 @@ def test_a_thing_that_was_gone_for_long_is_found_anywhere(zoom):
     assert follower.filter.confidence < 0.1 and follower.filter.cameras == Camera.NONE
     held = [follower.see(time, picture(time, (RED, back))) for time in times(10, 13)]
     assert all(held[20:]) and follower.overlap(back) > 0.7
+
+
+def test_a_target_is_found_where_the_thermal_camera_does_not_see():
+    coverage, back = np.uint8(np.arange(SIZE[0]) < 300)[None].repeat(SIZE[1], 0), (400, 250, 28, 36)
+
+    def both(time, *things):
+        return picture(time, *things), picture(time, *things)[..., 0] * coverage
+
+    follower = Follower(walking(0), *both(0, (RED, walking(0))))
+    for time in times(0.1, 9):
+        things = [(RED, walking(time))] if time < 2 else [(RED, back)] * (time > 6)
+        held = follower.see(time, *both(time, *things), coverage=coverage)
+    assert held and follower.overlap(back) > 0.7 and follower.filter.cameras == Camera.VISIBLE
 
 
 def test_a_likeness_further_than_the_target_can_have_gone_is_left_alone():

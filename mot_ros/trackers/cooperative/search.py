@@ -24,11 +24,11 @@ _PLACES, _QUEUE, _QUEUE_SECONDS = 24, 4, 0.3  # that colours rank, that are then
 _TRIED = 24  # places are not tried again for about a second, so that the search gets everywhere
 _ZOOMS = (1.0, 0.8, 1.25, 0.64, 1.56)  # a template bears about an eighth of error in size
 _ZOOM_COST, _RANK_COST = 0.1, 0.05  # colours tell a size only roughly, and know nothing of what has changed
-_FAR = 6.0  # at this distance, or after...
+_FAR = 9.0  # at this distance, or after...
 _LONG = 4.0  # ...this many seconds, the place says nothing of who it is
 _MATCH = (0.6, 0.7)  # the least share of its usual match, near and far
-_UNLIKENESS = (0.2, 0.13)  # the most; about one stranger in fifty is within 0.15
-_PROOF = (0.03, 0.3)  # seconds for which it must pass, or down to half that if it passes well
+_UNLIKENESS = (0.2, 0.1)  # the most: one stranger in fifty is within 0.15, and a long search meets many
+_PROOF = (0.03, 0.6)  # seconds for which it must pass, or down to half that if it passes well
 _NEARLY = 0.85  # one test may fall to this share of a pass, if the other makes up for it
 _HOPE = 0.6  # a first look is off in place and size, so this share of a pass earns another
 _PATIENCE = 3  # looks that a suspect may fail
@@ -64,10 +64,13 @@ class Search:
         last = cloud.state[:2].clip(0, frame.size)
         reach = cloud.size + (_SPEED * cloud.size + math.hypot(*cloud.velocity)) * (2 ** min(cloud.missing, 20) - 1)
         suspect = self._suspect or _Suspect(self._next_place(frame, cloud, last, reach, models, shares))
+        seeing = {c: share for c, share in shares.items() if frame.sees(c, _boxes(suspect.state))} or shares
+        shares = {camera: share / sum(seeing.values()) for camera, share in seeing.items()}
         match = self._examine(frame, suspect, models, shares)
         unlikeness = self._looks.unlikeness(frame, _boxes(suspect.state[None]), shares)[0]
         distance = math.dist(suspect.state[:2], last)
-        far = min(distance / cloud.size / _FAR + cloud.missing / _LONG, 1.0)
+        # The number of those whom it could be mistaken for grows with the area.
+        far = min(distance / cloud.size / _FAR + cloud.missing / _LONG, 1.0) ** 2
         least, most, proof = (near + far * (furthest - near) for near, furthest in (_MATCH, _UNLIKENESS, _PROOF))
         shape, colours = match / least, most / max(unlikeness, 1e-6)
         merit = min(shape, colours) if distance <= reach else 0.0
