@@ -92,7 +92,8 @@ def open_stream(request: Request) -> Recording:
         with contextlib.closing(unused.pop() if unused else _Receiver(address)) as receiver:
             yield from _shots(receiver, request, name)
 
-    weakref.finalize(shots, _close_all, unused)
+    # The request lives as long as the recording, or any of its generators, may still want the connection.
+    weakref.finalize(request, _close_all, unused)
     rate = request.fps or (stated if RATE_BOUNDS[0] <= stated <= FASTEST_CAMERA else ASSUMED_RATE)
     return Recording(shots, request.camera, None, rate, has_clock=True, is_live=True)
 
