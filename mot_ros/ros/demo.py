@@ -34,6 +34,7 @@ def main(folder: Path, tracker: str) -> int:
     except InputError as error:
         print(f"demo: {error}", file=sys.stderr)
         return REFUSED
+    print("demo: expect two warnings, as the cameras start unregistered and the scene's lights go off", flush=True)
     with tempfile.TemporaryDirectory() as scratch:
         saved = Path(scratch, "registration.yaml")
         if not _run_nodes(folder, tracker, saved):
