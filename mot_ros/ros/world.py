@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import time
 from typing import Any
 
@@ -31,6 +32,13 @@ _ANY_PUBLISHER = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT
 """Microcontrollers publish TF as best effort. A sample that is lost is only interpolated over."""
 _INFO_SECONDS = 0.5
 """camera_info comes with every image and hardly ever changes, so it is unpacked only this often."""
+
+
+def _backlog(subscription: Any) -> list[bytes]:
+    """What else has come for a raw subscription, taken as the executor would take it."""
+    with subscription.handle:
+        taken = iter(lambda: subscription.handle.take_message(subscription.msg_type, True), None)
+        return [data for data, _ in itertools.islice(taken, _ANY_PUBLISHER.depth)]
 
 
 class WorldTopics:
@@ -99,7 +107,11 @@ class WorldTopics:
         return values
 
     def _on_tf(self, store: Any, static: bool, data: bytes) -> None:
-        links = messages.links_from(store.deserialize_cdr(data, messages.TF), static)
+        # A turn of the executor costs more than a message does, so on a busy machine TF would fall ever further behind.
+        waiting = [data] if static else [data, *_backlog(self._tf_inputs[0])]
+        links = (
+            link for each in waiting for link in messages.links_from(store.deserialize_cdr(each, messages.TF), static)
+        )
         # People's frames, ours among them, come and go without end, and no camera hangs from one.
         self._placer.push_links(link for link in links if not link.child.rpartition("/")[2].startswith("person_"))
         if self._node.pairer.is_waiting:
