@@ -61,7 +61,7 @@ soak: build
 	$(INSTALLED) $(CURDIR)/bench/soak.py $(SOAK)
 
 docs: $(VENV)/ready
-	$(VENV)/bin/python -m tools.parameter_reference > docs/parameters.md
+	$(VENV)/bin/python -m tools.make_docs
 
 # CMake refuses headers (NumPy's) that lie under the source folder, so it is given a folder of links as the source.
 build: $(VENV)/ready

@@ -21,6 +21,7 @@
       low_score: 0.5
       coast_time: 0.0
       follow_time: 0.0
+      carry: false
       memory: 2.0
       camera_motion: false
     cooperative:
@@ -31,13 +32,24 @@
       learning_time: 0.0
       min_confidence: 0.0
       search: false
+      carry: false
       camera_motion: false
     sift:
       box_weight: 0.0
+      carry: false
+      camera_motion: false
     motion_prior:
       heading_memory: 0.0
       detection_weight: 0.0
+      carry: false
+      camera_motion: false
+    identity:
+      remember: 0.0
     faces:
+      detector: cascade
+      search_interval: 0.0
+      white_balance: false
+      embedding_model: none
       local_tracks: all
       scales: video
       rejoin: false

@@ -17,6 +17,8 @@ _HOMES = {
     "Registration": "registration.transform",
     "Scene": "scene.world",
     "Settings": "pipeline.settings",
+    "TargetState": "core.types",
+    "TargetStatus": "core.types",
     "Track": "core.types",
     "TrackState": "core.types",
     "open_input": "io.inputs.sources",

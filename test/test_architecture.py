@@ -1,6 +1,7 @@
 """Imports point one way, and only the nodes import ROS."""
 
 import ast
+import graphlib
 import os
 import re
 import subprocess
@@ -34,6 +35,7 @@ def imports(path):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             yield node.module
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
 def folder_of(path):
@@ -68,11 +70,26 @@ def test_public_names_exist_and_are_documented(name):
     assert f"`{name}" in (ROOT / "docs" / "python.md").read_text()
 
 
-def test_parameter_reference_is_current(monkeypatch):
+def test_generated_pages_are_current(monkeypatch):
     monkeypatch.syspath_prepend(ROOT)
-    from tools.parameter_reference import reference
+    from tools.make_docs import pages
 
-    assert (ROOT / "docs" / "parameters.md").read_text() == reference(), "run `make docs`"
+    for path, text in pages().items():
+        assert path.read_text() == text, "run `make docs`"
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    names = {path: ".".join(path.relative_to(ROOT).with_suffix("").parts) for path in SOURCES}
+    graphlib.TopologicalSorter({name: set(imports(path)) for path, name in names.items()}).prepare()
+
+
+def test_links_in_the_manual_lead_somewhere():
+    for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+        for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / name if name else page
+            headings = re.findall(r"(?m)^#+ (.*)", target.read_text()) if anchor else []
+            slugs = [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
+            assert target.exists() and (not anchor or anchor in slugs), f"{page.name}: {name}#{anchor}"
 
 
 FIFTH_TRACKER = """

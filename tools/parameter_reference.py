@@ -1,4 +1,4 @@
-"""Writes docs/parameters.md from the settings' own declarations: `make docs`."""
+"""The parameters' page, from the settings' own declarations."""
 
 from mot_ros.core.settings import walk
 from mot_ros.ros.settings import NodeSettings
@@ -22,7 +22,3 @@ def reference() -> str:
         groups.setdefault(name.rpartition(".")[0] or "General", []).append(row)
     heads = "| Name | Default | Allowed | Meaning |\n|---|---|---|---|\n"
     return HEAD + "".join(f"\n## {group}\n\n{heads}{''.join(rows)}" for group, rows in groups.items())
-
-
-if __name__ == "__main__":
-    print(reference(), end="")

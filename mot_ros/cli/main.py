@@ -15,7 +15,7 @@ from mot_ros import __version__, trackers
 from mot_ros.core.errors import REFUSED, InputError
 from mot_ros.core.runtime import end_start_up, tune_process
 
-_INPUT = "a video, a folder of images, a MOTChallenge sequence or a bag"
+_INPUT = "a video, a folder of images, a TIFF stack, a MOTChallenge sequence, a bag, a webcam or rtsp://..."
 _DETECTOR = "auto (default), people, background, hog, onnx, hub, a known model, or a path that ends in .onnx"
 
 
@@ -54,16 +54,17 @@ def build_parser() -> argparse.ArgumentParser:
     _add_shared(track, "the tracks, as MOTChallenge text")
     track.add_argument("--tracker", metavar="NAME", help=f"{_tracker_names()}; by default sparse")
     source = track.add_mutually_exclusive_group()
-    source.add_argument("--detections", metavar="FILE", help="MOTChallenge text")
+    source.add_argument("--detections", metavar="FILE", help="a table, YOLO labels, COCO JSON or a CVAT export")
     source.add_argument("--detector", metavar="NAME", help=_DETECTOR)
     source.add_argument("--detections-topic", default="", metavar="T", help="a bag's vision_msgs/Detection2DArray")
     track.add_argument("--box", action="append", metavar="X,Y,W,H", help="follow only this; pixels from 0; repeatable")
-    track.add_argument("--calibration", metavar="FILE", help="ROS calibration YAML or Tsai XML")
+    track.add_argument("--calibration", metavar="FILE", help="by ROS, OpenCV or Kalibr, or Tsai XML")
     track.add_argument("--fixed-frame", metavar="F", help="place people in this frame of the bag's TF, such as odom")
     track.add_argument("--depth-topic", default="", metavar="T", help="a bag's depth, aligned with its images")
     track.add_argument("--prior", metavar="FILE", help="a motion prior from learn-prior")
     track.add_argument("--seed", metavar="N")
     track.add_argument("--video", metavar="OUT.mp4", help="also write an annotated video")
+    track.add_argument("--no-metres", action="store_true", help="write -1 for x,y,z, as the official TrackEval needs")
     track.add_argument("--bag", metavar="OUT", help="also write a ROS 2 bag of the tracks")
     track.add_argument("--plot", metavar="OUT.png", help="also draw the paths of robot and people from above")
 
@@ -93,11 +94,13 @@ def build_parser() -> argparse.ArgumentParser:
     faces.add_argument("input", metavar="INPUT", help=_INPUT)
     _add_shared(faces, "the album's folder")
     source = faces.add_mutually_exclusive_group()
-    source.add_argument("--detections", metavar="FILE", help="MOTChallenge text")
-    source.add_argument("--detector", metavar="NAME", help="cascade (default), or the path of a YuNet .onnx")
+    source.add_argument("--detections", metavar="FILE", help="a table, YOLO labels, COCO JSON or a CVAT export")
+    source.add_argument(
+        "--detector", metavar="NAME", help="auto (default), yunet, cascade, or the path of a YuNet .onnx"
+    )
 
     evaluate = commands.add_parser("eval", help="score a result against the truth")
-    evaluate.add_argument("truth", metavar="TRUTH", help="MOTChallenge text, or a sequence folder")
+    evaluate.add_argument("truth", metavar="TRUTH", help="a sequence folder, or any form that --detections takes")
     evaluate.add_argument("result", metavar="RESULT", help="tracks, an album, or its clusters.txt")
     evaluate.add_argument("--clusters", action="store_true", help="score as clusters whatever the file's name")
     evaluate.add_argument(

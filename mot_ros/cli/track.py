@@ -24,7 +24,7 @@ from mot_ros.pipeline.locating import CALIBRATION_MISFIT
 from mot_ros.pipeline.pipeline import Pipeline, Result
 from mot_ros.pipeline.settings import Settings
 from mot_ros.render.plan import Plan
-from mot_ros.render.tracks import TrackPainter, backdrop
+from mot_ros.render.tracks import TrackPainter, backdrop, paint_absence
 from mot_ros.trackers.motion_prior.prior import PRIOR_MISFIT
 
 
@@ -35,7 +35,9 @@ def run(options: argparse.Namespace) -> None:
         raise InputError(f"cannot write {options.plot} as a picture: end its name with .png or .jpg")
     recording = shared.recording_from(options, notices)
     pipeline = Pipeline(_with_source_of_detections(settings, options, recording), notices)
-    frames, tracks = track(pipeline, recording, options.output, options.video, options.bag, options.plot)
+    frames, tracks = track(
+        pipeline, recording, options.output, options.video, options.bag, options.plot, not options.no_metres
+    )
     print(f"{shared.counted(tracks, 'track')} in {shared.counted(frames, 'frame')}: {options.output}")
 
 
@@ -81,6 +83,7 @@ def track(
     video: str | Path | None,
     bag: str | Path | None,
     plot: str | Path | None = None,
+    metres: bool = True,
 ) -> tuple[int, int]:
     """Write every output, or none. Returns how many frames and tracks there were."""
     frames, number, identities, painter, plan = 0, 0, set(), TrackPainter(), Plan()
@@ -108,13 +111,16 @@ def track(
             frames, number = frames + 1, max(result.pair.number, number + 1)
             for each in result.tracks:
                 if each.state is not TrackState.TENTATIVE:
-                    text.write(mot.format_track(number, each))
+                    text.write(mot.format_track(number, each, metres))
                     identities.add(each.id)
             placed |= result.frame.surroundings is not None
             if add_image or plot:
                 plan.add(result.frame.stamp, result.tracks, pipeline.locating.robot)
             if add_image:
-                image = painter.paint(backdrop(result.frame, result.visible), result.tracks, result.frame.stamp)
+                image, target = backdrop(result.frame, result.visible), pipeline.target
+                painter.paint(image, result.tracks, result.frame.stamp, target.id if target else 0)
+                if target:
+                    paint_absence(image, target.id, target.state, target.unseen_for)
                 plan.paint_inset(image)
                 add_image(image)
             if add_message:

@@ -48,6 +48,9 @@ class Surroundings(Protocol):
     def stature(self, identity: int) -> tuple[float, float] | None:
         """A track's measured height and its deviation, in metres."""
 
+    def rename(self, identity: int, new: int) -> None:
+        """A track goes on under another id."""
+
 
 @dataclass
 class Frame:
@@ -153,3 +156,20 @@ class Track:
     label: str = ""
     cameras: Camera = Camera.NONE
     location: Location | None = None
+
+
+class TargetState(enum.IntEnum):
+    SEEN = 1
+    HIDDEN = 2
+    """Expected back about where it was."""
+    LOST = 3
+    """Looked for everywhere."""
+
+
+@dataclass
+class TargetStatus:
+    id: int
+    state: TargetState
+    unseen_for: float
+    track: Track | None
+    """While it is seen."""

@@ -23,6 +23,8 @@ _VOUCHED_SECONDS = 0.6
 _AURA = np.array([-0.35, -0.1, 0.7, 0.5])
 """Added to a person's box, in heights: limbs, bags and, below the feet, a shadow or the start of a reflection."""
 _UNEXPLAINED_SHARE = 0.7
+_SHEER = 0.4
+"""A solid thing hides the edges behind it, so that their correlation with the background is about 0."""
 _LARGER_THAN_PERSON = 2.5
 
 NO_MODEL = Notice(
@@ -71,6 +73,10 @@ class AutoDetector(Detector):
         if not self._has_network:
             return movers
         movers = movers.select(_unexplained(movers, self._people_in(frame, looked, expected)))
+        if (foreground := movers.foreground) is not None and len(movers):
+            movers = movers.select(
+                np.array([self._background.shows_through(frame, foreground, box) < _SHEER for box in movers.boxes])
+            )
         if looked is None:
             movers.movers_only = True
             return movers

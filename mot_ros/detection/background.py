@@ -7,7 +7,7 @@ import numpy as np
 
 from mot_ros.core import boxes
 from mot_ros.core.notices import Notice
-from mot_ros.core.types import Array, Camera, Detections, Foreground, Frame, Track, TrackState
+from mot_ros.core.types import Array, Camera, Detections, Foreground, Frame, Track, TrackState, size_of
 from mot_ros.detection.background_model import BackgroundModel
 from mot_ros.detection.base import Detector, DetectorContext
 from mot_ros.detection.blobs import lone_people, people_in
@@ -87,6 +87,17 @@ class BackgroundDetector(Detector):
             if self._person_size.known:
                 return people_in(blobs, foreground, self._person_size, self._expected, elapsed)
         return Detections(blobs[large], foreground=foreground)
+
+    def shows_through(self, frame: Frame, foreground: Foreground, box: Array) -> float:
+        """Of a blob that `detect` has just given, in the camera that shows it most solid."""
+        size = size_of(foreground.mask)
+        window = boxes.window(box * foreground.scale, size)
+        if not foreground.mask[window].size:
+            return 0.0
+        return min(
+            self._models[each].shows_through(working_copy(frame, each, size), foreground.mask, window)
+            for each in frame.images
+        )
 
 
 def _is_veiled(bits: Array, coverage: Array | None, strictness: float) -> bool:

@@ -21,6 +21,8 @@ _DARK_THRESHOLD_SHARE = 0.3
 _SOLID_OUTLINE = 1.5
 """An outline this much stronger in the image than in the background is a real object's."""
 _SHADOW_TINT = 0.07
+_PLAIN = 25.0
+"""The squared Laplacian of noise. A background with no more has no edges to show."""
 _RUN = 1024
 """Pixels worked on at a time: few enough to stay in the fastest cache."""
 
@@ -59,6 +61,18 @@ class BackgroundModel:
                 count, labels = cv2.connectedComponents(still.view(np.uint8).reshape(self._shape), ltype=cv2.CV_32S)
                 _absorb_ghosts(planes, mean, self._candidate, state, places, labels, count, mask)
         return mask.reshape(self._shape)
+
+    def shows_through(self, image: Array, mask: Array, window: tuple[slice, slice]) -> float:
+        """How well the background's own edges are still there under `mask`: near 1 for a shadow or a reflection."""
+        now = image[window] if image.ndim == 2 else image[window][..., 1]
+        usual = self._mean[len(self._mean) // 2].reshape(self._shape)[window]
+        inside = cv2.erode(mask[window], np.ones((3, 3), np.uint8)) > 0
+        first, second = (cv2.Laplacian(each.astype(np.float32), cv2.CV_32F)[inside] for each in (now, usual))
+        return float(
+            first
+            @ second
+            / np.sqrt((first @ first + _PLAIN * len(first)) * (second @ second + _PLAIN * len(first)) + 1e-9)
+        )
 
     def _exposure_gain(self, planes: Array) -> Array:
         """What undoes a change of exposure or white balance. Thermal images arrive already levelled."""

@@ -15,6 +15,8 @@ from mot_ros.geometry.person_size import PersonSize
 
 _SAME_OBJECT = 0.75
 """Two boxes of different classes with a larger IoU are one object. A rider and a bicycle have about 0.4."""
+_TWIN = 0.65
+"""Boxes with a smaller IoU are often of two people."""
 
 
 @dataclass
@@ -65,6 +67,15 @@ def suppress_overlaps(detections: Detections, overlap: float) -> Detections:
             kept.append(index)
             beaten |= rivals[index]
     return detections.select(np.array(kept, int))
+
+
+def merge_overlaps(detections: Detections, overlap: float) -> Detections:
+    """As `suppress_overlaps`, but a kept box is the mean of the near twins that it beat, which is steadier."""
+    kept = suppress_overlaps(detections, overlap)
+    weights = (boxes.iou(kept.boxes, detections.boxes) > max(overlap, _TWIN)) * detections.scores**2
+    alone = weights.sum(axis=1, keepdims=True) == 0
+    kept.boxes = np.where(alone, kept.boxes, weights @ detections.boxes / (weights.sum(axis=1, keepdims=True) + alone))
+    return kept
 
 
 def one_class_each(detections: Detections) -> Detections:

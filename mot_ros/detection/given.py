@@ -22,8 +22,9 @@ WEAK_FILE = Notice(
 
 
 class GivenDetections:
-    def __init__(self, path: str, high_score: float, notices: Notices) -> None:
-        self._file, self._path, self._high_score, self._notices = DetectionFile(path), path, high_score, notices
+    def __init__(self, path: str, high_score: float, notices: Notices, classes: str = "person") -> None:
+        self._file = DetectionFile(path, notices, classes)
+        self._path, self._high_score, self._notices = path, high_score, notices
         self.numbers = self._file.numbers
         notices.set(NO_GIVEN_DETECTIONS, not self.numbers, path)
         gaps = np.diff(self.numbers)

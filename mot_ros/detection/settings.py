@@ -34,7 +34,7 @@ class OnnxSettings(SettingsGroup):
     input_size: int = setting(0, "Side of the model's input, where that is free. 0: ask the model.", (0, 4096), "px")
     classes: str = setting("person", "The model's class names or numbers to keep, comma-separated. Empty: all.")
     min_score: float = setting(0.1, "Least score.", (0.001, 1))
-    overlap: float = setting(0.55, "Of two boxes with a larger IoU, the weaker goes.", (0, 1))
+    overlap: float = setting(0.45, "Of two boxes with a larger IoU, the weaker goes.", (0, 1))
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from mot_ros.core.errors import InputError
 from mot_ros.core.limits import MAX_DETECTIONS
 from mot_ros.core.notices import Notices
 from mot_ros.core.types import Array, Detections, Size, size_of
-from mot_ros.detection.base import suppress_overlaps
+from mot_ros.detection.base import merge_overlaps
 from mot_ros.detection.classes import COCO_CLASSES, declared_names, wanted_classes
 from mot_ros.detection.layouts import LAYOUTS, Layout, Probe
 from mot_ros.detection.settings import OnnxSettings
@@ -56,7 +56,7 @@ class Yolo:
         rows = rows[np.isfinite(rows).all(axis=1)]
         rows = rows[np.argsort(-rows[:, 4], kind="stable")[:MAX_DETECTIONS]]
         labels = [self._names[n] if 0 <= n < len(self._names) else str(n) for n in rows[:, 5].astype(int).tolist()]
-        return suppress_overlaps(Detections(rows[:, :4] / scale, rows[:, 4], labels), self._settings.overlap)
+        return merge_overlaps(Detections(rows[:, :4] / scale, rows[:, 4], labels), self._settings.overlap)
 
     def _run(self, blob: Array) -> list[Array]:
         blob = blob.mean(axis=1, keepdims=True) if self._channels == 1 else blob

@@ -43,6 +43,10 @@ class BoxFilter:
     def correct(self, box: Array, deviation: Array) -> None:
         _correct(self.state, box, deviation)
 
+    def doubt(self, deviation: Array) -> None:
+        """Trust the values no better than `deviation`, in heights."""
+        self.state[VARIANCE] = np.maximum(self.state[VARIANCE], (deviation * self.state[VALUE, 3]) ** 2)
+
     def slow_down(self, factor: float) -> None:
         self.state[RATE] *= factor
 

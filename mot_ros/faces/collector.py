@@ -71,7 +71,7 @@ class FaceCollector:
         """`progress` hears how far the download of a model is."""
         self._settings, self._notices = settings, notices
         self._detector = create_detector(settings, notices, progress)
-        self._given = DetectionFile(settings.detections) if settings.detections else None
+        self._given = DetectionFile(settings.detections, notices, classes="") if settings.detections else None
         self._embedder = create_embedder(settings.embedding_model, progress)
         self.reset()
 

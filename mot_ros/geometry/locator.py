@@ -11,7 +11,6 @@ from mot_ros.core.types import Array, Location, Track, TrackState
 from mot_ros.geometry.camera import CameraModel
 from mot_ros.geometry.depth_image import DepthImage, deviation_at
 from mot_ros.geometry.people import CHEST
-from mot_ros.geometry.settings import GeometrySettings as GeometrySettings
 
 _STATURE_DEVIATION = 0.08
 """In statures: the spread of adults, and of how tightly a box is drawn."""

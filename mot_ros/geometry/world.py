@@ -147,6 +147,10 @@ class World:
         spread = self._people.filter.spread(rows, by_own, by_shared)[:, 0, 0]
         return spread + deviation_at(expected) ** 2 + _DEPTH_SLACK**2
 
+    def rename(self, identity: int, new: int) -> None:
+        self._forget([new] if new in self._persons else [])
+        self._persons = {new if key == identity else key: each for key, each in self._persons.items()}
+
     def stature(self, identity: int) -> tuple[float, float] | None:
         return self._people.stature(self._persons[identity].row) if identity in self._persons else None
 

@@ -68,7 +68,9 @@ class PlayerNode(ManagedNode):
         if changed is not None and changed <= {"player.speed", "player.loop", "player.exit_at_end"}:
             return
         player, (recording, camera) = settings.player, self._open(settings)
-        camera = read_calibration(settings.geometry.calibration) if settings.geometry.calibration else camera
+        camera = (
+            read_calibration(settings.geometry.calibration, self.notices) if settings.geometry.calibration else camera
+        )
         with self.lock:
             self._recording = recording
             self._camera: CameraModel | None = camera
@@ -169,6 +171,8 @@ class PlayerNode(ManagedNode):
                 image = item.load() if isinstance(item, Shot) and not item.blank_size else None
             except InputError as error:
                 self.notices.say(SKIPPED, error=error)
+                # A stream that is down gives only such shots, and the node must still be able to stop.
+                yield 0.0
                 continue
             yield 0.0
             if isinstance(item, Shot) and item.camera:

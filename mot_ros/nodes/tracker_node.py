@@ -10,7 +10,6 @@ from typing import Any
 from std_srvs.srv import Trigger
 from vision_msgs.msg import Detection2DArray
 
-from mot_ros.core.errors import InputError
 from mot_ros.core.runtime import share_cores
 from mot_ros.core.types import Camera, Detections
 from mot_ros.io import messages
@@ -23,11 +22,11 @@ from mot_ros.pipeline.warmup import warm_up
 from mot_ros.registration.transform import Registration
 from mot_ros.ros import conversions, inputs, log
 from mot_ros.ros.base import LATCHED, ros_class
+from mot_ros.ros.following import TargetTopics
 from mot_ros.ros.paired import PairedNode
 from mot_ros.ros.paths import PathTopics
 from mot_ros.ros.settings import NodeSettings
 from mot_ros.ros.world import WorldTopics
-from mot_ros.srv import AddTarget, DropTarget
 from mot_ros.trackers.registry import TRACKERS
 
 _PIPELINE_SETTINGS = [field.name for field in dataclasses.fields(Settings) if field.name not in ("faces", "rig")]
@@ -44,20 +43,18 @@ class TrackerNode(PairedNode):
         self._registration: Registration | None = None
         self._world = WorldTopics(self)
         self._paths = PathTopics(self, lambda: self.pipeline)
+        self._target = TargetTopics(self, lambda: self.pipeline)
         self._told_of_download = 0.0
         self._track_count = 0
         self._tracks = self.create_publisher(TrackArray, "tracks", 100)
         self._tracks_2d = self.create_publisher(Detection2DArray, "tracks_2d", 100)
         self.create_subscription(RegistrationMessage, "registration", self._on_registration, LATCHED)
-        for kind, action in (
-            (AddTarget, self._add_target),
-            (DropTarget, self._drop_target),
-            (Trigger, self._reset),
-        ):
-            self.serve(kind, action)
+        self.serve(Trigger, self._reset)
 
     def configure(self, settings: NodeSettings, changed: set[str] | None) -> None:
         idle = tuple(f"{name}." for name in (*TRACKERS, "pairing", "node") if name != settings.tracker)
+        # Every tracker holds a chosen target with cooperative's filter.
+        idle = tuple(each for each in idle if each != "cooperative.")
         if changed is None or not all(name.startswith(idle) for name in changed):
             pipeline = Pipeline(settings, self.notices, self._ids, self._on_download)
             if changed is None or any(name.startswith(("tracker", settings.tracker)) for name in changed):
@@ -101,21 +98,13 @@ class TrackerNode(PairedNode):
         header, ground_frame = conversions.header_of(pair.lead), self.settings.geometry.position_frame
         self._tracks.publish(messages.tracks_message(ros_class, header, result.tracks, result.frame.size, ground_frame))
         self.health.answered(pair.lead)
+        self._target.publish(header, result)
         self._world.publish(header, result)
         self._track_count = len(result.tracks)
         if self._tracks_2d.get_subscription_count():
             self._tracks_2d.publish(conversions.detections_message(result.tracks, header))
         self.pipeline.tracker.catch_up()
         self._paths.publish(header)
-
-    def _add_target(self, request: Any, response: Any) -> str:
-        response.id = self.pipeline.add_target(request.box, request.class_id)
-        return f"following track {response.id} from the next frame"
-
-    def _drop_target(self, request: Any, response: Any) -> str:
-        if not self.pipeline.drop_target(request.id):
-            raise InputError(f"there is no track {request.id}")
-        return f"dropped track {request.id}"
 
     def _reset(self, request: Any, response: Any) -> str:
         self.pipeline.reset(with_boxes=False)
@@ -127,7 +116,7 @@ class TrackerNode(PairedNode):
 
     def report(self) -> dict[str, str]:
         values = super().report() | {"tracker": self.settings.tracker, "tracks": str(self._track_count)}
-        values |= self._world.report() | self.pipeline.detecting.report()
+        values |= self._world.report() | self._target.report() | self.pipeline.detecting.report()
         if self.pipeline.registration:
             values["registration quality"] = f"{self.pipeline.registration.quality:.2f}"
         return values

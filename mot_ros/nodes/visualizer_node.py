@@ -13,16 +13,16 @@ from visualization_msgs.msg import MarkerArray
 from mot_ros.core import limits
 from mot_ros.core.errors import InputError
 from mot_ros.core.notices import Notices
-from mot_ros.core.types import CAMERAS, NANOSECONDS, Array, Camera, Frame, size_of
+from mot_ros.core.types import CAMERAS, NANOSECONDS, Array, Camera, Frame, TargetState, size_of
 from mot_ros.io import messages
 from mot_ros.io.decode import decode_message
 from mot_ros.io.recording import Shot
-from mot_ros.msg import FaceClusterArray, MotionField, TrackArray
+from mot_ros.msg import FaceClusterArray, MotionField, Target, TrackArray
 from mot_ros.msg import Registration as RegistrationMessage
 from mot_ros.pipeline.cameras import FramePreparer
 from mot_ros.registration.transform import Registration
 from mot_ros.render.gallery import paint_gallery
-from mot_ros.render.tracks import TrackPainter, backdrop
+from mot_ros.render.tracks import TrackPainter, backdrop, paint_absence
 from mot_ros.ros import conversions, inputs
 from mot_ros.ros.base import LATCHED, ManagedNode
 from mot_ros.ros.markers import MarkerMaker
@@ -53,12 +53,14 @@ class VisualizerNode(ManagedNode):
         self._pending: collections.deque[tuple[float, TrackArray]] = collections.deque(maxlen=_KEPT_IMAGES // 2)
         self._gallery: list[tuple[int, Array]] = []
         self._field: MotionField | None = None
+        self._target = Target()
         self._offset = 0.0
         # The tracker reports what is wrong with the cameras. Saying it twice would not help.
         self._preparer = FramePreparer(Notices(lambda _: None))
         self._images = self.create_publisher(Image, "image_tracks", 30)
         self._markers = self.create_publisher(MarkerArray, "markers", 30)
         self.create_subscription(TrackArray, "tracks", self._on_tracks, 30)
+        self.create_subscription(Target, "target_status", self._on_target, 1)
         self.create_subscription(FaceClusterArray, "face_clusters", self._on_faces, 1)
         self.create_subscription(MotionField, "motion_field", self._on_field, LATCHED)
         self.create_subscription(RegistrationMessage, "registration", self._on_registration, LATCHED)
@@ -84,6 +86,9 @@ class VisualizerNode(ManagedNode):
 
     def _on_field(self, message: MotionField) -> None:
         self._field = message
+
+    def _on_target(self, message: Target) -> None:
+        self._target = message
 
     def _on_faces(self, message: FaceClusterArray) -> None:
         latest = sorted(message.clusters, key=lambda each: -messages.nanoseconds(each.last_seen))[:16]
@@ -111,14 +116,16 @@ class VisualizerNode(ManagedNode):
         if visible_may_come and time.monotonic() - arrived < (0.03 if lead else _IMAGE_PATIENCE):
             return 0.02
         self._pending.popleft()
-        tracks = conversions.tracks_from(message)
+        tracks, target = conversions.tracks_from(message), self._target
         with self.lock:
             if self._markers.get_subscription_count():
-                self._markers.publish(self._marker_maker.markers(message, tracks, self._field))
+                self._markers.publish(self._marker_maker.markers(message, tracks, self._field, target.id))
             size = message.image_width, message.image_height
             if lead is not None or (blank and 0 < min(size) <= max(size) <= limits.MAX_IMAGE_SIDE):
                 image = self._backdrop(lead, size) if lead else backdrop(Frame(0.0, size), None)
-                paint_gallery(self._painter.paint(image, tracks, stamp_ns / NANOSECONDS), self._gallery)
+                paint_gallery(self._painter.paint(image, tracks, stamp_ns / NANOSECONDS, target.id), self._gallery)
+                if target.id:
+                    paint_absence(image, target.id, TargetState(target.state), target.unseen_for)
                 self._images.publish(conversions.image_message(image, message.header))
         return 0.0
 

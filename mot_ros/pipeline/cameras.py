@@ -35,7 +35,7 @@ SHUTTER = Notice(
 THERMAL_LEFT_OUT = Notice(
     "the thermal image is left out; {problem}",
     "There is no registration yet, or it is for another image shape",
-    "See [the rig](rig.md)",
+    "See [registration](registration.md)",
 )
 
 

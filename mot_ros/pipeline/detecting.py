@@ -53,7 +53,9 @@ class Detecting:
         self._settings, self._context, self._notices = settings, context, context.notices
         self._high_score = settings.tracker_settings(settings.tracker).high_score
         self.given = (
-            GivenDetections(settings.detections, self._high_score, self._notices) if settings.detections else None
+            GivenDetections(settings.detections, self._high_score, self._notices, settings.onnx.classes)
+            if settings.detections
+            else None
         )
         self.detector = None if self.given else create_detector(settings, context)
         self.rate = settings.detect_rate or (self.detector.rate if self.detector else 0.0)

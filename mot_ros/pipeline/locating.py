@@ -87,7 +87,7 @@ class Locating:
         if settings.calibration:
             from mot_ros.io.inputs.calibration import read_calibration
 
-            self.calibrate(read_calibration(settings.calibration))
+            self.calibrate(read_calibration(settings.calibration, notices))
 
     @property
     def camera(self) -> CameraModel | None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -11,21 +12,24 @@ import numpy as np
 from mot_ros.core import boxes, limits
 from mot_ros.core.errors import InputError
 from mot_ros.core.notices import Notices
-from mot_ros.core.types import Array, Detections, Frame, Track
+from mot_ros.core.types import Array, Detections, Frame, TargetStatus, Track, TrackState
 from mot_ros.detection.base import DetectorContext
 from mot_ros.detection.given import GivenDetections
 from mot_ros.geometry.camera import CameraModel
 from mot_ros.geometry.person_size import PersonSize
+from mot_ros.identity.embedder import Embedder
 from mot_ros.pipeline.cameras import FramePreparer
 from mot_ros.pipeline.detecting import Detecting
+from mot_ros.pipeline.following import Following
 from mot_ros.pipeline.loading import load_images
 from mot_ros.pipeline.locating import Locating
 from mot_ros.pipeline.pairing import Pair
 from mot_ros.pipeline.settings import Settings
 from mot_ros.pipeline.timeline import Timeline
+from mot_ros.registration.parallax import correct_parallax
 from mot_ros.registration.transform import Registration
 from mot_ros.trackers.base import Context, Tracker
-from mot_ros.trackers.registry import create_tracker
+from mot_ros.trackers.registry import create_tracker, pixels_for
 from mot_ros.vision.stillness import Stillness
 
 
@@ -53,8 +57,17 @@ class Pipeline:
         self.settings = settings = settings or Settings()
         self.notices = notices = notices or Notices()
         self._person_size = PersonSize(settings.geometry.person_height)
-        context = Context(settings.seed, settings.max_tracks, not settings.boxes, notices=notices)
-        context.person_size, context.ids = self._person_size, ids or context.ids
+        context = Context(
+            settings.seed,
+            settings.max_tracks,
+            bool(settings.boxes),
+            ids or itertools.count(1),
+            notices,
+            self._person_size,
+            settings.identity.remember,
+            Embedder(settings.identity.model) if settings.identity.model else None,
+            pixels_for(settings.tracker_settings("cooperative")),
+        )
         self._timeline, self._preparer = Timeline(notices), FramePreparer(notices)
         self.registration: Registration | None = None
         if settings.registration == "identity":
@@ -66,6 +79,7 @@ class Pipeline:
         )
         self.locating = Locating(settings.geometry, self._person_size, notices)
         self.detecting = Detecting(settings, DetectorContext(notices, self._person_size, progress))
+        self.following = Following(self.tracker, self.locating, settings.follow == "nearest")
         self.reset()
 
     def process(
@@ -112,10 +126,15 @@ class Pipeline:
             self.add_target(self._first_boxes.pop(0))
         expected = self.tracker.expected(frame.stamp)
         self.locating.observe(frame, pair)
+        if frame.thermal is not None and self.settings.registration != "identity":
+            correct_parallax(
+                frame, boxes.stack(each.box for each in expected if each.state is TrackState.CONFIRMED and each.label)
+            )
         self._stillness.observe(frame, self.tracker.obstructions())
         detections = self.detecting.look(frame, number, pair.lead.stamp_ns if pair else frame.stamp, given, expected)
         tracks = self.tracker.update(frame, detections)
         self.locating.locate(frame, tracks)
+        self.following.observe(frame, tracks)
         return tracks, detections
 
     def reset(self, with_boxes: bool = True) -> None:
@@ -125,7 +144,7 @@ class Pipeline:
         self._first_boxes = list(np.reshape(self.settings.boxes if with_boxes else (), (-1, 4)))
 
     def _forget_scene(self) -> None:
-        for step in (self._preparer, self._person_size, self.detecting, self.tracker, self.locating):
+        for step in (self._preparer, self._person_size, self.detecting, self.tracker, self.locating, self.following):
             step.reset()
         self._stillness = Stillness()
 
@@ -152,7 +171,16 @@ class Pipeline:
         if given.shape != (4,) or not boxes.usable(given[None], size)[0]:
             spelt = ",".join(f"{value:g}" for value in given.ravel())
             raise InputError(f"box {spelt} is empty or outside the {size[0]}x{size[1]} image: give x,y,width,height")
-        return self.tracker.add_target(given, label)
+        return self.following.add(given, label)
+
+    def follow(self, identity: int | None = None) -> int:
+        """Make that track the target, or else the nearest person. Returns its id."""
+        return self.following.choose_nearest() if identity is None else self.following.choose(identity)
+
+    @property
+    def target(self) -> TargetStatus | None:
+        """Of the target that was chosen last, after the last frame."""
+        return self.following.status
 
     def drop_target(self, identity: int) -> bool:
-        return self.tracker.drop_target(identity)
+        return self.following.drop(identity)

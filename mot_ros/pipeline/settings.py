@@ -13,7 +13,8 @@ from mot_ros.core.errors import InputError
 from mot_ros.core.settings import SettingsGroup, setting, updated
 from mot_ros.detection.settings import DetectorSettings
 from mot_ros.faces.settings import FaceSettings
-from mot_ros.geometry.locator import GeometrySettings
+from mot_ros.geometry.settings import GeometrySettings
+from mot_ros.identity.settings import IdentitySettings
 from mot_ros.io.text import read_yaml
 from mot_ros.pipeline.pairing import PairingSettings
 from mot_ros.registration.settings import RigSettings
@@ -39,6 +40,8 @@ class Settings(DetectorSettings, _TrackerGroups):
     registration: str = setting("", "Path of a registration file, or `identity` for cameras that are aligned.")
     seed: int = setting(0, "Seed of the random generator.", (0, 2**31 - 1))
     max_tracks: int = setting(200, "Most live tracks.", (1, limits.MAX_TRACKS))
+    follow: str = setting("none", "Whom to take as the target while there is none.", choices=("none", "nearest"))
+    identity: IdentitySettings = field(default_factory=IdentitySettings)
     pairing: PairingSettings = field(default_factory=PairingSettings)
     geometry: GeometrySettings = field(default_factory=GeometrySettings)
     faces: FaceSettings = field(default_factory=FaceSettings)

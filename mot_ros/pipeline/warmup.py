@@ -9,6 +9,7 @@ from mot_ros.core.notices import Notices
 from mot_ros.core.types import Array, Detections
 from mot_ros.pipeline.pipeline import Pipeline
 from mot_ros.pipeline.settings import Settings
+from mot_ros.registration.parallax import measure_parallax
 
 _STEPS = 11
 _WIDTH, _HEIGHT = 12, 32
@@ -19,7 +20,10 @@ def warm_up(settings: Settings) -> None:
     """Track a few small frames that reach every kernel of the chosen tracker, then throw that away."""
     changes = {"detector": "background", "detections": "", "boxes": (), "registration": "identity", "max_tracks": 4}
     pipeline = Pipeline(
-        settings.with_values(changes | {"geometry.calibration": "", "detect_rate": 0}), Notices(lambda _: None)
+        settings.with_values(
+            changes | {"geometry.calibration": "", "detect_rate": 0, "identity.model": "", "geometry.fixed_frame": ""}
+        ),
+        Notices(lambda _: None),
     )
     for step in range(_STEPS):
         if step == 1:
@@ -27,6 +31,7 @@ def warm_up(settings: Settings) -> None:
         image = _picture(step)
         # The jump in time reaches what runs only every few seconds.
         pipeline.process(0.15 * step + 5 * (step >= _STEPS - 3), image, image[..., 1])
+    measure_parallax(_picture(1), _picture(1)[..., 1].copy(), np.array([10.0, 6, 24, 64]))
     # Frames between two looks reach the optical flow.
     pipeline = Pipeline(pipeline.settings.with_values({"detector": "none"}), pipeline.notices)
     for step in range(1, 5):

@@ -45,9 +45,7 @@ def correct_parallax(frame: Frame, people: Array) -> None:
         if frame.sees(Camera.THERMAL, box) and (shift := measure_parallax(frame.visible, source, box)) is not None:
             if frame.thermal is source:
                 frame.thermal = source.copy()
-                frame.working_copies = {
-                    key: each for key, each in frame.working_copies.items() if key[0] is Camera.VISIBLE
-                }
+                frame.working_copies.clear()
             _move(source, frame.thermal, box, shift)
 
 

@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 
 from mot_ros.core import boxes
-from mot_ros.core.types import Array, Camera, Frame, Track, TrackState
+from mot_ros.core.types import Array, Camera, Frame, TargetState, Track, TrackState
 from mot_ros.vision.imaging import bgr, visible_bgr8
 
 _CAMERA_MARKS = {Camera.THERMAL: " T", Camera.VISIBLE | Camera.THERMAL: " V+T"}
@@ -60,11 +60,28 @@ def bgr_of(identity: int) -> tuple[int, ...]:
     return tuple(round(255 * value) for value in colour_of(identity)[::-1])
 
 
+def _point_at(image: Array, tip: tuple[int, int], side: int) -> None:
+    corners = np.array([tip, (tip[0] - side, tip[1] - side), (tip[0] + side, tip[1] - side)], np.int32)
+    cv2.fillConvexPoly(image, corners, (0, 220, 255), cv2.LINE_AA)
+    cv2.polylines(image, [corners], True, (20, 20, 20), 1, cv2.LINE_AA)
+
+
+def paint_absence(image: Array, target: int, state: TargetState, seconds: float) -> None:
+    if state is not TargetState.SEEN:
+        label(
+            image,
+            f"target {target} {state.name.lower()} for {seconds:.0f} s",
+            (0, 0),
+            (0, 220, 255),
+            max(image.shape[0] / 900, 0.4),
+        )
+
+
 class TrackPainter:
     def __init__(self, trail_seconds: float = 2.5) -> None:
         self._trails = Trails(trail_seconds)
 
-    def paint(self, image: Array, tracks: list[Track], stamp: float) -> Array:
+    def paint(self, image: Array, tracks: list[Track], stamp: float, target: int = 0) -> Array:
         """Draws on `image`. Occluded tracks get a thin box, and tentative ones none."""
         shown = [track for track in tracks if track.state is not TrackState.TENTATIVE]
         self._trails.extend(stamp, {track.id: boxes.feet(track.box) for track in shown})
@@ -79,4 +96,8 @@ class TrackPainter:
             cv2.rectangle(image, (left, top), (left + width, top + height), colour, thickness)
             text = f"{track.id} {track.label[:20]}".rstrip() + _CAMERA_MARKS.get(track.cameras, "")
             label(image, text, (left - weight // 2, top), colour, scale)
+            if track.id == target:
+                _point_at(
+                    image, (left + width // 2, max(top - round(30 * scale), round(40 * scale))), round(30 * scale)
+                )
         return image

@@ -58,7 +58,7 @@ class CameraInputs:
         self, node: ManagedNode, cameras: Camera, deliver: Callable[[Shot], None], quiet: bool = False
     ) -> None:
         """`quiet` leaves it to the tracker to say that a topic is silent."""
-        self._node, self._deliver, self._quiet = node, deliver, quiet
+        self._node, self._deliver, self.quiet = node, deliver, quiet
         self._notices = Notices(lambda _: None) if quiet else node.notices
         self.topics = {
             camera: node.resolve_topic_name(f"{str(camera.name).lower()}/image")
@@ -116,7 +116,7 @@ class CameraInputs:
         self.offered = offered
         names = {each.node_name for found in self._publishers.values() for each in found} - {_UNKNOWN_NODE}
         self._publisher_names = names or self._publisher_names
-        self._explain_silence(not self._quiet and time.monotonic() - self._since > _PATIENCE)
+        self._explain_silence(not self.quiet and time.monotonic() - self._since > _PATIENCE)
 
     def _fitting(self, camera: Camera) -> tuple[str, str, bool] | None:
         """The topic, the type and the reliability to subscribe with, if anything is published."""

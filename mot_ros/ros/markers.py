@@ -40,7 +40,7 @@ class MarkerMaker:
         self._field_sent = 0.0
         self._shown: set[tuple[str, int]] = set()
 
-    def markers(self, message: Any, tracks: list[Track], field: Any) -> MarkerArray:
+    def markers(self, message: Any, tracks: list[Track], field: Any, target: int = 0) -> MarkerArray:
         """With no geometry at all, the image itself is laid on the ground as a map, _MAP_WIDTH wide."""
         shown = [track for track in tracks if track.state is not TrackState.TENTATIVE]
         located = [track for track in shown if track.location]
@@ -55,6 +55,21 @@ class MarkerMaker:
             messages.nanoseconds(header.stamp) / NANOSECONDS, {key: pose[0] for key, pose in poses.items()}
         )
         markers = [marker for track in located or shown for marker in self._person(header, track, *poses[track.id])]
+        if target in poses:
+            feet, _, up = poses[target]
+            arrow = _points([feet + 1.75 * self._height * up, feet + 1.35 * self._height * up])
+            markers.append(
+                _marker(
+                    header,
+                    "target",
+                    0,
+                    Marker.ARROW,
+                    (0.15, 0.4, 0.3),
+                    (0, 0, 0),
+                    points=arrow,
+                    color=ColorRGBA(r=1.0, g=0.85, b=0.0, a=1.0),
+                )
+            )
         keys = {(marker.ns, marker.id) for marker in markers}
         # The field is large and changes seldom, so it is only sent often enough to outlive its lifetime.
         arrows = () if field is None else field.ground_arrows if self._is_placed else field.arrows

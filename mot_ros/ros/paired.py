@@ -90,7 +90,7 @@ class PairedNode(ManagedNode):
                 size, frame_id = self.blank_camera
                 found = Found(stamp_ns, time.monotonic_ns(), detections)
                 # Images are missed only by a user who named their topic.
-                self.inputs._quiet = self.inputs.topics[Camera.VISIBLE].endswith("/visible/image")
+                self.inputs.quiet = self.inputs.topics[Camera.VISIBLE].endswith("/visible/image")
                 self.enqueue(self.pairer.push, blank_shot(found, message.header.frame_id or frame_id, size))
         elif self.pairer.awaits_detections:
             with self._queue_lock:

@@ -4,58 +4,36 @@ from __future__ import annotations
 
 import abc
 import dataclasses
-import itertools
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
-from typing import Generic, TypeVar
+import math
+from collections.abc import Callable
+from typing import Generic
 
 import numpy as np
 
 from mot_ros.core import boxes
 from mot_ros.core.errors import InputError
-from mot_ros.core.notices import Notice, Notices
 from mot_ros.core.types import Array, Camera, Detections, Foreground, Frame, Track, TrackState
 from mot_ros.estimation import assignment
-from mot_ros.geometry.person_size import PersonSize
 from mot_ros.identity.gallery import SAME_LIKENESS
 from mot_ros.trackers.life import carrier, linking, recovery
-from mot_ros.trackers.life.look import Look, Sighting
+from mot_ros.trackers.life.keeping import Keeper, Pixels
+from mot_ros.trackers.life.look import SAME_BOX, Look, Sighting
+from mot_ros.trackers.life.roster import Context, Roster
 from mot_ros.trackers.life.rules import Rules
 from mot_ros.trackers.life.settings import LifeSettings
-from mot_ros.trackers.life.target import Target
+from mot_ros.trackers.life.target import Target, TargetT
 
 _DUPLICATE_SHARE = 0.5
 """A detection with more of it inside one that is tracked starts no track."""
 _LASTING_SECONDS = 3.0
 
-FULL = Notice(
-    "{most} tracks are live, so no new one starts: raise max_tracks",
-    "A crowd, or a detector that finds too much",
-    "Raise `max_tracks`",
-)
-
-TargetT = TypeVar("TargetT", bound=Target)
-
-
-@dataclass
-class Context:
-    """What a tracker is given besides its own settings."""
-
-    seed: int = 0
-    max_tracks: int = 200
-    births: bool = True
-    """Whether detections may start tracks. Off, only added targets are followed."""
-    ids: Iterator[int] = field(default_factory=lambda: itertools.count(1))
-    notices: Notices = field(default_factory=Notices)
-    person_size: PersonSize = field(default_factory=PersonSize)
+_KEPT_SCORE = 0.8
+"""What the pixels of a chosen target count as, beside detections."""
 
 
 class Tracker(abc.ABC, Generic[TargetT]):
     """A frame and its detections in, tracks out. The output for a frame uses no later frame."""
 
-    targets: list[TargetT]
-    follows_boxes_unaided = False
-    """Whether an added target can be followed with no detections."""
     links_lost = False
     """Whether lost targets are still predicted and offered to `_link`, rather than waiting to be recovered."""
 
@@ -81,8 +59,8 @@ class Tracker(abc.ABC, Generic[TargetT]):
         return linking.link_costs(targets, look)
 
     @abc.abstractmethod
-    def _correct(self, frame: Frame, target: TargetT, sighting: Sighting | None, elapsed: float) -> bool:
-        """Settle the target's state in this frame. Returns whether its own evidence shows it to be there."""
+    def _correct(self, frame: Frame, target: TargetT, sighting: Sighting | None, elapsed: float) -> None:
+        """Settle the target's state in this frame."""
 
     def _learn(self, look: Look, links: dict[TargetT, int]) -> None:
         """`links` now holds the newborn too."""
@@ -95,17 +73,19 @@ class Tracker(abc.ABC, Generic[TargetT]):
         likeness = np.array([target.gallery.likeness(look.views, len(look)) for target in missing])
         return (1 - likeness[:, list(fresh.values())]) / (1 - SAME_LIKENESS)
 
-    def _end(self, ended: list[TargetT]) -> None:
-        if ended:
-            self.targets = [target for target in self.targets if target not in ended]
+    def _forget(self, target: TargetT) -> None:
+        """Drop what is kept of its looks outside the target itself."""
+
+    @property
+    def targets(self) -> list[TargetT]:
+        return self.roster.live
 
     def reset(self) -> None:
         """Forget everything but the ids used, so that the same frames give the same tracks under new ids."""
         self.rng = np.random.default_rng(self.context.seed)
-        self.targets = []
+        self.roster: Roster[TargetT] = Roster(self.context, self._start, self._forget)
         self.foreground: Foreground | None = None
         self._rules, self._pixels = Rules(self.settings), carrier.PixelCarrier()
-        self._requested: dict[int, tuple[Array, str]] = {}
         self._stamp: float | None = None
         self._tracks: list[Track] = []
         self._chores: list[Callable[[], None]] = []
@@ -116,26 +96,31 @@ class Tracker(abc.ABC, Generic[TargetT]):
         elapsed = 0.0 if self._stamp is None else max(frame.stamp - self._stamp, 0.0)
         self._stamp, self.foreground = frame.stamp, None if detections is None else detections.foreground
         look = None if detections is None else Look(frame, detections, self.settings)
-        followed = [target for target in self.targets if self.links_lost or not target.lost]
+        self.roster.memory.expire(frame)
+        followed = [target for target in self.targets if self.links_lost or target.given or not target.lost]
         self._advance(frame, followed, look, elapsed)
         sought = [] if look is None else [target for target in followed if look.seeks(target)]
         links = self._link(sought, look) if sought and look else {}
         self._settle(frame, followed, look, links, elapsed)
         if look is not None:
             self._recover(look, links)
-            self._learn(look, links | self._births(look, links))
-        self._start_requested(frame)
+            links |= self._births(look, links)
+            self._identify(look, links)
+            self._learn(look, links)
+        self._start_chosen(frame)
         self._tracks = self._report(frame)
-        return self._tracks
+        return [track for track in self._tracks if not self.context.only_given or self.target(track.id).given]
 
     def _advance(self, frame: Frame, targets: list[TargetT], look: Look | None, elapsed: float) -> None:
         starts: dict[Target, Array] = {
-            each: each.box
-            for each in targets
-            if each.seen and not each.is_mover and not (each.given and self.follows_boxes_unaided)
+            each: each.box for each in targets if each.seen and each.is_detectable and not each.is_mover
         }
-        if self.settings.camera_motion:
-            carrier.follow_camera(frame, self.targets)
+        for target in self.targets:
+            motion = carrier.camera_motion(frame, target) if self.settings.camera_motion else None
+            if motion is not None:
+                target.shift(motion)
+            if target.keeper:
+                target.keeper.step(frame, target, elapsed, motion)
         self._predict(frame, targets, elapsed)
         if look is not None:
             self._rules.note_look(look)
@@ -150,91 +135,126 @@ class Tracker(abc.ABC, Generic[TargetT]):
         for target, hidden in zip(present, boxes.hidden_shares(boxes.stack(each.box for each in present)).tolist()):
             target.hidden = hidden
         for target in targets:
+            sought = look is not None and look.seeks(target)
             if look is not None and target in links:
                 self._correct(frame, target, look.sighting(links[target]), elapsed)
                 self._rules.note_hit(target, look, links[target])
-            elif self._correct(frame, target, None, elapsed) and target.given:
-                self._rules.note_seen(target, frame.stamp)
-            elif (look is not None and look.seeks(target)) or (target.given and self.follows_boxes_unaided):
-                self._rules.note_miss(target, frame.stamp, elapsed)
+                target.detected_at = frame.stamp
+            elif target.keeper and (
+                sought or not target.is_detectable or not target.seen or target.detected_at < target.last_look
+            ):
+                self._keep(frame, target, elapsed)
+            else:
+                self._correct(frame, target, None, elapsed)
+                if sought:
+                    self._rules.note_miss(target, frame.stamp, elapsed)
+
+    def _keep(self, frame: Frame, target: TargetT, elapsed: float) -> None:
+        """A chosen target that no detection supports."""
+        if target.keeper.vouches(frame, target, self.targets, self.roster.memory):
+            pixels = target.keeper.pixels
+            target.shift(boxes.motion_between(target.box, pixels.box), pixels.velocity - target.velocity)
+            self._correct(frame, target, Sighting(pixels.box, _KEPT_SCORE, target.hidden), elapsed)
+            self._rules.note_seen(target, frame.stamp)
+        else:
+            self._correct(frame, target, None, elapsed)
+            self._rules.note_miss(target, frame.stamp, elapsed)
 
     def _recover(self, look: Look, links: dict[TargetT, int]) -> None:
         fresh = {target: index for target, index in links.items() if target.path}
-        missing = [target for target in self.targets if target.confirmed and not target.seen]
+        missing = [target for target in self.targets if target.confirmed and not target.seen and not target.mislaid]
         if fresh and missing and not self.links_lost:
             for old, new in recovery.nearby_returns(
                 look.frame.stamp, missing, list(fresh), lambda: self._mismatch(missing, fresh, look)
             ):
-                new.id, new.born, new.given, new.confirmed, new.gallery = old.id, old.born, old.given, True, old.gallery
-                new.rate = new.rate_when_seen = max(new.rate, old.rate_when_seen)
-                self._end([old])
+                self.roster.hand_over(look.frame, old, new)
         for target in fresh:
             target.path = [] if target.confirmed else target.path
 
     def _births(self, look: Look, links: dict[TargetT, int]) -> dict[TargetT, int]:
         """Start a track on each strong detection that is neither linked nor inside one that is."""
         born: dict[TargetT, int] = {}
-        if not self.context.births:
-            return born
         inside = boxes.covered(look.boxes, look.boxes[list(links.values())]).max(axis=1, initial=0.0)
         for index in np.flatnonzero(look.strong & (inside < _DUPLICATE_SHARE)).tolist():
-            if self._make_room(look.frame):
-                target = self._add(look.frame, next(self.context.ids), look.boxes[index].copy())
+            if not (self.context.only_given and look.is_mover(index)) and self.roster.make_room(look.frame.stamp):
+                target = self.roster.add(look.frame, look.boxes[index].copy())
                 self._rules.note_birth(target, look, index)
                 born[target] = index
         return born
 
-    def _add(self, frame: Frame, identity: int, box: Array, label: str = "", given: bool = False) -> TargetT:
-        record = Target(identity, frame.stamp, box, label, given, given, last_seen=frame.stamp, last_look=frame.stamp)
-        record.rate = record.rate_when_seen = float(given)
-        self.targets.append(self._start(frame, record))
-        return self.targets[-1]
+    def _identify(self, look: Look, links: dict[TargetT, int]) -> None:
+        frame, roster = look.frame, self.roster
+        viewed = roster.memory.observe(look, links)
+        for target in viewed:
+            if roster.memory.has_changed_hands(frame.stamp, target, self.targets) and roster.make_room(frame.stamp):
+                roster.split(frame, target)
+        for old, new in roster.memory.recognise(frame.stamp, viewed, self.targets):
+            roster.hand_over(frame, old, new)
+        for target in viewed:
+            if target.keeper:
+                target.keeper.learn(frame, look.boxes[links[target]])
 
-    def _make_room(self, frame: Frame) -> bool:
-        most = self.context.max_tracks
-        full = len(self.targets) + len(self._requested) >= most
-        if full and self.targets:
-            # A track that is only being remembered makes way for someone who is there.
-            stalest = min(self.targets, key=lambda target: (target.given, target.last_seen))
-            if stalest.missed_for(frame.stamp) > 1.0 and not stalest.given:
-                self._end([stalest])
-                full = False
-        self.context.notices.set(FULL, full, most=most)
-        return not full
+    def _start_chosen(self, frame: Frame) -> None:
+        while self.roster.requested and (frame.images or frame.surroundings):
+            identity, (box, label) = self.roster.requested.popitem()
+            if target := self.roster.under(box, SAME_BOX):
+                self.roster.rename(frame, target, identity)
+            else:
+                target = self.roster.add(frame, box, identity)
+                self._learn(Look(frame, Detections(box[None]), self.settings), {target: 0})
+            target.label = label or target.label
+            self.choose(target)
+            self._begin_keeping(frame, target, box)
+        for target in self.targets:
+            if target.given and target.seen and not target.keeper:
+                self._begin_keeping(frame, target, target.box)
 
-    def _start_requested(self, frame: Frame) -> None:
+    def _begin_keeping(self, frame: Frame, target: TargetT, box: Array) -> None:
         if frame.images:
-            for identity, (box, label) in self._requested.items():
-                self._add(frame, identity, box, label, given=True)
-            self._requested.clear()
+            target.keeper = Keeper(self._start_pixels, frame, box)
+            target.profile.add(self.roster.memory.view(frame, box))
+            target.profile.trust()
+
+    def _start_pixels(self, frame: Frame, box: Array) -> Pixels:
+        assert self.context.pixels
+        return self.context.pixels(frame, box, self.rng, self.defer)
 
     def _report(self, frame: Frame) -> list[Track]:
         current = boxes.stack(target.box for target in self.targets)
         behind = boxes.covered(current, current[np.array([target.seen for target in self.targets], bool)]).sum(axis=1)
-        tracks, ended = [], []
+        tracks = []
         for target, box, under, in_view in zip(
-            self.targets, current, behind.tolist(), boxes.share_in_image(current, frame.size).tolist()
+            list(self.targets), current, behind.tolist(), boxes.share_in_image(current, frame.size).tolist()
         ):
             if self._rules.is_over(target, frame, in_view):
-                ended.append(target)
+                self.roster.end(target, remember=True)
             elif not target.lost and (state := self._rules.state(target, frame, under, in_view)) is not None:
                 cameras = Camera.NONE if state is TrackState.OCCLUDED else target.cameras
                 confidence, age = min(max(target.confidence, 0.0), 1.0), frame.stamp - target.born
-                tracks.append(
-                    Track(
-                        target.id,
-                        state,
-                        box,
-                        target.velocity.copy(),
-                        target.covariance,
-                        confidence,
-                        age,
-                        target.label,
-                        cameras,
-                    )
+                track = Track(
+                    target.id,
+                    state,
+                    box,
+                    target.velocity.copy(),
+                    target.covariance,
+                    confidence,
+                    age,
+                    target.label,
+                    cameras,
                 )
-        self._end(ended)
+                tracks.append(target.keeper.refined(track, target) if target.keeper else track)
         return sorted(tracks, key=lambda track: track.id)
+
+    def target(self, identity: int) -> TargetT:
+        for target in self.targets:
+            if target.id == identity:
+                return target
+        raise InputError(f"there is no track {identity}")
+
+    def choose(self, target: TargetT) -> None:
+        """Never forget it, until it is dropped or released."""
+        target.given, target.confirmed, target.new_until = True, True, -math.inf
+        target.rate = target.rate_when_seen = 1.0
 
     def expected(self, stamp: float) -> list[Track]:
         """The last frame's tracks, moved on to `stamp`."""
@@ -259,14 +279,11 @@ class Tracker(abc.ABC, Generic[TargetT]):
 
     def add_target(self, box: Array, label: str = "") -> int:
         """Follow `box` from the next frame on. Returns its id."""
-        if len(self.targets) + len(self._requested) >= self.context.max_tracks:
-            raise InputError(f"there are {self.context.max_tracks} tracks already: drop one, or raise max_tracks")
-        identity = next(self.context.ids)
-        self._requested[identity] = np.array(box, float), label
-        return identity
+        return self.roster.request(box, label)
 
     def drop_target(self, identity: int) -> bool:
         """End a track. Returns whether there was one."""
         found = [target for target in self.targets if target.id == identity]
-        self._end(found)
-        return self._requested.pop(identity, None) is not None or bool(found)
+        for target in found:
+            self.roster.end(target)
+        return self.roster.requested.pop(identity, None) is not None or bool(found)

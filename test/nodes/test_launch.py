@@ -18,7 +18,7 @@ from mot_ros.ros.process import node_command
 from mot_ros.ros.settings import NodeSettings
 
 LAUNCH = Path(get_package_share_directory("mot_ros"), "launch")
-EVERYTHING = {"tracker": "sift", "model": "yolox_tiny", "fixed_frame": "odom"}
+EVERYTHING = {"follow": "nearest", "tracker": "sift", "model": "yolox_tiny", "fixed_frame": "odom"}
 EVERYTHING |= {"visible_topic": "/cam/image_raw", "depth_topic": "/deep", "detections_topic": "/found"}
 EVERYTHING |= {"registration": "identity"} | dict.fromkeys(("rviz", "record", "faces", "use_sim_time"), "true")
 both_files = pytest.mark.parametrize("declared", [LIVE_ARGUMENTS, REPLAY_ARGUMENTS], ids=["tracking", "replay"])

@@ -101,7 +101,7 @@ def _with_images(bag: Bag, wanted: dict[Camera, str], notices: Notices) -> Recor
     cameras = {topic: camera for camera, topic in _choose_topics(bag, wanted).items()}
 
     def shots() -> Iterator[Shot]:
-        decoders = {topic: TopicDecoder() for topic in cameras}
+        decoders = {topic: TopicDecoder(notices) for topic in cameras}
         for topic, time, message in _parsed(bag, set(cameras), notices):
             load = decoders[topic].loader(message)
             yield Shot(cameras[topic], nanoseconds(message.header.stamp), time, load, message.header.frame_id)

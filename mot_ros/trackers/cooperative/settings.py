@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from mot_ros.core.limits import MAX_PARTICLES
 from mot_ros.core.settings import setting
-from mot_ros.trackers.life_settings import LifeSettings
+from mot_ros.trackers.life.settings import LifeSettings
 
 
 @dataclass(frozen=True)

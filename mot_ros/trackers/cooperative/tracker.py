@@ -1,10 +1,13 @@
-"""The `cooperative` tracker: a filter for each target, started from a box or from a detection."""
+"""The `cooperative` tracker: a filter for each detected target. `pixels` has the finer one of a chosen target."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
+from mot_ros.core import boxes
 from mot_ros.core.types import Array, Frame
 from mot_ros.trackers.base import Tracker
 from mot_ros.trackers.cooperative.filter import CooperativeFilter
@@ -34,14 +37,13 @@ class CooperativeTarget(Target):
 
 class CooperativeTracker(Tracker[CooperativeTarget]):
     settings: CooperativeSettings
-    follows_boxes_unaided = True
 
     def reset(self) -> None:
         super().reset()
         self._resting: set[CooperativeTarget] = set()
 
     def _start(self, frame: Frame, record: Target) -> CooperativeTarget:
-        own = CooperativeFilter(self.settings, frame, record.box, self.rng, self.defer, detected=not record.given)
+        own = CooperativeFilter(self.settings, frame, record.box, self.rng, self.defer, detected=True)
         target = CooperativeTarget(**vars(record), filter=own)
         target.move_to(own.cloud)
         target.cameras = own.cameras
@@ -49,23 +51,25 @@ class CooperativeTracker(Tracker[CooperativeTarget]):
 
     def _predict(self, frame: Frame, targets: list[CooperativeTarget], elapsed: float) -> None:
         # Templates are costly, and detections place a target well enough between looks. Taking turns evens the load.
-        detected = sorted((target for target in targets if not target.given), key=lambda target: target.filter.looked)
+        detected = sorted(targets, key=lambda target: target.filter.looked)
         self._resting = set(detected[math.ceil(len(detected) * elapsed / _LOOK_INTERVAL) :])
         for target in targets:
             target.filter.predict(elapsed, target.camera_motion)
             target.box, target.camera_motion = target.filter.cloud.box, None
 
-    def _correct(self, frame: Frame, target: CooperativeTarget, sighting: Sighting | None, elapsed: float) -> bool:
+    def _correct(self, frame: Frame, target: CooperativeTarget, sighting: Sighting | None, elapsed: float) -> None:
         detection = sighting.box if sighting else None
-        own, held = target.filter, False
-        if target in self._resting:
+        own = target.filter
+        if detection is not None and (stale := target.staleness(frame.stamp, elapsed)):
+            nearer = target.box + stale * (detection - target.box)
+            target.shift(boxes.motion_between(target.box, nearer), np.zeros(2))
+            own.cloud.resize(*nearer[2:] / 2)
+        if target in self._resting or (detection is None and target.carried_at == frame.stamp):
             own.glance(frame, detection, elapsed)
         elif not own.models:
             own.glance(frame, detection, elapsed)
             self.defer(lambda: own.meet_new_cameras(frame))
         else:
-            # A user's box may mean a head or a bag, so no detection of the whole body may reshape it.
-            held = own.correct(frame, None if target.given else detection, elapsed, target.hidden > _MAX_HIDDEN_SHARE)
+            own.correct(frame, detection, elapsed, target.hidden > _MAX_HIDDEN_SHARE)
         target.move_to(own.cloud)
         target.confidence, target.cameras = own.confidence, own.cameras & frame.cameras or frame.cameras
-        return held

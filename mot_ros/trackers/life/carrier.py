@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,18 +11,16 @@ from mot_ros.core.types import Array, Frame
 from mot_ros.trackers.life.target import Target
 from mot_ros.vision import flow
 
-_VELOCITY_SECONDS = 0.4
-"""About a step, so that the sway of walking averages out."""
+_VELOCITY_SECONDS = 0.25
+"""Half a step, so that the sway of walking averages out."""
 
 
-def follow_camera(frame: Frame, targets: Sequence[Target]) -> None:
-    """By the camera's known motion and the target's distance if there are such, else with the background."""
-    for target in targets:
-        known = frame.surroundings.shift(target.id, target.box) if frame.surroundings else None
-        if known is not None:
-            target.shift(boxes.motion_between(target.box, known))
-        elif frame.motion is not None:
-            target.shift(_near(frame.motion, target.box))
+def camera_motion(frame: Frame, target: Target) -> Array | None:
+    """The 2x3 similarity: by the camera's known motion and the target's distance, or else with the background."""
+    known = frame.surroundings.shift(target.id, target.box) if frame.surroundings else None
+    if known is not None:
+        return boxes.motion_between(target.box, known)
+    return None if frame.motion is None else _near(frame.motion, target.box)
 
 
 def _near(homography: Array, box: Array) -> Array:
@@ -52,8 +49,7 @@ class PixelCarrier:
         found = flow.follow(before, self._before, start, expected, start[[target.seen for target in starts]])
         rate = (1 - math.exp(-elapsed / _VELOCITY_SECONDS)) / max(elapsed, 1e-6)
         for target, box in zip(starts, found):
-            if math.isnan(box[0]):
-                target.carried = False
-            else:
+            if not math.isnan(box[0]):
+                target.carried_at = frame.stamp
                 miss = box[:2] + box[2:] / 2 - target.box[:2] - target.box[2:] / 2
                 target.shift(boxes.motion_between(target.box, box), rate * miss)

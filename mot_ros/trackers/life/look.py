@@ -14,6 +14,8 @@ from mot_ros.trackers.life.settings import LifeSettings
 from mot_ros.trackers.life.target import Target
 from mot_ros.vision import appearance
 
+SAME_BOX = 0.5
+"""The IoU at which a user's box means a detection, as in the benchmarks."""
 _RELABELLED_IOU = 0.6
 """A detection of another class that covers a track this well is the same object, misnamed."""
 
@@ -51,7 +53,7 @@ class Look:
 
     def seeks(self, target: Target) -> bool:
         """Whether missing `target` would mean anything: a look for movers is no look for a person who stands."""
-        return target.is_mover or not self.detections.movers_only
+        return not target.mislaid and (target.is_mover or not self.detections.movers_only)
 
     def barriers(self, targets: Sequence[Target]) -> Array:
         """Targets x detections: what class and metres add to the cost of any link. Infinite: forbidden."""
@@ -60,6 +62,10 @@ class Look:
             own, found = np.array([target.label for target in targets])[:, None], np.array(labels)
             apart = boxes.iou(boxes.stack(target.box for target in targets), self.boxes) < _RELABELLED_IOU
             costs[(own != found) & (own != "") & (found != "") & apart] = np.inf
+        for row, target in enumerate(targets):
+            if target.given and not target.is_detectable:
+                # A user's box may mean a head or a bag, which no box of the whole body may take over.
+                costs[row, boxes.iou(target.box, self.boxes)[0] < SAME_BOX] = np.inf
         if self.frame.surroundings:
             costs += self.frame.surroundings.link_costs([target.id for target in targets], self.boxes)
         return costs

@@ -3,21 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import TypeVar
 
 import numpy as np
 
 from mot_ros.core import boxes
 from mot_ros.core.types import Array
 from mot_ros.estimation import assignment
-from mot_ros.trackers.life.target import Target
+from mot_ros.trackers.life.target import TargetT
 
 _REACH, _SPEED = 0.6, 0.95
 """In heights, and heights a second: a brisk walk."""
 _LONGEST_WALK = 3.0
 """Seconds. Further off than that, place is no evidence."""
-
-TargetT = TypeVar("TargetT", bound=Target)
 
 
 def nearby_returns(

@@ -17,11 +17,15 @@ _LEAST_HITS, _HITS_WITHIN = 3, 0.3
 _SURE_SCORE = 0.8
 _MIN_SPEED, _MAX_SPEED = 0.15, 6.0
 """In heights a second: under a stroll, and over a sprint."""
+_LEAST_TRAVEL = 0.3
+"""In heights: further than a blob wanders as it changes shape."""
 _TENTATIVE_PATIENCE = 0.17
 """One miss at 7 Hz."""
 _COASTING_RATE, _COASTING_DEVIATION = 0.25, 0.3
 """An unseen track is reported only with this association rate, and while its place is known to this many heights."""
 _HIDDEN_SHARE, _IN_VIEW_SHARE, _GONE_SHARE = 0.7, 0.6, 0.1
+_CHOSEN_PLACE_SECONDS = 1.0
+"""After a longer absence, whoever turns up in a chosen person's place must also look like them."""
 _UNWATCHED_LOOKS = 3
 """After this many looks that never came, the detector has stopped, and nobody counts as seen."""
 
@@ -30,12 +34,13 @@ class Rules:
     def __init__(self, settings: LifeSettings) -> None:
         self._settings = settings
         self._looked: float | None = None
-        self._first_look = math.inf
+        self._first_look, self._has_network = math.inf, False
         self.interval = 0.0
         """The usual time between two looks."""
 
     def note_look(self, look: Look) -> None:
         stamp = look.frame.stamp
+        self._has_network |= look.detections.movers_only or any(look.detections.labels)
         if not look.detections.movers_only:
             gap = 0.0 if self._looked is None else min(stamp - self._looked, 2.0)
             self.interval += (gap - self.interval) * (0.3 if self.interval else 1.0)
@@ -43,7 +48,7 @@ class Rules:
 
     def note_birth(self, target: Target, look: Look, index: int) -> None:
         target.score, target.is_mover = float(look.scores[index]), look.is_mover(index)
-        target.path, target.hits = [], 0
+        target.path, target.hits, target.detected_at = [], 0, look.frame.stamp
         self._count(target, look, index)
         # Whoever is there at the start had no chance to be seen earlier.
         target.confirmed |= look.frame.stamp == self._first_look
@@ -56,17 +61,18 @@ class Rules:
     def note_seen(self, target: Target, stamp: float) -> None:
         target.rate = target.rate_when_seen = 1 - (1 - target.rate) * self._kept(target, stamp)
         target.last_seen = target.last_look = stamp
-        target.missed_since, target.lost, target.carried = None, False, True
+        target.missed_since, target.lost, target.mislaid = None, False, False
 
     def note_miss(self, target: Target, stamp: float, elapsed: float) -> None:
         target.rate, target.last_look = target.rate * self._kept(target, stamp), stamp
+        target.profile.doubted = stamp
         target.missed_since = stamp - elapsed if target.missed_since is None else target.missed_since
 
     def _kept(self, target: Target, stamp: float) -> float:
         return math.exp(-(stamp - target.last_look) / self._settings.rate_window)
 
     def _count(self, target: Target, look: Look, index: int) -> None:
-        target.hits += 1
+        target.hits, target.is_detectable = target.hits + 1, target.is_detectable or not target.is_mover
         if label := look.detections.labels[index]:
             target.votes[label] += 1
             target.label = (
@@ -86,13 +92,16 @@ class Rules:
             return True
         if age < wait - 1e-3 or target.hits < needed:
             return False
-        if not (target.is_mover and self._settings.check_path):
+        if not (target.is_mover and (self._settings.check_path or self._has_network)):
             return True
         # A real object neither races nor only trembles on the spot, as leaves and reflections do.
         path, height = np.array(target.path), target.box[3]
         travelled = np.linalg.norm(np.diff(path, axis=0), axis=1).sum() / height
         progress = np.linalg.norm(path[-1] - path[0]) / height
         purposeful = progress >= 0.5 * travelled and progress >= _MIN_SPEED * age
+        if self._has_network:
+            # The network finds whoever stands still, so a blob that stays put is a ghost or a reflection.
+            return purposeful and _LEAST_TRAVEL <= progress <= _MAX_SPEED * age
         # Something that stays for long is there, whatever its path.
         return progress <= _MAX_SPEED * age and (purposeful or age >= 4 * wait)
 
@@ -108,7 +117,12 @@ class Rules:
         # Whoever left the view is expected back only where the camera's pose says where they are.
         left = missed > 0.5 and in_view < _GONE_SHARE and not frame.surroundings
         target.lost |= missed > self._settings.follow_time + self.interval or left
-        return not target.given and (left or missed > max(self._settings.memory * target.rate_when_seen, 1.0))
+        target.mislaid |= (
+            target.given and target.is_detectable and (missed > _CHOSEN_PLACE_SECONDS + self.interval or left)
+        )
+        return not target.given and (
+            target.mislaid or left or missed > max(self._settings.memory * target.rate_when_seen, 1.0)
+        )
 
     def state(self, target: Target, frame: Frame, behind: float, in_view: float) -> TrackState | None:
         """None: not to be reported. `behind` is the share of it that is under targets that are seen."""

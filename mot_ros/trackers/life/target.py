@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import collections
-from dataclasses import dataclass, field
-from typing import Protocol
+import math
+from dataclasses import dataclass, field, fields
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
@@ -12,6 +13,10 @@ from mot_ros.core import boxes
 from mot_ros.core.types import Array, Camera
 from mot_ros.estimation.kalman import BoxFilter
 from mot_ros.identity.gallery import Gallery
+from mot_ros.identity.profile import Profile
+
+_STALE_SECONDS = 0.3
+"""In this time, following pixels drifts about as far as a detection errs."""
 
 
 class Estimate(Protocol):
@@ -39,16 +44,19 @@ class Target:
     confidence: float = 1.0
     cameras: Camera = Camera.NONE
 
+    since: float = 0.0
+    """When this track began, which is later than `born` for someone who came back."""
     last_seen: float = 0.0
     last_look: float = 0.0
+    detected_at: float = -math.inf
+    carried_at: float = -math.inf
+    """When it was last moved with its pixels."""
     missed_since: float | None = None
     """When it was last taken to be there, if a look has missed it since."""
     lost: bool = False
     """No longer followed, but remembered in case it comes back."""
     hidden: float = 0.0
     """The share of it that is behind other targets."""
-    carried: bool = False
-    """Whether its pixels have been followed without a break since it was last seen."""
     is_mover: bool = False
     """Whether it was last found by its motion alone."""
     hits: int = 1
@@ -60,6 +68,15 @@ class Target:
     path: list[Array] = field(default_factory=list)
     """Its centres while it is tentative."""
     gallery: Gallery = field(default_factory=Gallery)
+    profile: Profile = field(default_factory=Profile)
+    new_until: float = math.inf
+    """While it may still turn out to be someone who is known."""
+    mislaid: bool = False
+    """Its place says nothing any more, so that only its looks can bring it back."""
+    is_detectable: bool = False
+    """Whether a detector has found it as a whole object, rather than as a blob."""
+    keeper: Any = None
+    """Of a chosen target: what holds it by its pixels."""
 
     @property
     def seen(self) -> bool:
@@ -69,6 +86,14 @@ class Target:
     def missed_for(self, stamp: float) -> float:
         return 0.0 if self.missed_since is None else stamp - self.missed_since
 
+    def record(self) -> Target:
+        """Without what a tracker keeps besides."""
+        return Target(**{each.name: getattr(self, each.name) for each in fields(Target)})
+
+    def staleness(self, stamp: float, elapsed: float) -> float:
+        """From 0 to 1: how much better a detection is than an estimate that has gone without one for some frames."""
+        return 1 - math.exp(-max(stamp - self.detected_at - elapsed, 0.0) / _STALE_SECONDS) if self.seen else 0.0
+
     def move_to(self, estimate: Estimate) -> None:
         self.box, self.velocity, self.covariance = estimate.box, estimate.velocity, estimate.covariance
 
@@ -76,6 +101,9 @@ class Target:
         """Move by the 2x3 similarity `motion`, and add `push` to the velocity. A subclass moves its filter too."""
         self.box = boxes.moved(self.box, motion)
         self.velocity = self.velocity if push is None else self.velocity + push
+
+
+TargetT = TypeVar("TargetT", bound=Target)
 
 
 @dataclass(eq=False, kw_only=True)

@@ -90,9 +90,13 @@ class MotionPriorTracker(Tracker[Walker], KnowsPaths):
             walker.cloud.predict(min(elapsed, 1.0), walker.box[3], prior, walker.confidence)
             walker.box = walker.cloud.mean_box(walker.box, self.context.person_size)
 
-    def _correct(self, frame: Frame, walker: Walker, sighting: Sighting | None, elapsed: float) -> bool:
+    def _correct(self, frame: Frame, walker: Walker, sighting: Sighting | None, elapsed: float) -> None:
         detection = sighting.box if sighting else None
         settings, cloud, references = self.settings, walker.cloud, walker.references
+        if detection is not None and (stale := walker.staleness(frame.stamp, elapsed)):
+            nearer = walker.box + stale * (detection - walker.box)
+            cloud.states[:, :2] += boxes.feet(nearer) - boxes.feet(walker.box)
+            walker.box = nearer
         candidates = cloud.boxes(walker.box, self.context.person_size)
         fits = [
             self._observation.log_likelihoods(camera, candidates, references[camera])
@@ -114,8 +118,7 @@ class MotionPriorTracker(Tracker[Walker], KnowsPaths):
         walker.cameras = cameras_on(frame, self.foreground, walker.box)
         if walker.confidence >= settings.min_quality or detection is not None or walker.hidden > 0.2:
             walker.good_at = frame.stamp
-        walker.lost = frame.stamp - walker.good_at > settings.coast_time
-        return bool(fits) and walker.confidence >= 0.5
+        walker.lost |= not walker.seen and frame.stamp - walker.good_at > settings.coast_time
 
     def _take_size(self, frame: Frame, walker: Walker, detection: Array, elapsed: float) -> None:
         """Not everyone is of average height. The box grows about its centre."""

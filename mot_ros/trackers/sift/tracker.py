@@ -94,15 +94,16 @@ class SiftTracker(Tracker[SiftObject]):
                     links[each], each.merged = column, True
         return links
 
-    def _correct(self, frame: Frame, target: SiftObject, sighting: Sighting | None, elapsed: float) -> bool:
+    def _correct(self, frame: Frame, target: SiftObject, sighting: Sighting | None, elapsed: float) -> None:
         detection = sighting.box if sighting else None
         alone = detection is not None and not target.merged
         features, motion = target.features, target.filter
         by_layout = None if alone or target.camera not in frame.images else features.box_from_layout(target.box[2:])
         if detection is not None and alone:
+            motion.doubt(target.staleness(frame.stamp, elapsed) * 2 * _DEVIATION)
             resized = max(abs(math.log(detection[side] / target.box[side])) for side in (2, 3))
             motion.correct(detection, _DEVIATION * (1 + 2 * target.hidden + 3 * resized))
-        elif by_layout is not None and (target.merged or target.hidden < 0.5):
+        elif by_layout is not None and (target.merged or (target.hidden < 0.5 and target.carried_at < frame.stamp)):
             motion.correct(by_layout, _DEVIATION * _LAYOUT_DOUBT)
         if not alone:
             motion.hold_size()
@@ -110,9 +111,8 @@ class SiftTracker(Tracker[SiftObject]):
         features.anchor(target.box, target.velocity, alone)
         target.confidence = sum(features.reliabilities.tolist()) / max(len(features), 1)
         target.cameras = cameras_on(frame, self.foreground, target.box)
-        if alone or (target.given and by_layout is not None):
+        if alone:
             self._renew(frame, target)
-        return by_layout is not None
 
     def _learn(self, look: Look, links: dict[SiftObject, int]) -> None:
         super()._learn(look, {target: index for target, index in links.items() if not target.merged})

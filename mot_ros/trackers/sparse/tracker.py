@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mot_ros.core import boxes
-from mot_ros.core.types import Camera, Detections, Frame
+from mot_ros.core.types import Camera, Frame
 from mot_ros.estimation import assignment
 from mot_ros.estimation.kalman import BoxFilter
 from mot_ros.trackers.base import Tracker
@@ -49,14 +49,11 @@ class SparseTracker(Tracker[SparseTarget]):
         target = SparseTarget(**vars(record), filter=BoxFilter(record.box, self._deviation))
         target.move_to(target.filter)
         target.cameras = frame.cameras_over(record.box)
-        if record.given:
-            self._learn(Look(frame, Detections(record.box[None]), self.settings), {target: 0})
         return target
 
-    def _end(self, ended: list[SparseTarget]) -> None:
-        super()._end(ended)
-        for target in ended:
-            self._appearance.forget(id(target))
+    def _forget(self, target: SparseTarget) -> None:
+        self._appearance.forget(id(target))
+        target.learned_at.clear()
 
     def _predict(self, frame: Frame, targets: list[SparseTarget], elapsed: float) -> None:
         for target in targets:
@@ -99,7 +96,7 @@ class SparseTracker(Tracker[SparseTarget]):
                 costs[row, :] = costs[:, column] = np.inf
         return matches
 
-    def _correct(self, frame: Frame, target: SparseTarget, sighting: Sighting | None, elapsed: float) -> bool:
+    def _correct(self, frame: Frame, target: SparseTarget, sighting: Sighting | None, elapsed: float) -> None:
         if sighting:
             # Half-hidden people get loose boxes, and so does whatever the detector doubts.
             resized = abs(math.log(sighting.box[3] / target.box[3]))
@@ -108,7 +105,6 @@ class SparseTracker(Tracker[SparseTarget]):
         target.move_to(target.filter)
         faded = math.exp(-target.missed_for(frame.stamp) / self.settings.rate_window)
         target.confidence = sighting.score if sighting else target.score * faded
-        return False
 
     def _learn(self, look: Look, links: dict[SparseTarget, int]) -> None:
         super()._learn(look, links)

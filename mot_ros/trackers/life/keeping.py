@@ -1,0 +1,74 @@
+"""Holding a chosen target by its own pixels, wherever detections do not."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Protocol, TypeAlias
+
+import numpy as np
+
+from mot_ros.core import boxes
+from mot_ros.core.types import Array, Camera, Frame, Track
+from mot_ros.trackers.life.memory import Memory
+from mot_ros.trackers.life.target import Estimate, Target
+
+_AGREEING_IOU = 0.55
+_TAKEN_IOU = 0.4
+"""Pixels that overlap someone else's track by more are as likely theirs."""
+_PIXELS_SHARE = 0.5
+_CHECK_INTERVAL = 0.2
+_RESIZED = 1.2
+"""A template does not follow a change of size that is larger."""
+
+
+class Pixels(Estimate, Protocol):
+    """A single-target tracker."""
+
+    confidence: float
+    cameras: Camera
+
+    def step(self, frame: Frame, elapsed: float, camera_motion: Array | None, hidden: bool) -> bool:
+        """Returns whether it holds the target."""
+
+
+PixelsFactory: TypeAlias = Callable[[Frame, Array, np.random.Generator, Callable[[Callable[[], None]], None]], Pixels]
+
+
+class Keeper:
+    def __init__(self, start: Callable[[Frame, Array], Pixels], frame: Frame, box: Array) -> None:
+        self._start, self.pixels = start, start(frame, box)
+        self.holds = True
+        self._checked, self._resembles = frame.stamp, True
+
+    def step(self, frame: Frame, target: Target, elapsed: float, camera_motion: Array | None) -> None:
+        self.holds = bool(frame.images) and self.pixels.step(frame, elapsed, camera_motion, target.hidden > 0.3)
+
+    def agrees(self, box: Array) -> bool:
+        return self.holds and boxes.iou(self.pixels.box, box)[0, 0] > _AGREEING_IOU
+
+    def learn(self, frame: Frame, box: Array) -> None:
+        """A detector clearly shows the target at `box`."""
+        self._checked, self._resembles = frame.stamp, True
+        if not self.agrees(box) or not 1 / _RESIZED < self.pixels.box[3] / box[3] < _RESIZED:
+            self.pixels, self.holds = self._start(frame, box), True
+
+    def refined(self, track: Track, target: Target) -> Track:
+        """With what the pixels know: all of it while they alone hold the target, and half beside detections."""
+        pixels = self.pixels
+        if target.seen and self.holds and (target.is_mover or target.detected_at < target.last_look):
+            track.box, track.velocity, track.covariance = pixels.box.copy(), pixels.velocity.copy(), pixels.covariance
+            track.confidence, track.cameras = min(max(pixels.confidence, 0.0), 1.0), pixels.cameras or track.cameras
+        elif target.seen and self.agrees(track.box):
+            track.box = track.box + _PIXELS_SHARE * (pixels.box - track.box)
+        return track
+
+    def vouches(self, frame: Frame, target: Target, live: Sequence[Target], memory: Memory) -> bool:
+        """Whether the pixels alone may say that the target is there. For a person, they must still look like them."""
+        if not (self.holds and target.is_detectable):
+            return self.holds
+        others = boxes.stack(each.box for each in live if each is not target and each.seen and not each.is_mover)
+        if boxes.iou(self.pixels.box, others).max(initial=0.0) > _TAKEN_IOU:
+            return False
+        if frame.stamp - self._checked >= _CHECK_INTERVAL:
+            self._checked, self._resembles = frame.stamp, memory.resembles(frame, self.pixels.box, target, live)
+        return self._resembles
