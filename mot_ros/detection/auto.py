@@ -23,7 +23,7 @@ _VOUCHED_SECONDS = 0.6
 _AURA = np.array([-0.35, -0.1, 0.7, 0.5])
 """Added to a person's box, in heights: limbs, bags and, below the feet, a shadow or the start of a reflection."""
 _UNEXPLAINED_SHARE = 0.7
-_SHEER = 0.4
+_SHEER = 0.2
 """A solid thing hides the edges behind it, so that their correlation with the background is about 0."""
 _LARGER_THAN_PERSON = 2.5
 

@@ -206,7 +206,7 @@ class Tracker(abc.ABC, Generic[TargetT]):
             self.choose(target)
             self._begin_keeping(frame, target, box)
         for target in self.targets:
-            if target.given and target.seen and not target.keeper:
+            if target.given and not target.keeper and target.missed_for(frame.stamp) <= self.settings.coast_time:
                 self._begin_keeping(frame, target, target.box)
 
     def _begin_keeping(self, frame: Frame, target: TargetT, box: Array) -> None:

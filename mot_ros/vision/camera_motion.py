@@ -85,7 +85,14 @@ class CameraMotion:
             return None
         if np.ptp(start[inliers.ravel() > 0, 0]) < _MIN_SPAN * image.shape[1]:
             return None
-        return motion if 0.8 < np.hypot(motion[0, 0], motion[1, 0]) < 1.25 else None
+        # The strongest corners may all be on people, so the image as a whole must agree.
+        warped = cv2.warpAffine(previous, motion, image.shape[::-1], borderMode=cv2.BORDER_REPLICATE)
+        explains = _changed_share(warped, image) < _changed_share(previous, image)
+        return motion if explains and 0.8 < np.hypot(motion[0, 0], motion[1, 0]) < 1.25 else None
+
+
+def _changed_share(first: Array, second: Array) -> float:
+    return float(cv2.mean(cv2.min(cv2.absdiff(first, second), 3 * _STILL_LEVELS))[0])
 
 
 def _are_unrelated(first: Array, second: Array) -> bool:

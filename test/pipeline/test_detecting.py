@@ -89,7 +89,7 @@ def track_file(tmp_path, numbers, score=1.0):
     return pipeline, [pipeline.process(time, STROLL.visible(time)) for time in times(0, 4)]
 
 
-@pytest.mark.parametrize("numbers", [range(1, 61, 8), range(3, 61, 2), [1, 8, 16, 23, 31, 38, 46, 53]])
+@pytest.mark.parametrize("numbers", [range(1, 61, 8), range(3, 61, 2), [1, 8, 16, 23, 31, 38, 46, 53, 60]])
 def test_a_file_of_every_nth_frame_is_recognised(numbers, tmp_path):
     _, frames = track_file(tmp_path, numbers)
     assert all([each.state for each in tracks] == [TrackState.CONFIRMED] * 2 for tracks in frames[9:])

@@ -21,23 +21,33 @@ MAX_REMEMBERED = 100
 _MOST_JUDGED = 20
 """People in one regression, which grows with their cube."""
 _JUDGE_SECONDS = 1.0
+"""Profiles change little in this time, and a new regression costs milliseconds."""
 _VIEW_INTERVAL, _FIRST_VIEW_INTERVAL = 0.25, 0.1
+"""Half a step, so that views differ in pose. A newcomer's come sooner, to know them sooner."""
 _CLEAR_SHARE, _CLEAR_SCORE = 0.2, 0.5
 """A view is clear with no more of it shared with others, and at least this score."""
 _NEW_SECONDS = 3.0
 """After its first clear view, a track may turn out to be someone known for so long."""
 _LATE_SECONDS, _LATE_COST = 7.0, 0.3
 """And for so much longer on better evidence, as by then others rely on its id."""
-_TARGET_CAUTION = 0.3
+_TARGET_CAUTION = 0.7
+"""More evidence is asked for a chosen target: following a stranger is worse than waiting."""
 _NEEDED = (1.3, 0.5, 0.2, 0.0)
 """Evidence, by the number of views: one view is too easily a likeness."""
 _DOUBT = 1.0
 """Evidence this near the need is worth a run of the re-identification network."""
 _DOUBTED_SECONDS = 1.0
+"""Enough for three clear views after a crossing."""
 _WRONG, _WRONG_TARGET = -1.3, -1.6
+"""Evidence under which a track is no longer its person: if it is better another, and for a target in any case."""
 _REACH, _SPEED = 1.0, 1.3
 """In heights, and heights a second: a hurried walk."""
-_NEAR_BONUS = 0.6
+_NEAR_BONUS, _PLACE_SECONDS = 0.6, 4.0
+"""For turning up just where someone went missing, and how soon that stops meaning anything."""
+_ENTRANCE_COST = 1.0
+"""Whoever walked out of the image walks into it again, and seldom turns up in its middle."""
+_DEPTH_HEIGHTS = 4.0
+"""How many of their own heights away people usually are."""
 _METRES_PER_HEIGHT = 1.7
 
 
@@ -154,8 +164,8 @@ class Memory:
         if not is_open or new.given or old.last_seen > new.since + 1e-6 or old.label not in ("", new.label):
             return -math.inf
         before, now, prior = old.profile, new.profile, -_LATE_COST * (late > 0)
-        # Following a stranger is worse than waiting.
         prior -= _TARGET_CAUTION * old.given
+        prior -= _ENTRANCE_COST * (old.at_border and not new.entered)
         if before.face and now.face:
             prior += 1.5 if before.face == now.face else -0.3
         if before.stature and now.stature:
@@ -165,12 +175,14 @@ class Memory:
             apart = float(np.linalg.norm(before.place - now.place)) / _METRES_PER_HEIGHT - 0.5
         elif old.last_seen > self._camera_moved or stamp - old.last_seen < 2:
             apart = math.dist(boxes.centred(old.box)[:2], boxes.centred(new.box)[:2]) / max(old.box[3], new.box[3])
+            # A change of size is a walk towards the camera, or away from it.
+            apart = math.hypot(apart, _DEPTH_HEIGHTS * math.log(old.box[3] / new.box[3]))
         else:
             return prior
         away = stamp - old.last_seen
         if apart > _REACH + _SPEED * away:
             return -math.inf
-        return prior + _NEAR_BONUS * math.exp(-apart - away / 10)
+        return prior + (_NEAR_BONUS + 1.5 * _TARGET_CAUTION * old.given) * math.exp(-apart / 2 - away / _PLACE_SECONDS)
 
     def _current_judge(self, stamp: float, live: Sequence[Target], needed: Sequence[Target]) -> Judge:
         needed = sorted(needed, key=lambda each: (not each.given, -each.last_seen))[:_MOST_JUDGED]

@@ -14,7 +14,8 @@ from mot_ros.trackers.life.target import Target
 
 _LEAST_HITS, _HITS_WITHIN = 3, 0.3
 """Two detections are too easily a coincidence. But a track waits only for the looks of this many seconds."""
-_SURE_SCORE = 0.8
+_SURE_SCORE = 0.7
+"""Such a detection is worth two."""
 _MIN_SPEED, _MAX_SPEED = 0.15, 6.0
 """In heights a second: under a stroll, and over a sprint."""
 _LEAST_TRAVEL = 0.3
@@ -23,8 +24,9 @@ _TENTATIVE_PATIENCE = 0.17
 """One miss at 7 Hz."""
 _COASTING_RATE, _COASTING_DEVIATION = 0.25, 0.3
 """An unseen track is reported only with this association rate, and while its place is known to this many heights."""
-_HIDDEN_SHARE, _IN_VIEW_SHARE, _GONE_SHARE = 0.7, 0.6, 0.1
-_CHOSEN_PLACE_SECONDS = 1.0
+_HIDDEN_SHARE, _IN_VIEW_SHARE, _GONE_SHARE = 0.7, 0.9, 0.1
+"""A track that is missed as it crosses the image's edge has nearly always left."""
+_CHOSEN_PLACE_SECONDS = 2.5
 """After a longer absence, whoever turns up in a chosen person's place must also look like them."""
 _UNWATCHED_LOOKS = 3
 """After this many looks that never came, the detector has stopped, and nobody counts as seen."""
@@ -73,6 +75,10 @@ class Rules:
 
     def _count(self, target: Target, look: Look, index: int) -> None:
         target.hits, target.is_detectable = target.hits + 1, target.is_detectable or not target.is_mover
+        left, top, width, height = look.boxes[index].tolist()
+        margin = min(left, look.frame.size[0] - left - width, look.frame.size[1] - top - height + width / 2)
+        target.at_border = margin < width
+        target.entered |= target.at_border and target.hits == 1
         if label := look.detections.labels[index]:
             target.votes[label] += 1
             target.label = (

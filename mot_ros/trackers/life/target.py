@@ -73,6 +73,9 @@ class Target:
     """While it may still turn out to be someone who is known."""
     mislaid: bool = False
     """Its place says nothing any more, so that only its looks can bring it back."""
+    entered: bool = False
+    at_border: bool = False
+    """Whether it was first, and last, detected at the image's border."""
     is_detectable: bool = False
     """Whether a detector has found it as a whole object, rather than as a blob."""
     keeper: Any = None

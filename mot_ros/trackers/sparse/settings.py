@@ -35,7 +35,6 @@ class SparseSettings(LifeSettings):
     low_score: float = with_default(LifeSettings, "low_score", 0.1)
     confirm_time: float = with_default(LifeSettings, "confirm_time", 0.11)
     coast_time: float = with_default(LifeSettings, "coast_time", 0.3)
-    follow_time: float = with_default(LifeSettings, "follow_time", 1.0)
     memory: float = with_default(LifeSettings, "memory", 7.0)
     check_path: bool = with_default(LifeSettings, "check_path", False)
 

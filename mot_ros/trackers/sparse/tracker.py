@@ -85,7 +85,7 @@ class SparseTracker(Tracker[SparseTarget]):
         rounds = (
             (confident[:, None] & look.strong, settings.confident_cost),
             (confirmed[:, None] & look.strong, settings.max_cost),
-            ((confirmed & (lost_for < settings.follow_time))[:, None] & close, settings.max_cost),
+            ((confirmed & (lost_for < settings.follow_time / 2))[:, None] & close, settings.max_cost),
             (~confirmed[:, None] & look.strong, settings.max_cost),
         )
         assign = assignment.greedy if settings.matching == "greedy" else assignment.hungarian
