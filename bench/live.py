@@ -1,6 +1,7 @@
 """The tracker node at 30 Hz: drops, latency, memory and start-up."""
 
 import contextlib
+import functools
 import gc
 import os
 import re
@@ -9,12 +10,15 @@ import sys
 import time
 from pathlib import Path
 
+import cv2
 import numpy as np
 import rclpy
-from measures import ROOT
+from measures import DATA, ROOT, quiet
+from rclpy.serialization import deserialize_message
 from report import OUTPUT, table
 
-from mot_ros import Registration, Scene, Settings
+from mot_ros import Pipeline, Registration, Scene, Settings, TrackState, open_input
+from mot_ros.evaluation.tracking import read_labelled, score_tracks
 from mot_ros.io import messages
 from mot_ros.msg import TrackArray
 from mot_ros.pipeline.warmup import warm_up
@@ -26,6 +30,8 @@ from harness import Rig, header
 
 RATE, SECONDS = 30, 15
 V, T = "visible/image", "thermal/image"
+MOVING = DATA / "mot" / "MOT16-11a"
+HEADS = ["Dropped", "Median (ms)", "99th percentile (ms)", "Memory (MB)", "First tracks (s)"]
 RECEIVER = """
 import rclpy
 from mot_ros.msg import TrackArray
@@ -56,11 +62,6 @@ def resident_megabytes(pid, field="VmRSS"):
     return int(re.search(rf"{field}:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())[1]) / 1024
 
 
-def _stolen_seconds():
-    """How long a virtual machine's host has kept its cores waiting."""
-    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
-
-
 def scene_messages(people, seconds):
     """Built in advance, so that the camera costs little of the two cores. Both images are 640x480."""
     scene = Scene(people=people, aligned=True, lights_off=None)
@@ -77,31 +78,33 @@ def ticks(count):
         yield index
 
 
-def _start(rig, tracker, launched):
-    """`launched`: beside the other nodes of the launch file, and with a thermal image that must be warped."""
-    if not tracker:
-        return subprocess.Popen([sys.executable, "-c", RECEIVER, "--ros-args", "-r", f"__ns:={rig.namespace}"])
-    if not launched:
-        return rig.start("tracker_node", {"tracker": tracker, "registration": "identity"})
+def _beside_the_others(rig, parameters):
+    """As the launch file runs it, with a thermal image that must be warped."""
     size = 640, 480
     Registration(np.eye(3) + np.eye(3, k=2) / 2, size, size).save(OUTPUT / "rig.yaml")
     rig.start("registration_node", {"registration": OUTPUT / "rig.yaml"})
     rig.start("visualizer_node")
-    return rig.start("tracker_node", {"tracker": tracker})
+    return rig.start("tracker_node", parameters)
 
 
-def _measure(tracker, frames, launched=False):
-    rig, delays = Rig(OUTPUT), {}
+def _only_receiving(rig):
+    return subprocess.Popen([sys.executable, "-c", RECEIVER, "--ros-args", "-r", f"__ns:={rig.namespace}"])
+
+
+def _measure(start_node, frames):
+    """The cells under HEADS, and the tracks as MOT rows."""
+    rig, delays, answers = Rig(OUTPUT), {}, {}
     rig.node.destroy_subscription(next(each for each in rig.node.subscriptions if each.topic_name.endswith("tracks")))
 
     def note(data):
         # The header leads the message, so its stamp is read without unpacking the tracks.
         seconds, nanoseconds = np.frombuffer(data, "<u4", 2, 4).tolist()
         delays[seconds * 10**9 + nanoseconds] = time.time() - seconds - nanoseconds / 1e9
+        answers[seconds * 10**9 + nanoseconds] = data
 
     rig.node.create_subscription(TrackArray, "tracks", note, 100, raw=True)
-    cameras, began = [rig.offer(V), rig.offer(T)], time.time()
-    node = _start(rig, tracker, launched)
+    cameras, began = [rig.offer(topic) for topic in (V, T)[: len(frames[0])]], time.time()
+    node = start_node(rig)
 
     def send(pair):
         stamped = header(time.time())
@@ -115,32 +118,67 @@ def _measure(tracker, frames, launched=False):
         if delays:
             break
     start = min(delays) / 1e9 + delays[min(delays)] - began
-    stolen_before = _stolen_seconds()
     sent = [send(frames[index]) for index in ticks(len(frames))]
-    stolen = 100 * (_stolen_seconds() - stolen_before) / SECONDS / os.cpu_count()
     time.sleep(0.5)
     memory = resident_megabytes(node.pid, "VmHWM")
     answered = [1000 * delays[stamp] for stamp in sent if stamp in delays]
     process.stop(node)
     rig.close()
-    return (
-        f"`{tracker}`" if tracker else "Only receiving",
-        len(sent) - len(answered),
-        *np.percentile(answered, [50, 99]),
-        memory,
-        start,
-        stolen,
-    )
+    rows = [
+        [number, track.id, *track.box, 1, -1, -1, -1]
+        for number, stamp in enumerate(sent, 1)
+        if stamp in answers
+        for track in deserialize_message(answers[stamp], TrackArray).tracks
+        if track.state != track.TENTATIVE
+    ]
+    cells = len(sent) - len(answered), *np.percentile(answered, [50, 99]), memory, start
+    return cells, np.array(rows).reshape(-1, 10)
+
+
+def live_pixels():
+    images = [cv2.resize(shot.load(), (960, 540), interpolation=cv2.INTER_AREA) for shot in open_input(MOVING).shots()]
+    frames, truth = [[conversions.image_message(image, header(0))] for image in images], read_labelled(MOVING)
+    truth[:, 2:6] /= 2
+    pipeline = Pipeline(Settings(), quiet())
+    offline = [
+        [number, track.id, *track.box, 1, -1, -1, -1]
+        for number, image in enumerate(images, 1)
+        for track in pipeline.process(number / RATE, image)
+        if track.state != TrackState.TENTATIVE
+    ]
+    warm_up(Settings())
+    gc.freeze()
+
+    def row(label, **changes):
+        def start(rig):
+            rig.start("registration_node"), rig.start("visualizer_node")
+            return rig.start("tracker_node", {"detector": "auto"}, env=os.environ | changes)
+
+        cells, rows = _measure(start, frames)
+        return label, *cells, score_tracks(truth, rows)["HOTA"]
+
+    with ros():
+        rows = (
+            row("Defaults") if run < 3 else row("No model", MOT_ROS_MODELS="", XDG_CACHE_HOME=str(OUTPUT))
+            for run in range(4)
+        )
+        table(f"MOT16-11a at 960x540 and {RATE} Hz, {len(frames)} frames", ["Run", *HEADS, "HOTA"], rows)
+    print(f"\nOffline, the same images give a HOTA of {score_tracks(truth, np.array(offline))['HOTA']:.1f}.")
 
 
 def live():
     frames = scene_messages(10, SECONDS)
+    starts = {
+        f"`{name}`": functools.partial(_beside_the_others, parameters={"tracker": name, "detector": "background"})
+        for name in TRACKERS
+    }
     with ros():
         for tracker in TRACKERS:
             warm_up(Settings(tracker=tracker))
-        heads = ["Node", "Dropped", "Median (ms)", "99th percentile (ms)", "Memory (MB)", "First tracks (s)"]
-        heads.append("Stolen by the host (%)")
         # The camera's own pauses to collect garbage would count as the node's delay.
         gc.freeze()
-        table(f"Live, {SECONDS} s at {RATE} Hz", heads, (_measure(tracker, frames) for tracker in (*TRACKERS, "")))
-        table("The same, as launched", heads, (_measure(tracker, frames, launched=True) for tracker in TRACKERS))
+        rows = (
+            (label, *_measure(start, frames)[0])
+            for label, start in (starts | {"Only receiving": _only_receiving}).items()
+        )
+        table(f"Two cameras, {SECONDS} s at {RATE} Hz", ["Node", *HEADS], rows)

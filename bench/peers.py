@@ -1,6 +1,6 @@
 """The peers, as plain scripts. They run in their own environment, and import nothing of ours.
 
-peers.py sort|bytetrack|ocsort|botsort SEQUENCE OUTPUT DETECTIONS|mog2
+peers.py sort|bytetrack|ocsort|botsort SEQUENCE OUTPUT DETECTIONS|mog2|YOLOX.onnx
 peers.py csrt VIDEO OUTPUT X,Y,W,H
 
 Each prints its milliseconds a frame, without decoding.
@@ -33,6 +33,30 @@ def blobs(subtractor, image):
     ).reshape(-1, 5)
 
 
+def yolox(path):
+    """As its authors run it: padded to 416x416, on ONNX Runtime."""
+    import onnxruntime
+
+    session = onnxruntime.InferenceSession(path)
+    grids = [(np.indices((416 // step,) * 2)[::-1].reshape(2, -1).T, step) for step in (8, 16, 32)]
+    cells, steps = (
+        np.vstack([grid for grid, _ in grids]),
+        np.vstack([np.full((len(grid), 1), step) for grid, step in grids]),
+    )
+
+    def detect(image):
+        scale, padded = 416 / max(image.shape[:2]), np.full((416, 416, 3), 114, np.uint8)
+        small = cv2.resize(image, None, fx=scale, fy=scale)
+        padded[: small.shape[0], : small.shape[1]] = small
+        rows = session.run(None, {"images": padded.transpose(2, 0, 1)[None].astype(np.float32)})[0][0]
+        centres, sizes = (rows[:, :2] + cells) * steps / scale, np.exp(rows[:, 2:4]) * steps / scale
+        found = np.column_stack([centres - sizes / 2, sizes, rows[:, 4] * rows[:, 5]])
+        found = found[found[:, 4] > 0.1]
+        return found[np.array(cv2.dnn.NMSBoxes(found[:, :4].tolist(), found[:, 4].tolist(), 0.1, 0.45), int)]
+
+    return detect
+
+
 def many_targets(name, sequence, source):
     import supervision
     import trackers
@@ -49,11 +73,16 @@ def many_targets(name, sequence, source):
         getattr(trackers, kind)(frame_rate=info.getfloat("Sequence", "frameRate")),
         cv2.createBackgroundSubtractorMOG2(),
     )
-    table = None if source == "mog2" else np.loadtxt(Path(source).read_text().replace(",", " ").splitlines())
+    detect = yolox(source) if source.endswith(".onnx") else lambda image: blobs(subtractor, image)
+    table = (
+        None
+        if source.endswith(("mog2", ".onnx"))
+        else np.loadtxt(Path(source).read_text().replace(",", " ").splitlines())
+    )
     images = frames(sequence) if table is None or name == "botsort" else [None] * info.getint("Sequence", "seqLength")
     for number, image in enumerate(images, 1):
         began = time.perf_counter()
-        found = blobs(subtractor, image) if table is None else table[table[:, 0] == number, 2:7] - (1, 1, 0, 0, 0)
+        found = detect(image) if table is None else table[table[:, 0] == number, 2:7] - (1, 1, 0, 0, 0)
         detections = supervision.Detections(
             np.hstack([found[:, :2], found[:, :2] + found[:, 2:4]]), confidence=found[:, 4]
         )

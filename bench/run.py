@@ -1,26 +1,35 @@
 """`make bench`, or `make bench PARTS="sparse live"`. Prints Markdown tables; pictures go to .work/bench/."""
 
 import importlib
+import os
 import sys
 
 from mot_ros.core.runtime import end_start_up, tune_process
 
-PARTS = {
-    **dict.fromkeys(
-        ("sparse", "sparse_paper", "registration", "cooperative", "fixed", "ablations", "faces"), "accuracy"
-    ),
-    **dict.fromkeys(("processes", "scaling", "long_faces"), "speed"),
-    "live": "live",
+MODULES = {
+    "pixels": "pixels few_looks night no_model prior",
+    "following": "following identity",
+    "robot": "robot robot_live",
+    "accuracy": "sparse sparse_paper fixed",
+    "cooperative": "cooperative",
+    "registration": "registration unrelated_pairs rooms clock_offsets parallax",
+    "faces": "faces face_variants",
+    "inputs": "inputs",
+    "speed": "processes scaling long_faces",
+    "live": "live_pixels live",
 }
+PARTS = {part: module for module, parts in MODULES.items() for part in parts.split()}
+GENERATED = ("scaling", "live", "rooms", "inputs", "robot_live")
 
 if __name__ == "__main__":
     tune_process()
     if unknown := set(sys.argv[1:]) - set(PARTS):
         sys.exit(f"unknown part {unknown.pop()}: choose from {', '.join(PARTS)}")
     data = importlib.import_module("measures").DATA
+    os.environ.setdefault("MOT_ROS_MODELS", str(data / "models"))
     end_start_up()
     for part in sys.argv[1:] or PARTS:
-        if data.is_dir() or part in ("scaling", "live"):
+        if data.is_dir() or part in GENERATED:
             getattr(importlib.import_module(PARTS[part]), part)()
         else:
             print(f"Skipped {part}: no footage in {data}; set MOT_ROS_DATA.")

@@ -15,31 +15,40 @@ from mot_ros import Detections, Pipeline, Scene, Settings
 from mot_ros.core.runtime import share_cores
 from mot_ros.faces.clusters import cluster
 from mot_ros.io.inputs.detections import DetectionFile
+from mot_ros.models import store
 from mot_ros.pipeline.faces import FaceStream
 from mot_ros.trackers.registry import TRACKERS
 
-REPEATS = 3
+REPEATS = 2
 
 
 def processes():
-    pets, diamond, box = DATA / "mot" / "PETS09-S2L1", DATA / "rgbt" / "diamond", "173,66,14,35"
+    pets = DATA / "mot" / "PETS09-S2L1"
     given, output = detections_of("PETS09-S2L1"), OUTPUT / "ours.txt"
-    thermal = ["--thermal", diamond / "thermal.mp4", "--registration", "identity"]
-    two_cameras = [diamond / "visible.mp4", *thermal, "--box", box]
+    moving = DATA / "mot" / "MOT16-11a"
     jobs = [
+        ("sparse", [moving], "YOLOX-nano + BoT-SORT", ("botsort", moving, store.obtain("yolox_nano"))),
         ("sparse", [pets, "--detections", given], "BoT-SORT", ("botsort", pets, given)),
-        ("cooperative", two_cameras, "CSRT", ("csrt", diamond / "visible.mp4", box)),
-        ("motion_prior", [pets], "MOG2 + ByteTrack", ("bytetrack", pets, "mog2")),
-        ("sift", [pets], "MOG2 + ByteTrack", ("bytetrack", pets, "mog2")),
+        ("motion_prior", [pets, "--detector", "background"], "MOG2 + ByteTrack", ("bytetrack", pets, "mog2")),
+        ("sift", [pets, "--detector", "background"], "MOG2 + ByteTrack", ("bytetrack", pets, "mog2")),
     ]
 
     def rows():
         for tracker, arguments, label, other in jobs:
             command = [sys.executable, "-m", "mot_ros", "track", *arguments, "--tracker", tracker, "-o", output]
             ours, theirs = np.min([(timed(command)[0], peer(*other)[2]) for _ in range(REPEATS)], axis=0)
-            yield f"`{tracker}`", ours, label, theirs, ours / theirs
+            yield (
+                f"`{tracker}`",
+                " ".join(getattr(each, "name", each) for each in arguments),
+                ours,
+                label,
+                theirs,
+                ours / theirs,
+            )
 
-    table(f"Whole process, best of {REPEATS}, in seconds", ["Tracker", "Ours", "Peer", "Peer's", "Ratio"], rows())
+    table(
+        f"Whole process, best of {REPEATS}, in seconds", ["Tracker", "Input", "Ours", "Peer", "Peer's", "Ratio"], rows()
+    )
 
 
 def scaling():

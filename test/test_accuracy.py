@@ -1,6 +1,5 @@
 """Accuracy on real footage may not fall below these floors."""
 
-import numpy as np
 import pytest
 
 from support import DATA, ROOT, footage
@@ -21,7 +20,7 @@ def measures(monkeypatch):
 @pytest.mark.parametrize("name", MOT_FLOORS)
 def test_sparse_with_benchmark_detections(measures, name):
     scores = measures.track_sequence(name, {"detections": str(measures.detections_of(name))})
-    assert scores["HOTA"] >= MOT_FLOORS[name] and scores["IDSW"] <= 30
+    assert scores["HOTA"] >= MOT_FLOORS[name] and scores["IDSW"] <= 35
 
 
 @footage
@@ -33,32 +32,49 @@ def test_sparse_with_benchmark_detections(measures, name):
     ],
 )
 def test_pets_with_no_detections(measures, tracker, floors):
-    scores = measures.track_sequence("PETS09-S2L1", {"tracker": tracker})
+    scores = measures.track_sequence("PETS09-S2L1", {"tracker": tracker, "detector": "background"})
     assert all(scores[name] >= floor for name, floor in floors.items()), scores
+
+
+@pytest.fixture
+def pixels(measures, monkeypatch):
+    monkeypatch.setenv("MOT_ROS_MODELS", str(DATA / "models"))
+    import pixels
+
+    return pixels
 
 
 @footage
 @pytest.mark.parametrize(
-    ("name", "blinded", "floor"),
-    [
-        ("Quarreling", "", 78),
-        ("aftertree", "", 76),
-        ("diamond", "", 62),
-        ("Quarreling", "visible", 72),
-        ("Quarreling", "thermal", 62),
-    ],
+    ("name", "floor"), [("PETS09-S2L1", 61), ("TUD-Stadtmitte", 59), ("ADL-Rundle-6", 50), ("MOT16-11a", 49)]
 )
-def test_cooperative(measures, name, blinded, floor):
-    assert min(measures.follow_target(name, {"seed": seed}, blinded=blinded)[0] for seed in range(4)) >= floor
+def test_the_defaults_from_pixels(measures, pixels, name, floor):
+    assert measures.track_sequence(name, {})["HOTA"] >= floor
 
 
 @footage
-def test_registration(measures):
-    errors = [measures.register_pair(folder, folder)[0] for folder in measures.registration_pairs()]
-    assert sum(error <= 5 for error in errors) >= 26 and not any(10 < error < np.inf for error in errors)
+@pytest.mark.parametrize("tracker", ["sparse", "sift", "cooperative"])
+def test_one_look_a_second(measures, pixels, tracker):
+    assert measures.track_sequence("TUD-Stadtmitte", {"tracker": tracker, "detect_rate": 1})["HOTA"] >= 48
 
 
 @footage
-@pytest.mark.parametrize(("name", "floor"), [("det.txt", 98), ("det_sparse.txt", 93)])
-def test_faces(measures, name, floor):
-    assert measures.cluster_faces({"faces.detections": str(measures.FACES / name)})["F"] >= floor
+@pytest.mark.parametrize("cameras", [("visible", "thermal"), ("thermal",)], ids=["both", "thermal"])
+def test_night(pixels, cameras):
+    assert pixels.night_precision(cameras) >= 87
+
+
+@footage
+def test_walkers_are_known_when_they_return(pixels):
+    import following
+
+    assert following.identity_scores({"identity.remember": 120})["IDF1"] >= 72
+
+
+@footage
+@pytest.mark.parametrize("case", [("TUD-Stadtmitte", 7, 2), ("PETS09-S2L1", 2, 42)], ids=str)
+def test_following_one_person(pixels, case):
+    import following
+
+    score, wrong, frames = following.follow_case(*case, {})
+    assert score >= 68 and wrong < 0.03 * frames

@@ -14,8 +14,10 @@ from mot_ros.detection.onnx import PeopleDetector
 from mot_ros.detection.settings import DetectorSettings
 from mot_ros.models.store import ModelUnavailable
 
-_HOG_RATE = 5.0
-"""As often as a second core can run it."""
+_HOG_RATE = 7.5
+"""As the network's. Live, it runs as often as the second core allows."""
+_HOG_SECONDS = 4.0
+"""With no network, a camera that only pauses is not worth a new background."""
 _PERSON_SCORE = 0.3
 """A weaker box explains nothing."""
 _VOUCHED_SECONDS = 0.6
@@ -55,16 +57,20 @@ class AutoDetector(Detector):
         self._background.reset()
         self._vouched: dict[int, float] = {}
         self._recent: list[tuple[float, Array]] = []
-        self._moves = False
+        self._moves, self._moved = False, -np.inf
 
     def wants(self, frame: Frame) -> bool:
-        return self._has_network or bool(frame.camera_moves)
+        return self._has_network or self._counts_as_moving(frame)
+
+    def _counts_as_moving(self, frame: Frame) -> bool:
+        self._moved = frame.stamp if frame.camera_moves else self._moved
+        return frame.stamp - self._moved <= (0.0 if self._has_network else _HOG_SECONDS)
 
     def detect(self, frame: Frame, expected: list[Track]) -> Detections:
         return self._people.detect(frame, expected)
 
     def add_movers(self, frame: Frame, looked: Detections | None, expected: list[Track]) -> Detections | None:
-        moved, self._moves = self._moves, bool(frame.camera_moves)
+        moved, self._moves = self._moves, self._counts_as_moving(frame)
         if self._moves:
             return looked
         if moved:

@@ -15,6 +15,8 @@ from mot_ros.detection.settings import DetectorSettings
 from mot_ros.detection.views import Viewer
 from mot_ros.models import store
 
+_SIDE = 1333
+"""The longest that DETR and its kin take."""
 _OVERLAP = 0.7
 """These models suppress most duplicates themselves."""
 
@@ -49,7 +51,7 @@ class HubDetector(Detector):
         self.reset()
 
     def reset(self) -> None:
-        self._viewer = Viewer()
+        self._viewer = Viewer(_SIDE)
 
     def detect(self, frame: Frame, expected: list[Track]) -> Detections:
         return self._viewer.look(frame, self._find)

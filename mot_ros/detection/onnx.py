@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 
 from mot_ros.core.errors import InputError
 from mot_ros.core.types import Detections, Frame, Track
@@ -18,6 +17,7 @@ _DEFAULT_MODEL = "yolox_nano"
 
 class PeopleDetector(Detector):
     rate = 7.5
+    """Following the pixels in between tracks as well as looking at every frame does."""
 
     def __init__(self, settings: DetectorSettings, context: DetectorContext) -> None:
         onnx = dataclasses.replace(settings.onnx, model=settings.onnx.model or _DEFAULT_MODEL)
@@ -26,10 +26,10 @@ class PeopleDetector(Detector):
         self.reset()
 
     def reset(self) -> None:
-        self._viewer = Viewer()
+        self._viewer = Viewer(self._yolo.side)
 
     def detect(self, frame: Frame, expected: list[Track]) -> Detections:
-        return self._viewer.look(frame, functools.partial(self._yolo.find, zoom=1.0))
+        return self._viewer.look(frame, self._yolo.find)
 
     def report(self) -> dict[str, str]:
         return {"model": self._model, "runtime": self._yolo.runtime}

@@ -11,8 +11,6 @@ import numpy as np
 from mot_ros.core.types import Array, Camera, Detections, Frame
 from mot_ros.vision.imaging import bgr, sample, working_copy, working_size
 
-_PIXELS = 400_000
-"""More than the networks take, so that blending costs little and loses nothing."""
 _THERMAL_SHARE = 0.6
 """Of the blend. On night footage 0.5 and 0.7 do equally well."""
 _TAIL = 0.2
@@ -29,35 +27,44 @@ _UNCOMPRESSED = _LEVELS / np.sqrt(1 - _LEVELS**2)
 class Viewer:
     """Such a network knows dark people on a light ground. Which way round that is, it is asked now and then."""
 
-    def __init__(self) -> None:
+    def __init__(self, side: int) -> None:
+        """`side` is about the width at which the network looks."""
+        self._side = side
         self._evidence = 0.0
         """For inverting the thermal image, as a white-hot one needs."""
         self._tried, self._trials = -math.inf, 0
 
     def look(self, frame: Frame, find: Callable[[Array], Detections]) -> Detections:
         if frame.thermal is None:
-            assert frame.visible is not None
-            return find(frame.visible)
+            halved = frame.size[0] > 2 * self._side
+            return _found_in(
+                frame,
+                working_copy(frame, Camera.VISIBLE, (frame.size[0] // 2, frame.size[1] // 2) if halved else frame.size),
+                find,
+            )
         interval = (
             _SETTLED_INTERVAL
             if abs(self._evidence) >= _DECISIVE_EVIDENCE
             else _DOUBTFUL_INTERVAL * (self._trials >= _EAGER_TRIALS)
         )
         polarities = (True, False) if frame.stamp - self._tried >= interval else (self._evidence >= 0,)
-        pictures = {inverted: _picture(frame, inverted) for inverted in polarities}
-        found = {inverted: find(picture) for inverted, picture in pictures.items()}
+        found = {inverted: _found_in(frame, _picture(frame, inverted, self._side), find) for inverted in polarities}
         if len(found) == 2:
             # Cubed, so that one sure person outweighs many doubtful boxes.
             gain = float((found[True].scores ** 3).sum() - (found[False].scores ** 3).sum())
             self._evidence = min(max(0.7 * self._evidence + gain, -_MOST_EVIDENCE), _MOST_EVIDENCE)
             self._tried, self._trials = frame.stamp, self._trials + 1
-        chosen = self._evidence >= 0
-        found[chosen].boxes *= frame.size[0] / pictures[chosen].shape[1]
-        return found[chosen]
+        return found[self._evidence >= 0]
 
 
-def _picture(frame: Frame, inverted: bool) -> Array:
-    size = working_size(frame.size, _PIXELS)
+def _found_in(frame: Frame, picture: Array, find: Callable[[Array], Detections]) -> Detections:
+    found = find(picture)
+    found.boxes *= frame.size[0] / picture.shape[1]
+    return found
+
+
+def _picture(frame: Frame, inverted: bool, side: int) -> Array:
+    size = working_size(frame.size, 2 * side**2)
     thermal = working_copy(frame, Camera.THERMAL, size)
     low, high = np.percentile(_UNCOMPRESSED[sample(thermal, 20_000)], (_TAIL, 100 - _TAIL))
     table = np.clip((_UNCOMPRESSED - low) / max(high - low, 0.1) * 255, 0, 255).astype(np.uint8)

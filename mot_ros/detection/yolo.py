@@ -20,6 +20,7 @@ from mot_ros.models.network import Network, letterbox
 _USUAL_SIDES = (640, 416, 320, 512, 1280)
 _STORE_SIDE = 416
 """What the store's YOLOX models were trained on."""
+_WIDE = (16 / 9) ** 0.5
 _STRIDE = 32
 _PADDING_GREY = 114
 _BOX_TASKS = ("detect", "pose", "segment")
@@ -36,16 +37,17 @@ class Yolo:
         self._check_task()
         names = declared_names(self._network.metadata)
         self._layout = self._find_layout(len(names) or None)
+        self.side = round(max(self._size) * (_WIDE if self.any_size else 1))
         count = self._layout.classes or len(COCO_CLASSES)
         self._names = names or (COCO_CLASSES if count == len(COCO_CLASSES) else list(map(str, range(count))))
         wanted = wanted_classes(settings.classes, self._names, notices)
         self._wanted = None if wanted is None else np.array(wanted)
 
-    def find(self, image: Array, zoom: float = 1.0) -> Detections:
-        """In a BGR image. A model of any size sees it on `zoom` times its usual side."""
+    def find(self, image: Array) -> Detections:
+        """In a BGR image. A model of any size sees as many pixels as it was trained on, in the image's own shape."""
         size = self._size
         if self.any_size:
-            scale = zoom * math.sqrt(size[0] * size[1] / (image.shape[0] * image.shape[1]))
+            scale = math.sqrt(size[0] * size[1] / (image.shape[0] * image.shape[1]))
             width, height = size_of(image)
             longer = max(round(max(width, height) * scale / _STRIDE), 1) * _STRIDE
             size = _rounded_up(width * longer / max(width, height)), _rounded_up(height * longer / max(width, height))

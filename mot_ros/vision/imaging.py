@@ -39,7 +39,10 @@ def working_size(size: Size, pixels: float) -> Size:
 def working_copy(frame: Frame, camera: Camera, size: Size) -> Array:
     """The camera's image at `size`. It is shared: do not write to it."""
     if (camera, size) not in frame.working_copies:
-        frame.working_copies[camera, size] = shrink(frame.images[camera], size)
+        # By halves, so that a large image is read once, whichever sizes are asked for.
+        half = frame.size[0] // 2, frame.size[1] // 2
+        source = working_copy(frame, camera, half) if half[0] > 1.25 * size[0] else frame.images[camera]
+        frame.working_copies[camera, size] = shrink(source, size)
     return frame.working_copies[camera, size]
 
 

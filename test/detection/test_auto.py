@@ -78,7 +78,7 @@ def test_a_model_that_was_asked_for_has_no_fallback(values):
     "palette", [lambda grey: grey, lambda grey: 255 - grey, lambda grey: cv2.applyColorMap(grey, 14)]
 )
 def test_the_polarity_is_found_and_both_cameras_cost_about_one_look(palette, visible):
-    viewer, levels, looks = Viewer(), ThermalRange(), []
+    viewer, levels, looks = Viewer(416), ThermalRange(), []
 
     def likes_dark_people(image):
         looks.append(image)

@@ -36,7 +36,8 @@ class Rules:
     def __init__(self, settings: LifeSettings) -> None:
         self._settings = settings
         self._looked: float | None = None
-        self._first_look, self._has_network = math.inf, False
+        self._began = self._first_look = math.inf
+        self._has_network = False
         self.interval = 0.0
         """The usual time between two looks."""
 
@@ -46,14 +47,17 @@ class Rules:
         if not look.detections.movers_only:
             gap = 0.0 if self._looked is None else min(stamp - self._looked, 2.0)
             self.interval += (gap - self.interval) * (0.3 if self.interval else 1.0)
-            self._looked, self._first_look = stamp, min(self._first_look, stamp)
+            self._looked, self._began = stamp, min(self._began, stamp)
+            # With no network, the first frames go to learning whether the camera moves.
+            if (look.detections.foreground is None or any(look.detections.labels)) and stamp - self._began < 0.5:
+                self._first_look = min(self._first_look, stamp)
 
     def note_birth(self, target: Target, look: Look, index: int) -> None:
         target.score, target.is_mover = float(look.scores[index]), look.is_mover(index)
         target.path, target.hits, target.detected_at = [], 0, look.frame.stamp
         self._count(target, look, index)
         # Whoever is there at the start had no chance to be seen earlier.
-        target.confirmed |= look.frame.stamp == self._first_look
+        target.confirmed |= look.frame.stamp == self._first_look and not target.is_mover
 
     def note_hit(self, target: Target, look: Look, index: int) -> None:
         target.score, target.is_mover = float(look.scores[index]), look.is_mover(index)
@@ -121,7 +125,9 @@ class Rules:
         if not target.confirmed:
             return missed > _TENTATIVE_PATIENCE
         # Whoever left the view is expected back only where the camera's pose says where they are.
-        left = missed > 0.5 and in_view < _GONE_SHARE and not frame.surroundings
+        left = (
+            (missed > 0.5 and in_view < _GONE_SHARE) or (missed > 0 and _walks_out(target, frame))
+        ) and not frame.surroundings
         target.lost |= missed > self._settings.follow_time + self.interval or left
         target.mislaid |= (
             target.given and target.is_detectable and (missed > _CHOSEN_PLACE_SECONDS + self.interval or left)
@@ -140,3 +146,10 @@ class Rules:
         missed = frame.stamp - target.last_seen if target.seen else target.missed_for(frame.stamp)
         coast_time = self._settings.follow_time if behind > _HIDDEN_SHARE else self._settings.coast_time
         return TrackState.OCCLUDED if missed <= coast_time else None
+
+
+def _walks_out(target: Target, frame: Frame) -> bool:
+    """A box that the border cuts lingers there, and would be given to whoever comes in next."""
+    left, _, width, height = target.box.tolist()
+    speed = target.velocity[0] / height
+    return (left < 0 and speed < -_MIN_SPEED) or (left + width > frame.size[0] and speed > _MIN_SPEED)

@@ -25,7 +25,7 @@ _DAMPING = 0.3
 """A second. People who are not seen may have stopped or turned."""
 _ACCELERATION_SHARES = np.array([1.0, 0.5, 0.15, 0.3])
 """Of centre x, centre y, width and height: people turn sideways in an image more than they rise or grow."""
-_DRIFT = np.array([0.035, 0.035, 0.05, 0.05])
+_DRIFT = np.array([0.05, 0.05, 0.1, 0.06])
 """In heights over a second: the sway of a walker, which is no change of velocity."""
 
 
