@@ -99,6 +99,4 @@ def identity():
         ["Variant", "From the first frame", "Mean of four starts"],
         [(label, each[0], np.mean(each)) for label, each in scores.items()],
     )
-    print(
-        f"\nWith 10 people in view and a look at every frame, identity takes {_milliseconds_of_identity():.2f} ms a frame."
-    )
+    print(f"\nWith 10 people and a look at every frame, identity takes {_milliseconds_of_identity():.2f} ms.")

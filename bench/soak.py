@@ -5,6 +5,7 @@
 
 import array
 import concurrent.futures
+import dataclasses
 import multiprocessing
 import os
 import sys
@@ -17,15 +18,29 @@ tune_process()
 import live  # noqa: E402
 import numpy as np  # noqa: E402
 from harness import Rig, header, seconds_of  # noqa: E402
-from measures import quiet  # noqa: E402
+from measures import DATA, quiet  # noqa: E402
 from report import OUTPUT, table  # noqa: E402
-from sensor_msgs.msg import Image  # noqa: E402
+from sensor_msgs.msg import CameraInfo, Image  # noqa: E402
+from tf2_msgs.msg import TFMessage  # noqa: E402
 
-from mot_ros import Pipeline, Scene, Settings  # noqa: E402
+from mot_ros import (  # noqa: E402
+    Pipeline,
+    Scene,
+    Settings,
+    run,
+)
+from mot_ros.io import messages  # noqa: E402
 from mot_ros.nodes import conversions  # noqa: E402
+from mot_ros.ros.base import LATCHED, ros_class  # noqa: E402
+from mot_ros.scene.drive import CAMERA_FRAME, FIXED_FRAME, START_NS, Drive  # noqa: E402  # noqa: E402
+from mot_ros.scene.routes import Mount  # noqa: E402
+from mot_ros.scene.world import CAMERA_HEIGHT, CAMERA_TILT  # noqa: E402
 from mot_ros.trackers.registry import TRACKERS  # noqa: E402
 
 FRAMES, SETTLED = 50_000, 5_000
+WINDOW = 718
+"""Frames of the drive, there and back."""
+DRIVE = Drive(size=(320, 240))
 LIVE_SECONDS = 600
 
 
@@ -34,23 +49,42 @@ def long_run(tracker):
 
     A machine's speed drifts over minutes. So a young pipeline, as old as the other was early, gets the late frames too.
     """
-    share_cores("background")
-    scene = Scene(size=(320, 240), people=3, lights_off=None)
-    old, young = (Pipeline(Settings(tracker=tracker), quiet()) for _ in range(2))
-    seconds = {old: np.ones(FRAMES), young: np.ones(FRAMES)}
+    share_cores()
+    settings = Settings().with_values({"tracker": tracker, "geometry.fixed_frame": FIXED_FRAME, "follow": "nearest"})
+    old, young = (Pipeline(settings, quiet()) for _ in range(2))
+    seconds, lap = {old: np.ones(FRAMES), young: np.ones(FRAMES)}, _lap()
+    for pipeline in seconds:
+        pipeline.calibrate(DRIVE.camera)
     for index in range(FRAMES):
-        image = scene.visible(index / 25)
+        pair = dataclasses.replace(
+            lap[_to_and_fro(index, len(lap))], time_ns=index * 10**9 // live.RATE, number=index + 1
+        )
         # Whichever comes second finds the caches warm, so they take turns.
-        for pipeline in [old] if index < FRAMES - 2 * SETTLED else [old, young][:: (-1) ** index]:
+        for pipeline in [old] if index < FRAMES - 3 * WINDOW else [old, young][:: (-1) ** index]:
             began = time.thread_time()
-            pipeline.process(index / 25, image)
+            pipeline.process_pair(pair)
             seconds[pipeline][index] = time.thread_time() - began
         if index == SETTLED:
             settled = live.resident_megabytes(os.getpid())
-    early = 1000 * np.median(seconds[old][SETTLED : 2 * SETTLED])
-    late, beside = (1000 * np.median(seconds[each][-SETTLED:]) for each in (old, young))
-    ids = next(old.tracker.context.ids) - 1
-    return f"`{tracker}`", settled, live.resident_megabytes(os.getpid()), early, late, late / beside, ids
+        elif index == FRAMES - 3 * WINDOW - 1:
+            end = live.resident_megabytes(os.getpid())
+    early = 1000 * np.median(seconds[old][SETTLED : SETTLED + 2 * WINDOW])
+    late, beside = (1000 * np.median(seconds[each][-2 * WINDOW :]) for each in (old, young))
+    assert old.target and old.locating.robot and old.detecting.report()["model"] != "none"
+    return f"`{tracker}`", settled, end, early, late, late / beside, next(old.tracker.context.ids) - 1
+
+
+def _to_and_fro(index, length):
+    """Forward and then backward, so that a clip has no cut."""
+    return abs((index + length - 1) % (2 * length - 2) - length + 1)
+
+
+def _lap():
+    """The drive's frames, drawn once, each with its pose."""
+    recording, settings = DRIVE.recording(rate=live.RATE), Settings().with_values({"geometry.fixed_frame": FIXED_FRAME})
+    pipeline = Pipeline(settings.with_values({"detector": "none"}), quiet())
+    pipeline.calibrate(DRIVE.camera)
+    return [dataclasses.replace(result.pair, detections=None) for result in run(pipeline, recording)]
 
 
 def long():
@@ -99,7 +133,15 @@ def _survive(tracker, frames, seconds, rng):
     rig, kinds, ends = Rig(OUTPUT), _faults(), []
     rig.start("visualizer_node")
     rig.start("registration_node", {"registration": "identity"})
-    rig.start_tracker({"tracker": tracker})
+    rig.offer("/tf_static", TFMessage, LATCHED).publish(messages.tf_message(ros_class, DRIVE.static_links()))
+    tf, info = rig.offer("/tf", TFMessage), rig.offer("visible/camera_info", CameraInfo)
+    lens, mount = (
+        conversions.camera_info_message(Scene().camera),
+        Drive(route=((0, 0, 0, 0),), mount=Mount(CAMERA_HEIGHT, CAMERA_TILT)),
+    )
+    rig.start_tracker(
+        {"tracker": tracker, "detector": "auto", "geometry.fixed_frame": FIXED_FRAME, "follow": "nearest"}
+    )
     rig.connect(live.V, live.T, listeners=2)
     names = list(rng.permutation(list(kinds))) * 10
     fault, change = None, 3 * live.RATE
@@ -109,15 +151,17 @@ def _survive(tracker, frames, seconds, rng):
             ends += [(fault, now)] * bool(fault)
             fault = None if fault else names.pop()
             change += int(rng.uniform(1, 2) * live.RATE) if fault else 3 * live.RATE
-        # Forward and then backward, so that the clip has no cut.
-        visible, thermal = frames[abs((index + len(frames) - 1) % (2 * len(frames) - 2) - len(frames) + 1)]
+        visible, thermal = frames[_to_and_fro(index, len(frames))]
         *sent, visible_stamp, thermal_stamp = (
             kinds[fault](visible, thermal, now) if fault else (visible, thermal, now, now)
         )
+        info.publish(lens)
+        tf.publish(messages.tf_message(ros_class, mount.links(now - START_NS / 1e9)))
         for topic, message, stamp in zip((live.T, live.V), sent[::-1], (thermal_stamp, visible_stamp)):
             if message is not None:
-                message.header = header(stamp)
+                message.header = header(stamp, CAMERA_FRAME)
                 rig.publishers[topic].publish(message)
+    assert rig.status()["target"] != "none" and any(track.has_position for each in rig.tracks for track in each.tracks)
     alive = all(each.poll() is None for each in rig.processes.values())
     rig.close()
     tracked = np.array([seconds_of(each) for each in rig.tracks if any(track.state == 1 for track in each.tracks)])
@@ -141,5 +185,6 @@ def faults():
 
 
 if __name__ == "__main__":
+    os.environ.setdefault("MOT_ROS_MODELS", str(DATA / "models"))
     passed = [{"long": long, "faults": faults}[part]() for part in sys.argv[1:] or ("long", "faults")]
     sys.exit(0 if all(passed) else "soak: a figure above is out of bounds")
