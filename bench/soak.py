@@ -1,6 +1,6 @@
 """`make soak`: long runs that end by themselves, and fail when memory, time or recovery is out of bounds.
 
-`make soak SOAK=long` or `SOAK=faults` runs one half.
+`make soak SOAK=long` or `SOAK=faults` runs one half. `SOAK_SHARE=0.3` shortens both.
 """
 
 import array
@@ -23,25 +23,21 @@ from report import OUTPUT, table  # noqa: E402
 from sensor_msgs.msg import CameraInfo, Image  # noqa: E402
 from tf2_msgs.msg import TFMessage  # noqa: E402
 
-from mot_ros import (  # noqa: E402
-    Pipeline,
-    Scene,
-    Settings,
-    run,
-)
+from mot_ros import Pipeline, Scene, Settings, run  # noqa: E402
 from mot_ros.io import messages  # noqa: E402
-from mot_ros.nodes import conversions  # noqa: E402
+from mot_ros.ros import conversions  # noqa: E402
 from mot_ros.ros.base import LATCHED, ros_class  # noqa: E402
-from mot_ros.scene.drive import CAMERA_FRAME, FIXED_FRAME, START_NS, Drive  # noqa: E402  # noqa: E402
+from mot_ros.scene.drive import CAMERA_FRAME, FIXED_FRAME, START_NS, Drive  # noqa: E402
 from mot_ros.scene.routes import Mount  # noqa: E402
 from mot_ros.scene.world import CAMERA_HEIGHT, CAMERA_TILT  # noqa: E402
 from mot_ros.trackers.registry import TRACKERS  # noqa: E402
 
-FRAMES, SETTLED = 50_000, 5_000
+SHARE = float(os.environ.get("SOAK_SHARE", 1))
+FRAMES, SETTLED = round(50_000 * SHARE), 5_000
 WINDOW = 718
 """Frames of the drive, there and back."""
 DRIVE = Drive(size=(320, 240))
-LIVE_SECONDS = 600
+LIVE_SECONDS = round(600 * SHARE)
 
 
 def long_run(tracker):

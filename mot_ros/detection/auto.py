@@ -24,10 +24,10 @@ _VOUCHED_SECONDS = 0.6
 """For so long after the network last saw someone, what moves there is theirs."""
 _AURA = np.array([-0.35, -0.1, 0.7, 0.5])
 """Added to a person's box, in heights: limbs, bags and, below the feet, a shadow or the start of a reflection."""
-_UNEXPLAINED_SHARE = 0.7
+_UNEXPLAINED_SHARE = 0.7  # a long shadow leaves about half of itself outside the aura
 _SHEER = 0.2
 """A solid thing hides the edges behind it, so that their correlation with the background is about 0."""
-_LARGER_THAN_PERSON = 2.5
+_LARGER_THAN_PERSON = 2.5  # more than a person and their shadow
 
 NO_MODEL = Notice(
     "people are found without a network, far less well; {error}",

@@ -16,7 +16,7 @@ from mot_ros.vision.imaging import working_copy, working_size
 
 _SPECK, _GAP, _SPECK_AND_GAP = (np.ones(shape, np.uint8) for shape in ((2, 2), (5, 3), (6, 4)))
 _MAX_BLOBS = 200
-_HOLD_MARGIN = (1, 1, 1.5, 1.2)
+_HOLD_MARGIN = (1, 1, 1.5, 1.2)  # arms and feet stick out of a box
 _VEIL_SHARE, _VEIL_SECONDS = 0.07, 3.0
 """Of the image: more than a few people cover. Smoke thins and returns within seconds."""
 _MOVING_SECONDS = 1.2

@@ -11,16 +11,16 @@ from mot_ros.detection.settings import BackgroundSettings
 from mot_ros.vision.imaging import sample
 
 _VARIANCE, _SUPPORT, _STILL = range(3)
-_GHOST_INTERVAL = 0.12
-_UPSET_SHARE = 0.7
+_GHOST_INTERVAL = 0.12  # too costly for every frame
+_UPSET_SHARE = 0.7  # no crowd fills so much: the light has changed
 _MIDDLE_GREY = 110
 _GHOST_SECONDS = 0.6
 """Longer than a body takes to pass a pixel."""
-_STILL_SECONDS = 0.15
-_DARK_THRESHOLD_SHARE = 0.3
+_STILL_SECONDS = 0.15  # a walker changes a pixel sooner
+_DARK_THRESHOLD_SHARE = 0.3  # dark clothes on dark ground differ by little
 _SOLID_OUTLINE = 1.5
 """An outline this much stronger in the image than in the background is a real object's."""
-_SHADOW_TINT = 0.07
+_SHADOW_TINT = 0.07  # daylight shadows are slightly blue
 _PLAIN = 25.0
 """The squared Laplacian of noise. A background with no more has no edges to show."""
 _RUN = 1024

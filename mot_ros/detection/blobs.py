@@ -11,32 +11,32 @@ from mot_ros.geometry.person_size import PersonSize
 
 _BODY_HEIGHT = 1.2
 """Lengths here are in heights or widths of a person at that place, unless they say otherwise."""
-_BODY_WIDTH = 1.4
-_GROUP_HEIGHT = 1.3
-_GROUP_WIDTH = 1.6
-_MIN_HEIGHT = 0.35
-_HEAD_FILL = 0.2
-_STATURE_TOLERANCE = 0.22
-_WITHIN_SHARE = 0.5
-_CROWD_AREA = 1.3
-_REACH = 0.12
-_SEEN_FILL = 0.12
-_PULL = 0.1
-_BELOW_PENALTY = 0.2
-_GUESSED_SCORE = 0.8
-_GIANT_HEIGHT = 2.0
+_BODY_WIDTH = 1.4  # usual widths: a full stride
+_GROUP_HEIGHT = 1.3  # usual heights: nobody is so tall
+_GROUP_WIDTH = 1.6  # wider than a stride
+_MIN_HEIGHT = 0.35  # smaller than a child
+_HEAD_FILL = 0.2  # a head fills little of the top of a box
+_STATURE_TOLERANCE = 0.22  # the log of how much people differ, with the error of a box
+_WITHIN_SHARE = 0.5  # most of it
+_CROWD_AREA = 1.3  # more than one box's own jitter
+_REACH = 0.12  # heights: the error of a prediction
+_SEEN_FILL = 0.12  # a third of what a person fills of their box
+_PULL = 0.1  # enough to settle ties towards the prediction
+_BELOW_PENALTY = 0.2  # foreground under the feet may be only a shadow
+_GUESSED_SCORE = 0.8  # below a whole blob, but enough to start a track
+_GIANT_HEIGHT = 2.0  # a vehicle, not a group
 _LONE_SHARE = 0.35
 """Of the tallest blob in the frame."""
-_SHRINK_RATE = 1.0
-_LONE_SYMMETRY = 0.7
-_WHOLE_HEIGHT = 0.8
-_THINNEST_ASPECT = 0.24
-_MIN_AREA = 0.1
-_HELD_SHARE = 0.6
-_PART_WIDTH = 0.65
-_LEAST_PART = 0.1
+_SHRINK_RATE = 1.0  # per second: slower than a walk past a post
+_LONE_SYMMETRY = 0.7  # one walker is about symmetric, and two are not
+_WHOLE_HEIGHT = 0.8  # a short adult
+_THINNEST_ASPECT = 0.24  # someone seen from the side
+_MIN_AREA = 0.1  # of the height squared: a third of a person
+_HELD_SHARE = 0.6  # clearly most of it
+_PART_WIDTH = 0.65  # narrower than a gait makes one
+_LEAST_PART = 0.1  # about a head
 _MAX_GROUP = 20
-_LOW_CAMERA = 0.55
+_LOW_CAMERA = 0.55  # height per row of the feet; it is 1 from head height
 
 
 def people_in(blobs: Array, foreground: Foreground, size: PersonSize, tracked: Array, elapsed: float) -> Detections:

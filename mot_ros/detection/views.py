@@ -15,7 +15,7 @@ _THERMAL_SHARE = 0.6
 """Of the blend. On night footage 0.5 and 0.7 do equally well."""
 _TAIL = 0.2
 """Percent of the thermal image that may saturate at either end."""
-_DECISIVE_EVIDENCE, _MOST_EVIDENCE = 1.5, 4.0
+_DECISIVE_EVIDENCE, _MOST_EVIDENCE = 1.5, 4.0  # a few sure people; the cap lets a change of palette win soon
 _DOUBTFUL_INTERVAL, _SETTLED_INTERVAL = 0.5, 10.0
 """Between trials of the other polarity, each of which costs a second look."""
 _EAGER_TRIALS = 3

@@ -11,7 +11,7 @@ from mot_ros.core.types import Array
 
 # The four coordinates are independent, so each column of the state holds one with its 2x2 covariance.
 VALUE, RATE, VARIANCE, CROSS, RATE_VARIANCE = range(5)
-_FIRST_RATE_DEVIATION = np.array([0.8, 0.3, 0.05, 0.1])
+_FIRST_RATE_DEVIATION = np.array([0.8, 0.3, 0.05, 0.1])  # heights a second: a walk, mostly sideways
 _IDENTITY = np.eye(4)
 
 

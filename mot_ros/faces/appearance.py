@@ -19,8 +19,8 @@ _HALVES = np.array([[0.0, 0, _SIDE, _SIDE], [0, _SIDE, _SIDE, _SIDE]])
 _COVARIANCE_FEATURES = 11
 _EVENNESS = 0.85
 """Not quite 1, as how dark a face is also says who it is."""
-_CLOTHES_WIDTH = 1.6
-_CLOTHES_TOP = 1.8
+_CLOTHES_WIDTH = 1.6  # faces: within the shoulders
+_CLOTHES_TOP = 1.8  # faces: below the neck
 _CLOTHES_HEIGHT = 0.8
 """In face sizes: the chest, below the collar and between the arms."""
 

@@ -14,9 +14,9 @@ from mot_ros.faces.settings import FaceSettings
 
 # A link may cost 10.6 at the default `start_rate`. Looks, motion or time alone never forbid a plausible one.
 _APPEARANCE_WEIGHT = 2.5
-_MOTION_SCALE = 0.45
-_TIME_SCALE = 0.9
-_GAP_COST = 0.5
+_MOTION_SCALE = 0.45  # what one person's links reach, so that the terms weigh alike
+_TIME_SCALE = 0.9  # likewise
+_GAP_COST = 0.5  # of two links, the shorter wins
 
 
 @dataclass

@@ -19,7 +19,7 @@ _VELOCITY_RATE = 0.4
 """Of each new measurement: boxes jitter by about as much as a head moves in a frame."""
 _KEEP_SHARE = 0.8
 """Of `min_score`: a face that is expected needs less evidence than a new one."""
-_SAME_HEAD_IOU = 0.3
+_SAME_HEAD_IOU = 0.3  # two heads seldom overlap more
 _MOST_HEADS = 100
 """As many as the collector takes from one frame."""
 _THUMBNAIL, _CHANGE = (80, 60), 10

@@ -11,8 +11,8 @@ from mot_ros.vision import appearance
 
 SAME_LIKENESS = 0.8
 """The least cosine between two views of one object."""
-_VIEWS, _INTERVAL = 12, 0.3
-_CLEAR_SHARE = 0.15
+_VIEWS, _INTERVAL = 12, 0.3  # a few seconds of different poses
+_CLEAR_SHARE = 0.15  # any more, and a neighbour's colours get in
 
 
 class Gallery:

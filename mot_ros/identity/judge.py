@@ -15,12 +15,12 @@ _SAME, _SPREAD = 0.78, 0.1
 """The cosine at which a view is as likely someone else's, and by how much it varies."""
 _DISTINCT, _DISTINCT_SPREAD = 0.5, 0.2
 """The same for the classifier's answer, which is 1 for the person and 0 for the others."""
-_MOST_TRUST = 0.9
+_MOST_TRUST = 0.9  # likeness always keeps a say
 _SWAY = -1.5, 1.0
 """Being the only one in red does not make two red coats alike, and a second profile of someone is no rival."""
 _SAY = {Camera.VISIBLE: 1.0, Camera.THERMAL: 0.25}
 """Everyone is about equally warm."""
-_THERMAL_SAME = 0.92
+_THERMAL_SAME = 0.92  # strangers are nearly as alike
 
 
 class Judge:

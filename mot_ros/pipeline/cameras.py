@@ -14,8 +14,8 @@ from mot_ros.vision.imaging import grey, sample, visible_bgr8
 from mot_ros.vision.thermal import ThermalRange, looks_thermal
 
 _FLAT_RANGE = 8
-_DARK_SHARE = 0.25
-_THERMAL_PRESENCE = 0.5
+_DARK_SHARE = 0.25  # of the usual contrast: lights off, not dusk
+_THERMAL_PRESENCE = 0.5  # seconds: a few frames at 9 Hz
 
 RAW_THERMAL = Notice(
     "the visible input looks like raw thermal data, and is used as such",

@@ -17,7 +17,7 @@ Masks = tuple[Array | None, Array | None]
 _BLUR = 0.7
 """Pixels: just enough that an edge between two pixels looks like one on a pixel."""
 _SECOND_DIFFERENCE = np.array([1, -2, 1], np.float32)
-_LIFE_BLUR = 1.5
+_LIFE_BLUR = 1.5  # pixels: evens out noise, and keeps edges
 _LIFE_FACTOR = 2.5
 """Averaged over 15 x 15 pixels, noise alone next to never reaches this multiple of its mean energy."""
 _BLANK_SHARE = 0.4

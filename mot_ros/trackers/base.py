@@ -26,7 +26,7 @@ from mot_ros.trackers.life.target import Target, TargetT
 _DUPLICATE_SHARE = 0.5
 """A detection with more of it inside one that is tracked starts no track."""
 _LASTING_SECONDS = 3.0
-
+"""Longer than a moving camera's false blobs live."""
 _KEPT_SCORE = 0.8
 """What the pixels of a chosen target count as, beside detections."""
 
@@ -206,8 +206,15 @@ class Tracker(abc.ABC, Generic[TargetT]):
             self.choose(target)
             self._begin_keeping(frame, target, box)
         for target in self.targets:
-            if target.given and not target.keeper and target.missed_for(frame.stamp) <= self.settings.coast_time:
+            if target.given and not target.keeper and frame.images and self._is_at_its_box(frame, target):
                 self._begin_keeping(frame, target, target.box)
+
+    def _is_at_its_box(self, frame: Frame, target: TargetT) -> bool:
+        """One who was chosen just as they vanished must not be held by the pixels of the empty place."""
+        return target.seen or (
+            target.missed_for(frame.stamp) <= self.settings.coast_time
+            and self.roster.memory.resembles(frame, target.box, target, self.targets)
+        )
 
     def _begin_keeping(self, frame: Frame, target: TargetT, box: Array) -> None:
         if frame.images:

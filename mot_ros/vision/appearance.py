@@ -11,7 +11,7 @@ from mot_ros.vision.imaging import crop, with_channels
 PATCH_SIZE = (30, 30)
 _STRIPES, _ROWS, _COLUMNS = 6, 36, 14
 _LEVELS, _HUES, _GREY_LEVELS = 6, 4, 16
-_LAYOUT_SHARE = 0.15
+_LAYOUT_SHARE = 0.15  # small, since the layout changes with the pose
 _LAYOUT_CELLS = (_ROWS // 3) * (_COLUMNS // 2)
 _ROOTS = np.sqrt(np.arange(256) / 255.0)
 

@@ -13,7 +13,7 @@ _MOVED_SHARE = 0.004
 """Of the image's width: about a pixel of a background model, and more than a mast sways."""
 _CHECK_INTERVAL, _KEY_SECONDS = 0.4, 3.0
 """A slow pan shows only against a frame of some seconds ago. An older one would differ in light."""
-_SETTLING_SECONDS = 1.0
+_SETTLING_SECONDS = 1.0  # a turn that reverses is no stop
 
 
 class Stillness:

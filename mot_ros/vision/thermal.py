@@ -10,8 +10,8 @@ from mot_ros.core.jit import kernel
 from mot_ros.core.types import Array
 from mot_ros.vision.imaging import grey, sample
 
-_SETTLING_SECONDS = 5.0
-_GAIN_JUMP = 1.3
+_SETTLING_SECONDS = 5.0  # slower than someone who walks in
+_GAIN_JUMP = 1.3  # more than a scene changes in a frame
 
 
 def looks_thermal(image: Array) -> bool:

@@ -15,8 +15,8 @@ from mot_ros.trackers.cooperative.settings import CooperativeSettings
 from mot_ros.trackers.life.look import Sighting
 from mot_ros.trackers.life.target import Target
 
-_MAX_HIDDEN_SHARE = 0.3
-_LOOK_INTERVAL = 0.2
+_MAX_HIDDEN_SHARE = 0.3  # any more, and a neighbour is learned
+_LOOK_INTERVAL = 0.2  # templates are costly, and detections hold the place meanwhile
 
 
 @dataclass(eq=False, kw_only=True)

@@ -12,11 +12,11 @@ from mot_ros.core.types import Array, Camera, Frame, Track
 from mot_ros.trackers.life.memory import Memory
 from mot_ros.trackers.life.target import Estimate, Target
 
-_AGREEING_IOU = 0.55
+_AGREEING_IOU = 0.55  # just over what counts as the same box
 _TAKEN_IOU = 0.4
 """Pixels that overlap someone else's track by more are as likely theirs."""
-_PIXELS_SHARE = 0.5
-_CHECK_INTERVAL = 0.2
+_PIXELS_SHARE = 0.5  # pixels and detections are about equally exact
+_CHECK_INTERVAL = 0.2  # seconds: about as often as a look
 _RESIZED = 1.2
 """A template does not follow a change of size that is larger."""
 

@@ -13,7 +13,7 @@ from mot_ros.trackers.life.target import Target
 
 # Set so that each alone nearly forbids a link: a size's distance, a ratio of ten in height, nothing alike.
 _DISTANCE_COST, _RESIZE_COST, _UNLIKE_COST = 8.0, 4.0, 12.0
-MAX_LINK_COST = 9.0
+MAX_LINK_COST = 9.0  # about three deviations, squared
 _WEAK_COST = 3.0
 """At a score of 0. A weak box beside a strong one is mostly a part of the same person."""
 

@@ -144,7 +144,9 @@ class Rules:
         if not (target.confirmed and sure and target.rate_when_seen > _COASTING_RATE and in_view > _IN_VIEW_SHARE):
             return None
         missed = frame.stamp - target.last_seen if target.seen else target.missed_for(frame.stamp)
-        coast_time = self._settings.follow_time if behind > _HIDDEN_SHARE else self._settings.coast_time
+        # What no detector knows is missed only when something hides it.
+        is_hidden = behind > _HIDDEN_SHARE or (target.given and not target.is_detectable)
+        coast_time = self._settings.follow_time if is_hidden else self._settings.coast_time
         return TrackState.OCCLUDED if missed <= coast_time else None
 
 

@@ -14,11 +14,11 @@ from mot_ros.geometry.person_size import PersonSize
 from mot_ros.trackers.motion_prior.prior import MotionPrior
 from mot_ros.trackers.motion_prior.settings import MotionPriorSettings
 
-_DETECTION_DEVIATION = 0.05
-_SIZE_DEVIATION = 0.05
-_MIXING_SECONDS = 0.6
-_VERTICAL_SHARE = 0.5
-_FIRST_SPREAD = np.array([0.03, 0.03, 0.6, 0.6 * _VERTICAL_SHARE])
+_DETECTION_DEVIATION = 0.05  # heights: a detector's jitter
+_SIZE_DEVIATION = 0.05  # the same, as a share of the size
+_MIXING_SECONDS = 0.6  # gamma is per step of a walker, whatever the frame rate
+_VERTICAL_SHARE = 0.5  # perspective shortens motion up the image
+_FIRST_SPREAD = np.array([0.03, 0.03, 0.6, 0.6 * _VERTICAL_SHARE])  # a box, and a walk
 _HISTOGRAMS = 7
 
 

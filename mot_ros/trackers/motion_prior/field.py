@@ -13,7 +13,7 @@ _STEPS_APART = np.abs((np.arange(DIRECTIONS)[:, None] - np.arange(DIRECTIONS) + 
 SIMILARITY = np.select([_STEPS_APART == 0, _STEPS_APART == 1], [0.9, 0.05])
 """W of equation 3: symmetric and cyclic, with rows that sum to one."""
 
-_FLOOR = 0.01
+_FLOOR = 0.01  # no direction is impossible, and the log is finite
 _WIDEST_HOLE = 7
 _CURVES_PER_CELL = 12
 _MAX_TURN = np.radians(25)

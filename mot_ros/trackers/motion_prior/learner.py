@@ -13,11 +13,11 @@ from mot_ros.trackers.motion_prior.settings import MotionPriorSettings
 from mot_ros.vision.imaging import grey, working_copy, working_size
 
 _CELLS = 64 * 48
-_INTERVAL = 0.1
+_INTERVAL = 0.1  # seconds: people move a few pixels
 _MAX_POINTS = 100
 _MIN_CHANGE = 12
-_MIN_WEIGHT = 1.5
-_FASTEST = 0.6
+_MIN_WEIGHT = 1.5  # more than one stray vector
+_FASTEST = 0.6  # image widths a second: faster flow is an error
 
 
 class PriorLearner:

@@ -14,8 +14,8 @@ WORKING_PIXELS = 110_000
 _BINS = 8
 _CHANGE_LEVELS = 32 * np.minimum(np.log2(np.arange(256) / 3 + 1) * 1.3, _BINS - 1).astype(np.uint8)
 """Frame differences on a logarithmic scale, in levels that are binned as colours are."""
-_VALUE_LENIENCY = 1.5
-_BODY_WIDTH = 0.7
+_VALUE_LENIENCY = 1.5  # brightness changes more than colour
+_BODY_WIDTH = 0.7  # the sides of a box are background
 
 
 class Observation:

@@ -21,9 +21,9 @@ from mot_ros.trackers.motion_prior.settings import MotionPriorSettings
 from mot_ros.trackers.offers import KnowsPaths
 from mot_ros.vision.foreground import cameras_on
 
-_SIZE_SECONDS = 0.5
-_REFRESH_INTERVAL = 5.0
-_LEARNER_REST = 0.2
+_SIZE_SECONDS = 0.5  # evens out a step
+_REFRESH_INTERVAL = 5.0  # seconds: paths change slowly, and regularising is costly
+_LEARNER_REST = 0.2  # seconds between flows, to spare the core
 
 
 @dataclass(eq=False, kw_only=True)

@@ -14,9 +14,9 @@ from mot_ros.trackers.sift.selection import Region
 from mot_ros.trackers.sift.settings import SiftSettings
 from mot_ros.vision.foreground import moving, moving_shares
 
-_FIRST_SIGMA, _SIGMA_BOUNDS, _SIGMA_RATE = 0.3, (0.15, 0.4), 0.2
-_UNRELATED_DISTANCE = 0.8
-_STRAY_SIZES = 0.3
+_FIRST_SIGMA, _SIGMA_BOUNDS, _SIGMA_RATE = 0.3, (0.15, 0.4), 0.2  # distances of unit descriptors
+_UNRELATED_DISTANCE = 0.8  # unrelated descriptors are about so far apart
+_STRAY_SIZES = 0.3  # further than a limb swings
 _COLUMNS = ("clouds", "points", "cells", "descriptors", "sigmas", "reliabilities", "layout")
 
 

@@ -15,8 +15,8 @@ from mot_ros.vision.imaging import crop
 
 _DOMINANT = 8
 _KEPT_DESCRIPTORS = 64
-_MATCH_DISTANCE = 0.55
-_LEAST_DEVIATION = np.array([0.2, 0.2, 0.6])
+_MATCH_DISTANCE = 0.55  # well inside the distance of unrelated descriptors
+_LEAST_DEVIATION = np.array([0.2, 0.2, 0.6])  # a short track seems steadier than it is
 
 
 class Identity:

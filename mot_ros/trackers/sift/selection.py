@@ -18,8 +18,8 @@ from mot_ros.vision.imaging import crop
 _SIDE = 28
 """Objects are resampled to about this many pixels squared, so that near and far ones cost the same."""
 _SUB_REGIONS = 8
-_MIN_SPACING = 0.1
-_STILL_RELIABILITY = 0.3
+_MIN_SPACING = 0.1  # nearer features describe the same patch
+_STILL_RELIABILITY = 0.3  # what does not move is mostly background
 
 
 class Region:

@@ -19,15 +19,15 @@ from mot_ros.trackers.sift.settings import SiftSettings
 from mot_ros.vision.foreground import cameras_on
 from mot_ros.vision.imaging import grey
 
-_LINK_REWARD = 3.0
-_LAYOUT_DOUBT = 2.0
-_MERGED_AREA = 1.5
-_MAX_MISMATCH = 0.6
-_DEVIATION = np.array([0.04, 0.04, 0.1, 0.1])
-_ACCELERATION = 0.35 * np.array([1, 0.5, 0.1, 0.2])
-_DRIFT = np.full(4, 0.04)
-_MERGE_SCORE = 0.15
-_FULL_SHARE = 0.7
+_LINK_REWARD = 3.0  # a third of the largest cost: features settle ties
+_LAYOUT_DOUBT = 2.0  # features place a box less exactly than a detection
+_MERGED_AREA = 1.5  # two people who half overlap
+_MAX_MISMATCH = 0.6  # most of the cues must agree
+_DEVIATION = np.array([0.04, 0.04, 0.1, 0.1])  # heights: a detector's jitter
+_ACCELERATION = 0.35 * np.array([1, 0.5, 0.1, 0.2])  # people turn mostly sideways, and grow slowly
+_DRIFT = np.full(4, 0.04)  # the sway of a gait
+_MERGE_SCORE = 0.15  # more than one stray feature
+_FULL_SHARE = 0.7  # a search is too costly for a few lost features
 
 
 @dataclass(eq=False, kw_only=True)

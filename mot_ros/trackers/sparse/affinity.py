@@ -14,13 +14,13 @@ from mot_ros.trackers.sparse.settings import SparseSettings
 from mot_ros.vision import appearance
 from mot_ros.vision.imaging import with_channels
 
-_DEGREES_OF_FREEDOM = 4.0
+_DEGREES_OF_FREEDOM = 4.0  # heavy tails, since boxes jump at occlusions
 _WIDTH_WEIGHT = 0.15
 """Arms and legs swing, so width says little."""
 _HEIGHT_WEIGHT = 2.0
 """Height tells the near from the far, who is what a track is most often lost to."""
-_UNKNOWN_RESIDUAL, _UNKNOWN_LIKENESS = 0.25, 0.85
-_MIN_CONTRAST = 3.0
+_UNKNOWN_RESIDUAL, _UNKNOWN_LIKENESS = 0.25, 0.85  # a middling match
+_MIN_CONTRAST = 3.0  # grey levels: sensor noise
 
 
 def gates(predicted: Array, detected: Array, lost_for: Array, settings: SparseSettings) -> Array:
