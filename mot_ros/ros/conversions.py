@@ -7,7 +7,6 @@ from typing import Any
 
 import cv2
 import numpy as np
-from cv_bridge import CvBridge
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 from vision_msgs.msg import Detection2D, Detection2DArray, ObjectHypothesisWithPose
 
@@ -21,7 +20,6 @@ from mot_ros.registration.transform import Registration
 from mot_ros.ros.base import ros_class
 
 _ENCODINGS = {("uint8", 2): "mono8", ("uint8", 3): "bgr8", ("uint16", 2): "mono16", ("uint16", 3): "bgr16"}
-_BRIDGE = CvBridge()
 
 
 def header_of(shot: Shot) -> Any:
@@ -29,9 +27,13 @@ def header_of(shot: Shot) -> Any:
 
 
 def image_message(image: Array, header: Any) -> Image:
-    message = _BRIDGE.cv2_to_imgmsg(image, "passthrough")
-    message.header, message.encoding = header, _ENCODINGS.get((image.dtype.name, image.ndim), message.encoding)
-    return message
+    """Given anything but an `array`, a message that checks its fields looks at every byte in Python."""
+    height, width = image.shape[:2]
+    general = f"{8 * image.itemsize}{dict(u='U', i='S', f='F')[image.dtype.kind]}C{image.size // (height * width)}"
+    data = array.array("B")
+    data.frombytes(np.ascontiguousarray(image).data.cast("B"))
+    encoding = _ENCODINGS.get((image.dtype.name, image.ndim), general)
+    return Image(header=header, height=height, width=width, encoding=encoding, step=len(data) // height, data=data)
 
 
 def compressed_message(image: Array, header: Any, lossy: bool) -> CompressedImage:

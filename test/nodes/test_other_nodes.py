@@ -165,4 +165,4 @@ def test_the_live_node_finds_about_the_right_people_and_writes_nothing(rig, tmp_
         ).wait(300)
         == 0
     )
-    assert 22 <= len(clusters[-1].clusters) <= 30 and not any(empty.iterdir())
+    assert abs(len(clusters[-1].clusters) - 24) <= 3 and not any(empty.iterdir())

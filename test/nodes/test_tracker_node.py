@@ -157,7 +157,7 @@ def test_a_late_frame_and_bad_frames_are_dropped_alone(rig, tracker):
 
 @each_tracker
 def test_a_flood_is_thinned_and_counted(rig, tracker):
-    rig.start_tracker({"tracker": tracker, "detector": "hog"})
+    rig.start_tracker({"tracker": tracker, "detector": "hog", "detect_wait": "always"})
     rig.connect(V)
     for at in times(0, 4):
         rig.send(V, STROLL.visible(at), EPOCH + at)
