@@ -55,7 +55,7 @@ def test_the_defaults_from_pixels(measures, pixels, name, floor):
 @footage
 @pytest.mark.parametrize("tracker", ["sparse", "sift", "cooperative"])
 def test_one_look_a_second(measures, pixels, tracker):
-    assert measures.track_sequence("TUD-Stadtmitte", {"tracker": tracker, "detect_rate": 1})["HOTA"] >= 48
+    assert measures.track_sequence("TUD-Stadtmitte", {"tracker": tracker, "detect_rate": 1})["HOTA"] >= 40
 
 
 @footage

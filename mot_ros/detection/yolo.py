@@ -49,7 +49,9 @@ class Yolo:
         if self.any_size:
             scale = math.sqrt(size[0] * size[1] / (image.shape[0] * image.shape[1]))
             width, height = size_of(image)
-            longer = max(round(max(width, height) * scale / _STRIDE), 1) * _STRIDE
+            # The shorter side is padded to a whole stride anyway, so the image grows to fill that.
+            filled = _rounded_up(min(width, height) * scale) / min(width, height)
+            longer = max(int(max(width, height) * min(filled, 1.1 * scale) / _STRIDE + 1e-6), 1) * _STRIDE
             size = _rounded_up(width * longer / max(width, height)), _rounded_up(height * longer / max(width, height))
         blob, scale = letterbox(image, *size, _PADDING_GREY)
         if not self._layout.raw_pixels:

@@ -26,6 +26,8 @@ _COASTING_RATE, _COASTING_DEVIATION = 0.25, 0.3
 """An unseen track is reported only with this association rate, and while its place is known to this many heights."""
 _HIDDEN_SHARE, _IN_VIEW_SHARE, _GONE_SHARE = 0.7, 0.9, 0.1
 """A track that is missed as it crosses the image's edge has nearly always left."""
+_POSED_IN_VIEW_SHARE = 0.6
+"""Less is needed where the camera's pose says how the box moves."""
 _CHOSEN_PLACE_SECONDS = 2.5
 """After a longer absence, whoever turns up in a chosen person's place must also look like them."""
 _UNWATCHED_LOOKS = 3
@@ -141,7 +143,8 @@ class Rules:
         if target.seen and (frame.images or target.last_seen == frame.stamp):
             return TrackState.CONFIRMED if target.confirmed else TrackState.TENTATIVE
         sure = math.sqrt(target.covariance[0, 0]) < _COASTING_DEVIATION * target.box[3]
-        if not (target.confirmed and sure and target.rate_when_seen > _COASTING_RATE and in_view > _IN_VIEW_SHARE):
+        shown = in_view > (_POSED_IN_VIEW_SHARE if frame.surroundings else _IN_VIEW_SHARE)
+        if not (target.confirmed and sure and shown and target.rate_when_seen > _COASTING_RATE):
             return None
         missed = frame.stamp - target.last_seen if target.seen else target.missed_for(frame.stamp)
         # What no detector knows is missed only when something hides it.

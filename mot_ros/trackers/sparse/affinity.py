@@ -17,8 +17,6 @@ from mot_ros.vision.imaging import with_channels
 _DEGREES_OF_FREEDOM = 4.0  # heavy tails, since boxes jump at occlusions
 _WIDTH_WEIGHT = 0.15
 """Arms and legs swing, so width says little."""
-_HEIGHT_WEIGHT = 2.0
-"""Height tells the near from the far, who is what a track is most often lost to."""
 _UNKNOWN_RESIDUAL, _UNKNOWN_LIKENESS = 0.25, 0.85  # a middling match
 _MIN_CONTRAST = 3.0  # grey levels: sensor noise
 
@@ -38,10 +36,7 @@ def motion_costs(states: Array, detected: Array, deviation: Array) -> Array:
     variance = states[:, kalman.VARIANCE] + noise
     squared = (boxes.centred(detected)[None] - states[:, None, kalman.VALUE]) ** 2 / variance[:, None]
     misfit = (
-        (_DEGREES_OF_FREEDOM + 1)
-        / 2
-        * np.log1p(squared / _DEGREES_OF_FREEDOM)
-        @ np.array([1, 1, _WIDTH_WEIGHT, _HEIGHT_WEIGHT])
+        (_DEGREES_OF_FREEDOM + 1) / 2 * np.log1p(squared / _DEGREES_OF_FREEDOM) @ np.array([1, 1, _WIDTH_WEIGHT, 1])
     )
     return misfit + 0.5 * np.log(variance / noise)[:, :2].sum(axis=1, keepdims=True)
 
