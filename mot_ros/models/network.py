@@ -57,6 +57,11 @@ class Network:
             model = onnx_file.with_free_size(Path(self.path).read_bytes()) if any_size else self.path
             self._session = runtime.InferenceSession(model, options, providers=["CPUExecutionProvider"])
         except Exception as error:  # ONNX Runtime's errors share no narrower base.
+            if "NOT_IMPLEMENTED" in str(error):
+                raise InputError(
+                    f"ONNX Runtime {runtime.__version__} lacks an operator of {self.path} ({_last_words(error)}): "
+                    "run `pip install --upgrade --no-deps onnxruntime`, or export it without quantising"
+                ) from None
             cause = "it is damaged, cut off or not ONNX" if "PROTOBUF" in str(error) else _last_words(error)
             raise InputError(f"cannot load {self.path} as an ONNX model ({cause}): get or export it again") from None
         inputs = self._session.get_inputs()
