@@ -45,6 +45,16 @@ def test_track_writes_text_video_and_bag_that_agree(clip, capsys):
     assert json.loads(capsys.readouterr().out)["MOTA"] == 100
 
 
+def test_detect_writes_what_track_reads(clip, capsys):
+    assert run("detect clip --fps 15 --detector background -o found.txt") == 0
+    assert run("track clip --fps 15 --detections found.txt -o out.txt") == 0
+    last = [rows[rows[:, 0] == 45] for rows in map(mot.read_rows, ("found.txt", "out.txt"))]
+    for rows in last:
+        assert np.array(sorted(rows[:, mot.BOX].tolist())) == pytest.approx(STROLL.truth(44 / 15), abs=8)
+    assert run("detect clip --fps 15 --detector none -o found.txt") != 0
+    assert "finds nothing itself" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
