@@ -116,10 +116,18 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
+class _Terminated(KeyboardInterrupt):
+    """Python ends by SIGINT, whatever we return, once a plain KeyboardInterrupt has passed through any `exec`."""
+
+
+def _terminate(number: int, frame: object) -> None:
+    raise _Terminated
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     tune_process()
     # Raising on SIGTERM too lets unfinished outputs be taken away.
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    previous = signal.signal(signal.SIGTERM, _terminate)
     try:
         options = build_parser().parse_args(_join_negative_boxes(sys.argv[1:] if arguments is None else arguments))
         module = {"eval": "evaluate"}.get(options.command, options.command.replace("-", "_"))

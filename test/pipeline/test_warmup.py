@@ -13,7 +13,7 @@ from mot_ros.pipeline.warmup import warm_up
 
 def compiled():
     kernels = [each for each in gc.get_objects() if type(each).__mro__.count(Dispatcher)]
-    ours = [each for each in kernels if each.__module__.startswith("mot_ros")]
+    ours = [each for each in kernels if str(each.__module__).startswith("mot_ros")]
     return {(each.__name__, form) for each in ours for form in each.signatures}
 
 settings = Settings(tracker=sys.argv[1], registration="identity")
