@@ -23,7 +23,8 @@ from mot_ros.trackers.registry import TRACKERS
 PETS, *FAST = DETECTIONS
 STARTS = (1, 2, 3, 4)
 """At 7.5 looks a second of 30 frames, each start looks at other frames."""
-OCCLUDER = slice(410, 510)
+OCCLUDERS = (270, 410, 530)
+"""The left edges of bars that are 100 px wide, one at a time."""
 
 
 def _rows(variants, sequences):
@@ -97,23 +98,23 @@ def night():
     table("AP50 at night", ["Visible", "Thermal", "Both"], [tuple(map(night_precision, cameras))])
 
 
-def _occluded(image):
+def _occluded(left, image):
     image = image.copy()
-    image[:, OCCLUDER] = 90, 100, 110
+    image[:, left : left + 100] = 90, 100, 110
     return image
 
 
-@functools.cache
 def _prior_of(draw):
     frames, learner = measures.frames_of(PETS), PriorLearner(MotionPriorSettings(), (768, 576))
     for stamp, image in frames[: len(frames) // 2]:
         learner.add(Frame(stamp, (768, 576), draw(image) if draw else image))
-    learner.prior().save(path := OUTPUT / f"prior_{draw is not None}.npz")
+    learner.prior().save(path := OUTPUT / "prior.npz")
     return str(path)
 
 
 def prior():
-    variants = {"One look a second": ({"detect_rate": 1}, None), "An occluder 100 px wide": ({}, _occluded)}
+    variants = {"Nothing in the way": ({}, None), "One look a second": ({"detect_rate": 1}, None)}
+    variants |= {f"An occluder at {left} px": ({}, functools.partial(_occluded, left)) for left in OCCLUDERS}
 
     def mean(values, draw):
         jobs = [

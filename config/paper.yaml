@@ -41,6 +41,7 @@
     motion_prior:
       heading_memory: 0.0
       detection_weight: 0.0
+      pass_behind: false
       carry: false
       camera_motion: false
     identity:

@@ -2,14 +2,15 @@ import cv2
 import numpy as np
 import pytest
 
-from mot_ros import InputError
+from mot_ros import Detections, InputError
+from mot_ros.core import boxes
 from mot_ros.core.types import Camera, Frame
 from mot_ros.trackers.motion_prior import field
 from mot_ros.trackers.motion_prior.learner import PriorLearner
 from mot_ros.trackers.motion_prior.likelihood import Observation
 from mot_ros.trackers.motion_prior.prior import MotionPrior
 from mot_ros.trackers.motion_prior.settings import MotionPriorSettings
-from support import STROLL, times
+from support import STROLL, pipeline_for, times
 
 
 def energy(logs, data, smoothness):
@@ -79,3 +80,46 @@ def test_the_likelihood_is_gaussian_in_opencvs_bhattacharyya_distances(camera):
         pairs = zip(observation.histograms(camera, box), reference)
         distances = np.array([cv2.compareHist(*pair, cv2.HISTCMP_BHATTACHARYYA) for pair in pairs])
         assert found == pytest.approx(-0.5 * ((distances / sigmas) ** 2).sum(), abs=1e-3)
+
+
+KIOSK = slice(135, 185)
+
+
+def behind_a_kiosk(time):
+    image = STROLL.visible(time)
+    image[:, KIOSK] = 90
+    return image
+
+
+def kiosk_prior(path):
+    learner = PriorLearner(MotionPriorSettings(), STROLL.size)
+    for time in times(0, 8):
+        learner.add(Frame(time, STROLL.size, behind_a_kiosk(time)))
+    learner.prior().save(path)
+    return path
+
+
+def test_obstacles_are_where_paths_vanish_and_a_file_may_lack_them(tmp_path):
+    prior = MotionPrior.load(kiosk_prior(tmp_path / "p.npz")).resized((640, 480))
+    assert prior.screened(np.array([298, 80, 44, 120])) > 0.9
+    assert prior.screened(np.array([440, 300, 44, 120])) == 0
+    with np.load(tmp_path / "p.npz") as stored:
+        np.savez(tmp_path / "bare.npz", **{name: stored[name] for name in stored if name != "obstacles"})
+    assert not MotionPrior.load(tmp_path / "bare.npz").obstacles.any()
+
+
+@pytest.mark.parametrize("pass_behind", [True, False])
+def test_someone_is_reported_behind_a_learned_obstacle(tmp_path, pass_behind):
+    values = {"motion_prior.prior": str(kiosk_prior(tmp_path / "p.npz")), "motion_prior.pass_behind": pass_behind}
+    pipeline, covered, ids = pipeline_for("motion_prior", detector="none", **values), [], set()
+    for time in times(0, 7):
+        truth = STROLL.truth(time)
+        hidden = np.abs(truth[:, 0] + truth[:, 2] / 2 - 160) < 30
+        tracks = pipeline.process(time, behind_a_kiosk(time), detections=Detections(truth[~hidden]))
+        near = [track for track in tracks if boxes.iou(track.box, truth[0])[0, 0] > 0.3]
+        ids |= {track.id for track in near}
+        covered += [bool(near)] * bool(hidden[0])
+    if pass_behind:
+        assert np.mean(covered) > 0.9 and len(ids) == 1
+    else:
+        assert np.mean(covered) < 0.6

@@ -74,7 +74,8 @@ class Rules:
     def note_miss(self, target: Target, stamp: float, elapsed: float) -> None:
         target.rate, target.last_look = target.rate * self._kept(target, stamp), stamp
         target.profile.doubted = stamp
-        target.missed_since = stamp - elapsed if target.missed_since is None else target.missed_since
+        if target.missed_since is None or target.screened:
+            target.missed_since = stamp - elapsed
 
     def _kept(self, target: Target, stamp: float) -> float:
         return math.exp(-(stamp - target.last_look) / self._settings.rate_window)
@@ -142,13 +143,13 @@ class Rules:
         """None: not to be reported. `behind` is the share of it that is under targets that are seen."""
         if target.seen and (frame.images or target.last_seen == frame.stamp):
             return TrackState.CONFIRMED if target.confirmed else TrackState.TENTATIVE
-        sure = math.sqrt(target.covariance[0, 0]) < _COASTING_DEVIATION * target.box[3]
+        sure = target.screened or math.sqrt(target.covariance[0, 0]) < _COASTING_DEVIATION * target.box[3]
         shown = in_view > (_POSED_IN_VIEW_SHARE if frame.surroundings else _IN_VIEW_SHARE)
         if not (target.confirmed and sure and shown and target.rate_when_seen > _COASTING_RATE):
             return None
         missed = frame.stamp - target.last_seen if target.seen else target.missed_for(frame.stamp)
         # What no detector knows is missed only when something hides it.
-        is_hidden = behind > _HIDDEN_SHARE or (target.given and not target.is_detectable)
+        is_hidden = behind > _HIDDEN_SHARE or target.screened or (target.given and not target.is_detectable)
         coast_time = self._settings.follow_time if is_hidden else self._settings.coast_time
         return TrackState.OCCLUDED if missed <= coast_time else None
 

@@ -57,6 +57,8 @@ class Target:
     """No longer followed, but remembered in case it comes back."""
     hidden: float = 0.0
     """The share of it that is behind other targets."""
+    screened: bool = False
+    """Whether it is behind a fixed obstacle, so that a miss does not count against it."""
     is_mover: bool = False
     """Whether it was last found by its motion alone."""
     hits: int = 1

@@ -47,6 +47,10 @@ class Cloud:
                 states[drawn, 2:] = prior.draw(middles, chosen[:, 2:], settings.heading_memory, self._rng)
         _advance(states, noise, settings.position_noise * scale, elapsed)
 
+    def restart(self, box: Array, velocity: Array) -> None:
+        """Keep the cloud's shape, but about that place and velocity."""
+        self.states += (*boxes.feet(box), *velocity) - self._weights @ self.states
+
     def boxes(self, box: Array, size: PersonSize) -> Array:
         """`box` moved to each particle."""
         return _standing_at(self.states, box, size.plane, size.smallest)

@@ -14,8 +14,10 @@ SIMILARITY = np.select([_STEPS_APART == 0, _STEPS_APART == 1], [0.9, 0.05])
 """W of equation 3: symmetric and cyclic, with rows that sum to one."""
 
 _FLOOR = 0.01  # no direction is impossible, and the log is finite
-_WIDEST_HOLE = 7
-_CURVES_PER_CELL = 12
+_WIDEST_HOLE = 13  # cells: a fifth of the image, as a van or a kiosk hides
+_CURVES_PER_CELL, _MOST_CURVES = 40, 6000
+_RIM_CELLS = 5
+"""Flow runs along an obstacle's edge, so its rim takes directions from this many cells around."""
 _MAX_TURN = np.radians(25)
 
 
@@ -77,8 +79,9 @@ def fill_holes(moments: Array, known: Array) -> Array:
     if not len(rim):
         return moments
     rng, last = np.random.default_rng(0), np.array(known.shape[::-1]) - 1
-    starts = rim[rng.integers(len(rim), size=min(_CURVES_PER_CELL * len(rim), 3000))]
-    leaving = _choose(moments[0, starts[:, 1], starts[:, 0]], rng)
+    starts = rim[rng.integers(len(rim), size=min(_CURVES_PER_CELL * len(rim), _MOST_CURVES))]
+    around = np.array([cv2.blur(each, (_RIM_CELLS, _RIM_CELLS)).reshape(each.shape) for each in moments]).clip(0)
+    leaving = _choose(around[0, starts[:, 1], starts[:, 0]], rng)
     bearings = ANGLES[leaving] + rng.uniform(-0.3, 0.3, len(starts))
     steps = np.arange(1, _WIDEST_HOLE + 2)[:, None, None] * np.column_stack([np.cos(bearings), np.sin(bearings)])
     rays = np.rint(starts + steps).astype(int).clip(0, last)
@@ -89,18 +92,27 @@ def fill_holes(moments: Array, known: Array) -> Array:
         leaving[crosses],
         rays[landed.argmax(axis=0), np.arange(len(crosses))][crosses],
     )
-    arriving = _choose(moments[0, ends[:, 1], ends[:, 0]], rng)
+    arriving = _choose(around[0, ends[:, 1], ends[:, 0]], rng)
 
     points, tangents, turns = _hermite(starts, UNITS[leaving], ends, UNITS[arriving])
     cells = np.rint(points).astype(int).clip(0, last)
     votes = holes[cells[..., 1], cells[..., 0]] & (turns.max(axis=0) < _MAX_TURN)
     bins = np.rint(np.arctan2(tangents[..., 1], tangents[..., 0]) / ANGLES[1]).astype(int) % DIRECTIONS
-    source = moments[:, starts[:, 1], starts[:, 0], leaving]
+    source = around[:, starts[:, 1], starts[:, 0], leaving]
     filled = moments.copy()
     for order in range(3):
         values = np.broadcast_to(source[order] / np.maximum(source[0], 1e-9), votes.shape)
         np.add.at(filled[order], (cells[votes][:, 1], cells[votes][:, 0], bins[votes]), values[votes])
     return filled
+
+
+def obstacles(bridged: Array) -> Array:
+    """The solid patches among the `bridged` cells, with their rims. A stray cell is a place that few have walked."""
+    square = np.ones((3, 3), np.uint8)
+    solid = cv2.morphologyEx(
+        cv2.morphologyEx(bridged.astype(np.uint8), cv2.MORPH_CLOSE, square), cv2.MORPH_OPEN, square
+    )
+    return cv2.dilate(solid, square) > 0
 
 
 def _hermite(start: Array, leaving: Array, end: Array, arriving: Array) -> tuple[Array, Array, Array]:

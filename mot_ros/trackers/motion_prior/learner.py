@@ -67,9 +67,9 @@ class PriorLearner:
             np.add.at(self._moments[order], (rows, columns, bins), weights * speeds**order)
 
     def prior(self) -> MotionPrior:
-        moments = self._moments
+        moments, seen = self._moments, self._moments[0].sum(axis=2) >= _MIN_WEIGHT
         if self._settings.fill_holes:
-            moments = field.fill_holes(moments, moments[0].sum(axis=2) >= _MIN_WEIGHT)
+            moments = field.fill_holes(moments, seen)
         known = moments[0].sum(axis=2) >= _MIN_WEIGHT
         directions = field.regularise(moments[0], known, self._settings.smoothness)
         # A direction with few votes of its own borrows its speed from the whole neighbourhood.
@@ -77,4 +77,4 @@ class PriorLearner:
         weight, total, squares = near + 0.05 * near.sum(axis=3, keepdims=True)
         mean = total / np.maximum(weight, 1e-9)
         deviation = np.sqrt(np.maximum(squares / np.maximum(weight, 1e-9) - mean**2, 0))
-        return MotionPrior(self.size, known, directions, mean, deviation)
+        return MotionPrior(self.size, known, directions, mean, deviation, field.obstacles(known & ~seen))

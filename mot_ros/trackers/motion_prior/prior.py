@@ -19,6 +19,7 @@ FORMAT_VERSION = 1
 DIRECTIONS = 16
 ANGLES = np.arange(DIRECTIONS) * 2 * np.pi / DIRECTIONS
 UNITS = np.column_stack([np.cos(ANGLES), np.sin(ANGLES)])
+_TRUNK = np.array([(x, y) for x in (0.1, 0.3, 0.5, 0.7, 0.9) for y in (0.2, 0.4, 0.6)])
 _FIELDS = ("directions", "speed_mean", "speed_deviation")
 
 PRIOR_MISFIT = Notice(
@@ -38,6 +39,8 @@ class MotionPrior:
     speed_mean: Array
     speed_deviation: Array
     """For each cell and direction, in pixels a second."""
+    obstacles: Array | None = None
+    """Rows x columns: where paths lead in and out, and yet nothing was seen to move."""
 
     def resized(self, size: Size) -> MotionPrior:
         zoom = size[0] / self.size[0]
@@ -46,7 +49,15 @@ class MotionPrior:
                 f"the prior is for {self.size[0]}x{self.size[1]} images, and {size[0]}x{size[1]} is another shape: "
                 "learn a prior for this camera"
             )
-        return MotionPrior(size, self.known, self.directions, self.speed_mean * zoom, self.speed_deviation * zoom)
+        speeds = self.speed_mean * zoom, self.speed_deviation * zoom
+        return MotionPrior(size, self.known, self.directions, *speeds, self.obstacles)
+
+    def screened(self, box: Array) -> float:
+        """The share of a person's head and trunk that lies in obstacles."""
+        if self.obstacles is None:
+            return 0.0
+        columns, rows = cells_of(box[:2] + _TRUNK * box[2:], self.size, self.known.shape)
+        return float(self.obstacles[rows, columns].mean())
 
     def draw(self, places: Array, velocities: Array, heading_memory: float, rng: np.random.Generator) -> Array:
         """Velocities from equation 1. Where the prior knows nothing, the given ones stay."""
@@ -68,6 +79,7 @@ class MotionPrior:
 
     def save(self, path: str | Path) -> None:
         arrays = {name: getattr(self, name).astype(np.float32) for name in _FIELDS}
+        arrays |= {} if self.obstacles is None else {"obstacles": self.obstacles}
         with whole_file(path) as draft, open(draft, "wb") as file:
             np.savez_compressed(file, version=FORMAT_VERSION, size=self.size, known=self.known, **arrays)
 
@@ -82,11 +94,12 @@ class MotionPrior:
                     raise InputError(f"{path} is a prior of version {version}, not {FORMAT_VERSION}: upgrade mot_ros")
                 width, height = stored["size"].astype(int).tolist()
                 known, fields = stored["known"].astype(bool), [stored[name].astype(float) for name in _FIELDS]
+                obstacles = stored["obstacles"].astype(bool) if "obstacles" in stored else np.zeros_like(known)
             sound = all(
                 each.shape == (*known.shape, DIRECTIONS) and np.isfinite(each).all() and each.min() >= 0
                 for each in fields
             )
-            if not sound or known.ndim != 2 or min(width, height) < 1:
+            if not sound or known.ndim != 2 or obstacles.shape != known.shape or min(width, height) < 1:
                 raise ValueError
         except InputError:
             raise
@@ -94,7 +107,7 @@ class MotionPrior:
             raise InputError(f"cannot read {path} ({error.strerror}): check the path") from None
         except Exception:  # zipfile, zlib and NumPy each fail in their own way on a damaged archive.
             raise InputError(f"{path} is not a whole motion prior: make one with mot-ros learn-prior") from None
-        return cls((width, height), known, *fields)
+        return cls((width, height), known, **dict(zip(_FIELDS, fields)), obstacles=obstacles)
 
 
 @kernel

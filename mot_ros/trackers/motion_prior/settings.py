@@ -12,6 +12,7 @@ class MotionPriorSettings(LifeSettings):
     prior: str = setting("", "Path of a prior from `learn-prior`. Empty: one is learned while tracking.")
     use_prior: bool = setting(True, "Off, the motion model is constant velocity alone.")
     fill_holes: bool = setting(True, "Carry the learned field across obstacles.")
+    pass_behind: bool = setting(True, "Follow and report people behind those obstacles, for up to `memory`.")
     kappa: float = setting(0.01, "Speed at which a flow vector counts half.", (1e-4, 1), "image widths/s")
     min_texture: float = setting(0.002, "Least eigenvalue of the structure tensor at a flow point.", (0, 1))
     smoothness: float = setting(0.5, "The regulariser's lambda.", (0, 100))

@@ -16,11 +16,13 @@ from mot_ros.trackers.life.target import Target
 from mot_ros.trackers.motion_prior.cloud import Cloud
 from mot_ros.trackers.motion_prior.learner import PriorLearner
 from mot_ros.trackers.motion_prior.likelihood import Observation
+from mot_ros.trackers.motion_prior.passage import Approach
 from mot_ros.trackers.motion_prior.prior import PRIOR_MISFIT, MotionPrior
 from mot_ros.trackers.motion_prior.settings import MotionPriorSettings
 from mot_ros.trackers.offers import KnowsPaths
 from mot_ros.vision.foreground import cameras_on
 
+_SCREENED_GAMMA = 0.9  # behind an obstacle the pixels say nothing, and most people walk straight on
 _SIZE_SECONDS = 0.5  # evens out a step
 _REFRESH_INTERVAL = 5.0  # seconds: paths change slowly, and regularising is costly
 _LEARNER_REST = 0.2  # seconds between flows, to spare the core
@@ -30,6 +32,7 @@ _LEARNER_REST = 0.2  # seconds between flows, to spare the core
 class Walker(Target):
     cloud: Cloud
     references: dict[Camera, Array] = field(default_factory=dict)
+    approach: Approach = field(default_factory=Approach)
     good_at: float = 0.0
     """When gamma, its `confidence`, was last above `min_quality`."""
 
@@ -75,6 +78,9 @@ class MotionPriorTracker(Tracker[Walker], KnowsPaths):
             if frame.stamp - self._refreshed >= _REFRESH_INTERVAL:
                 self.prior, self._refreshed = self._learner.prior(), frame.stamp
 
+    def _prior_in(self, frame: Frame) -> MotionPrior | None:
+        return self.prior if self.settings.use_prior and not frame.camera_moves else None
+
     def _start(self, frame: Frame, record: Target) -> Walker:
         box = record.box
         walker = Walker(**vars(record), cloud=Cloud(self.settings, box, self.rng), good_at=frame.stamp)
@@ -85,9 +91,11 @@ class MotionPriorTracker(Tracker[Walker], KnowsPaths):
     def _predict(self, frame: Frame, targets: list[Walker], elapsed: float) -> None:
         self._update_prior(frame)
         self._observation.look(frame)
-        prior = self.prior if self.settings.use_prior and not frame.camera_moves else None
+        prior = self._prior_in(frame)
         for walker in targets:
-            walker.cloud.predict(min(elapsed, 1.0), walker.box[3], prior, walker.confidence)
+            walker.cloud.predict(
+                min(elapsed, 1.0), walker.box[3], prior, _SCREENED_GAMMA if walker.screened else walker.confidence
+            )
             walker.box = walker.cloud.mean_box(walker.box, self.context.person_size)
 
     def _correct(self, frame: Frame, walker: Walker, sighting: Sighting | None, elapsed: float) -> None:
@@ -97,13 +105,15 @@ class MotionPriorTracker(Tracker[Walker], KnowsPaths):
             nearer = walker.box + stale * (detection - walker.box)
             cloud.states[:, :2] += boxes.feet(nearer) - boxes.feet(walker.box)
             walker.box = nearer
+        if settings.pass_behind:
+            self._pass_behind(frame, walker, sighting)
         candidates = cloud.boxes(walker.box, self.context.person_size)
         fits = [
             self._observation.log_likelihoods(camera, candidates, references[camera])
             for camera in frame.images
             if camera in references and frame.sees(camera, walker.box)
         ]
-        if fits:
+        if fits and not walker.screened:
             walker.confidence = cloud.weigh(sum(fits[1:], fits[0]) / len(fits), trust=(1 - walker.hidden) ** 2)
         if detection is not None and settings.detection_weight:
             cloud.pull(candidates, walker.box, detection)
@@ -116,9 +126,22 @@ class MotionPriorTracker(Tracker[Walker], KnowsPaths):
             if walker.hidden < 0.2:
                 self._update_references(frame, walker, 1 - math.exp(-elapsed / settings.learning_time))
         walker.cameras = cameras_on(frame, self.foreground, walker.box)
-        if walker.confidence >= settings.min_quality or detection is not None or walker.hidden > 0.2:
+        if walker.confidence >= settings.min_quality or detection is not None or walker.hidden > 0.2 or walker.screened:
             walker.good_at = frame.stamp
         walker.lost |= not walker.seen and frame.stamp - walker.good_at > settings.coast_time
+
+    def _pass_behind(self, frame: Frame, walker: Walker, sighting: Sighting | None) -> None:
+        """Whoever is missed as they reach an obstacle walks on behind it, where their pixels say nothing."""
+        prior = self._prior_in(frame)
+        if sighting or not prior:
+            walker.screened = False
+            if sighting and prior:
+                walker.approach.note(frame.stamp, sighting.box)
+        elif walker.screened:
+            walker.screened = prior.screened(walker.box) > 0 and frame.stamp - walker.last_seen < self.settings.memory
+        elif walker.confirmed and not walker.seen and (behind := walker.approach.behind(frame.stamp, prior)):
+            walker.box, walker.screened = behind[0], True
+            walker.cloud.restart(*behind)
 
     def _take_size(self, frame: Frame, walker: Walker, detection: Array, elapsed: float) -> None:
         """Not everyone is of average height. The box grows about its centre."""
