@@ -14,6 +14,7 @@ from mot_ros.detection.settings import DetectorSettings
 
 # The 64x128 window has a margin around the person.
 _BODY = (1.0, 1.0, 0.55, 0.8)
+_PADDING = (8, 16)  # that margin may lie outside the image, for someone who fills its height
 
 
 class HogDetector(Detector):
@@ -29,7 +30,7 @@ class HogDetector(Detector):
         rows = []
         for image in frame.images.values():
             scaled = cv2.resize(image, None, fx=scale, fy=scale)
-            windows, margins = self._hog.detectMultiScale(scaled, self._settings.min_margin, (8, 8), (8, 8), 1.08)
+            windows, margins = self._hog.detectMultiScale(scaled, self._settings.min_margin, (8, 8), _PADDING, 1.08)
             rows += [[margin, *window] for window, margin in zip(windows, np.ravel(margins))]
         # OpenCV's threads return windows in any order.
         table = np.array(sorted(rows, reverse=True), float).reshape(-1, 5)

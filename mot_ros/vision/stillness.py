@@ -13,6 +13,8 @@ _MOVED_SHARE = 0.004
 """Of the image's width: about a pixel of a background model, and more than a mast sways."""
 _CHECK_INTERVAL, _KEY_SECONDS = 0.4, 3.0
 """A slow pan shows only against a frame of some seconds ago. An older one would differ in light."""
+_FIRST_INTERVAL = 0.06
+"""For the first checks: until they are made, a camera that creeps counts as still."""
 _SETTLING_SECONDS = 1.0  # a turn that reverses is no stop
 
 
@@ -20,15 +22,18 @@ class Stillness:
     def __init__(self) -> None:
         self._steps, self._drift = CameraMotion(), CameraMotion()
         self._checked = self._keyed = self._moved = -math.inf
+        self._began = math.inf
 
     def observe(self, frame: Frame, moving: Array) -> None:
         """Fill in `frame.motion` and `frame.camera_moves`, where the camera's pose has not. `moving` is masked."""
         step = self._steps.estimate(frame, moving)
         if step is not None and frame.motion is None:
             frame.motion = np.vstack([step, (0, 0, 1)])
+        self._began = min(self._began, frame.stamp)
+        interval = _FIRST_INTERVAL if frame.stamp - self._began < _CHECK_INTERVAL else _CHECK_INTERVAL
         if _is_large(step, frame):
             self._moved = frame.stamp
-        elif frame.images and frame.stamp - self._checked >= _CHECK_INTERVAL:
+        elif frame.images and frame.stamp - self._checked >= interval:
             self._checked, stale = frame.stamp, frame.stamp - self._keyed > _KEY_SECONDS or self._moved >= self._keyed
             drifted = _is_large(self._drift.estimate(frame, moving, keep_reference=not stale), frame)
             self._keyed = frame.stamp if stale else self._keyed
