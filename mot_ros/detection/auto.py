@@ -16,6 +16,8 @@ from mot_ros.models.store import ModelUnavailable
 
 _HOG_RATE = 7.5
 """As the network's. Live, it runs as often as the second core allows."""
+_HURRIED_HEIGHT = 360
+"""HOG then answers in a third of the time. A late box loses more than the distant people are worth."""
 _HOG_SECONDS = 4.0
 """With no network, a camera that only pauses is not worth a new background."""
 _PERSON_SCORE = 0.3
@@ -39,6 +41,7 @@ NO_MODEL = Notice(
 class AutoDetector(Detector):
     def __init__(self, settings: DetectorSettings, context: DetectorContext) -> None:
         self._background = BackgroundDetector(settings, context)
+        self._hog_height = settings.hog.height
         self._people: Detector
         try:
             self._people = PeopleDetector(settings, context)
@@ -51,6 +54,10 @@ class AutoDetector(Detector):
             self._people, self.rate, self._has_network = HogDetector(settings, context), _HOG_RATE, False
         self._background.learns_size = not self._has_network
         self.reset()
+
+    def hurry(self, beside: bool) -> None:
+        if isinstance(self._people, HogDetector):
+            self._people.height = min(self._hog_height, _HURRIED_HEIGHT) if beside else self._hog_height
 
     def reset(self) -> None:
         self._people.reset()

@@ -47,6 +47,9 @@ class Detector(abc.ABC):
         """Called for every frame, with what a look has just given: the place for a cheap second source."""
         return looked
 
+    def hurry(self, beside: bool) -> None:
+        """Hears whether frames go on during a look, so that a quicker answer may be worth more than a better one."""
+
     def reset(self) -> None:
         """Forget what was learned of the scene."""
 

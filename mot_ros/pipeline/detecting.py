@@ -79,6 +79,8 @@ class Detecting:
         slow = self.detector is not None and self.detector.is_slow
         offered = {"auto": slow, "always": False, "never": slow or (settings.detector == "topic" and not self.given)}
         self._beside = offered[settings.detect_wait] and not settings.pairing.lossless
+        if self.detector:
+            self.detector.hurry(self._beside)
         return self._beside
 
     def report(self) -> dict[str, str]:
