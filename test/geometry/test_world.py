@@ -127,3 +127,15 @@ def test_real_drives(monkeypatch):
     position, velocity, inside = np.mean([robot.errors_in_metres(*each) for each in frames.items()], axis=0)
     assert position <= 0.6 and velocity <= 0.45 and inside >= 80
     assert np.mean([robot.hota(*each) for each in frames.items()]) >= 49
+
+
+def test_the_particles_of_a_target_out_of_view_keep_together():
+    route = (0, 0, 0, 0), (1, 0.2, 0, 0), (1.6, 0.4, 0, -50), (7, 1.5, -1, -50)
+    drive = drive_of((Walker([(0, 5, 0.5)]),), route)
+    values = {"tracker": "cooperative", "detector": "topic", "geometry.fixed_frame": "odom", "follow": "nearest"}
+    pipeline = Pipeline(Settings().with_values(values), Heard())
+    pipeline.calibrate(drive.camera)
+    for _ in run(pipeline, drive.recording(7, images=False)):
+        pass
+    cloud = pipeline.tracker.target(pipeline.target.id).filter.cloud
+    assert pipeline.target.unseen_for > 4 and cloud.particles[:, :2].std(axis=0).max() < 3 * cloud.size

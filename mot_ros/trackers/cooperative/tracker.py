@@ -54,7 +54,10 @@ class CooperativeTracker(Tracker[CooperativeTarget]):
         detected = sorted(targets, key=lambda target: target.filter.looked)
         self._resting = set(detected[math.ceil(len(detected) * elapsed / _LOOK_INTERVAL) :])
         for target in targets:
-            target.filter.predict(elapsed, target.camera_motion)
+            if (motion := target.camera_motion) is not None:
+                # Or the same zoom would be asked for again in each frame, and scatter the particles without bound.
+                target.filter.cloud.resize(*target.filter.cloud.state[2:] * math.hypot(*motion[0, :2]))
+            target.filter.predict(elapsed, motion)
             target.box, target.camera_motion = target.filter.cloud.box, None
 
     def _correct(self, frame: Frame, target: CooperativeTarget, sighting: Sighting | None, elapsed: float) -> None:
