@@ -77,15 +77,17 @@ def unrelated_pairs():
 
 def rooms():
     def row(walls):
-        stills = [still_error(Room(seed, walls)) for seed in range(5)]
+        stills = np.array([still_error(Room(seed, walls)) for seed in range(10)])
         walked = [Room(seed, walls) for seed in range(2)]
         walks = [
             error_of(walk(room, offset=0.7 * i).estimate, room.thermal_to_visible) for i, room in enumerate(walked)
         ]
         strangers = [still_error(Room(seed, walls), Room(seed + 20, walls)) for seed in range(3)]
-        return walls, max(stills), max(walks), int(np.isfinite(strangers).sum())
+        accepted = stills[np.isfinite(stills)]
+        return walls, len(accepted), accepted.max(initial=0.0), max(walks), int(np.isfinite(strangers).sum())
 
-    heads = ["Walls", "Worst of 5 stills (px)", "Worst of 2 walks of 10 s (px)", "Of 3 unrelated stills, accepted"]
+    heads = ["Walls", "Of 10 stills, accepted", "The worst of those (px)"]
+    heads += ["Worst of 2 walks of 10 s (px)", "Of 3 unrelated stills, accepted"]
     table("Registration from one person in a generated room", heads, map(row, ("plain", "glare", "bricks")))
 
 
