@@ -16,8 +16,8 @@ WORKERS ?= $(shell echo $$(($(CORES) < 8 ? $(CORES) : 8)))
 NODE_WORKERS ?= $(shell echo $$(($(WORKERS) + 1)))
 PYTEST := -m pytest -q --dist worksteal
 LIBRARY_TESTS := $(PYTEST) -n $(WORKERS) --ignore test/nodes
-QUICK_TESTS := test/test_architecture.py test/test_numerics.py test/released test/geometry test/pipeline/test_pairing.py \
-  test/io test/trackers/test_trackers.py
+QUICK_TESTS := test/test_architecture.py test/core test/estimation test/vision test/released test/geometry test/io \
+  test/pipeline/test_pairing.py test/trackers/test_sparse_code.py test/trackers/test_trackers.py
 export MOT_ROS_OFFLINE := 1
 
 .PHONY: demo test check lint distribution build test-nodes test-library test-oldest test-newest bench soak docs clean
