@@ -51,13 +51,15 @@ class Judge:
                 code -= inverse[:, own] @ np.linalg.solve(inverse[np.ix_(own, own)], code[own])
             same = _SAME if camera is Camera.VISIBLE else _THERMAL_SAME
             # With nobody to be told from, anyone is distinct.
-            rivals = len(set(owners.tolist())) - 1 - bool(own.size)
+            present, firsts = np.unique(owners, return_index=True)
+            rivals = len(present) - 1 - bool(own.size)
             trust = _MOST_TRUST * max(rivals, 0) / (max(rivals, 0) + 2)
+            likeness = (np.maximum.reduceat(cosines, firsts, axis=1).mean(axis=0) - same) / _SPREAD
+            distinctness = (np.add.reduceat(code, firsts) - _DISTINCT) / _DISTINCT_SPREAD
+            verdicts = dict(zip(present.tolist(), likeness + trust * np.clip(distinctness - likeness, *_SWAY)))
             for index, profile in enumerate(profiles):
-                if (theirs := owners == self._profiles.get(profile, -1)).any():
-                    likeness = (cosines[:, theirs].max(axis=1).mean() - same) / _SPREAD
-                    distinctness = (code[theirs].sum() - _DISTINCT) / _DISTINCT_SPREAD
-                    total[index] += weight * (likeness + trust * np.clip(distinctness - likeness, *_SWAY))
+                if (verdict := verdicts.get(self._profiles.get(profile, -1))) is not None:
+                    total[index] += weight * verdict
                     say[index] += weight
         return np.where(say > 0, total / np.maximum(say, 1e-9), -np.inf)
 

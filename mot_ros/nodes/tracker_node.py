@@ -91,6 +91,10 @@ class TrackerNode(PairedNode):
             with self.lock:
                 self._apply_registration(self.settings)
 
+    def work(self) -> float:
+        self._world.take_tf()
+        return super().work()
+
     def process(self, pair: Pair) -> None:
         result = self.pipeline.process_pair(pair)
         if result is None:

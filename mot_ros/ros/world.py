@@ -8,6 +8,7 @@ import time
 from typing import Any
 
 from geometry_msgs.msg import PoseArray
+from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy, qos_profile_sensor_data
 from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import CameraInfo, PointCloud2
@@ -28,14 +29,21 @@ from mot_ros.ros.settings import NodeSettings
 
 TF_QOS = QoSProfile(depth=100)
 STATIC_TF_QOS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-_ANY_PUBLISHER = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
+_ANY_PUBLISHER = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
 """Microcontrollers publish TF as best effort. A sample that is lost is only interpolated over."""
 _INFO_SECONDS = 0.5
 """camera_info comes with every image and hardly ever changes, so it is unpacked only this often."""
 
 
+class _Unwatched(MutuallyExclusiveCallbackGroup):
+    """Its subscriptions never wake the executor, one turn of which costs more than ten messages of TF do."""
+
+    def can_execute(self, entity: Any) -> bool:
+        return False
+
+
 def _backlog(subscription: Any) -> list[bytes]:
-    """What else has come for a raw subscription, taken as the executor would take it."""
+    """What has come for a raw subscription, taken as the executor would take it."""
     with subscription.handle:
         taken = iter(lambda: subscription.handle.take_message(subscription.msg_type, True), None)
         return [data for data, _ in itertools.islice(taken, _ANY_PUBLISHER.depth)]
@@ -49,7 +57,8 @@ class WorldTopics:
         self._unpacked_at = dict.fromkeys(CAMERAS, -_INFO_SECONDS)
         self._placer = node.pairer.placer = Placer(self._settings, node.notices)
         self._depth = DepthInput(node, lambda shot: node.enqueue(self._placer.push_depth, shot))
-        self._tf_inputs: list[Any] = []
+        self._tf_inputs: dict[bool, Any] = {}
+        """By whether they are static."""
         self._tf_output: Any = None
         self._hinted = False
         self._outputs = [
@@ -70,10 +79,14 @@ class WorldTopics:
         for camera in self._infos:
             self._calibrate(camera)
         if settings.geometry.fixed_frame and not self._tf_inputs:
-            store = messages.typestore()
-            for topic, qos, static in (("/tf", _ANY_PUBLISHER, False), ("/tf_static", STATIC_TF_QOS, True)):
-                callback = functools.partial(self._on_tf, store, static)
-                self._tf_inputs.append(node.create_subscription(TFMessage, topic, callback, qos, raw=True))
+            # Made now, or the first frame would wait for it.
+            messages.typestore()
+            self._tf_inputs = {
+                static: node.create_subscription(
+                    TFMessage, topic, lambda _: None, qos, callback_group=_Unwatched(), raw=True
+                )
+                for topic, qos, static in (("/tf_static", STATIC_TF_QOS, True), ("/tf", _ANY_PUBLISHER, False))
+            }
         if settings.geometry.person_frames and self._tf_output is None:
             self._tf_output = node.create_publisher(TFMessage, "/tf", TF_QOS)
 
@@ -106,16 +119,15 @@ class WorldTopics:
             log.info(node, TF_UNUSED.message.format(how="fixed_frame:=odom"))
         return values
 
-    def _on_tf(self, store: Any, static: bool, data: bytes) -> None:
-        # A turn of the executor costs more than a message does, so on a busy machine TF would fall ever further behind.
-        waiting = [data] if static else [data, *_backlog(self._tf_inputs[0])]
-        links = (
-            link for each in waiting for link in messages.links_from(store.deserialize_cdr(each, messages.TF), static)
-        )
-        # People's frames, ours among them, come and go without end, and no camera hangs from one.
-        self._placer.push_links(link for link in links if not link.child.rpartition("/")[2].startswith("person_"))
-        if self._node.pairer.is_waiting:
-            self._node.wake.set()
+    def take_tf(self) -> None:
+        """For the worker to call, before it looks for a frame that is due."""
+        for static, subscription in self._tf_inputs.items():
+            for data in _backlog(subscription):
+                links = messages.links_from(messages.typestore().deserialize_cdr(data, messages.TF), static)
+                # People's frames, ours among them, come and go without end, and no camera hangs from one.
+                self._placer.push_links(
+                    each for each in links if not each.child.rpartition("/")[2].startswith("person_")
+                )
 
     def _on_camera_info(self, camera: Camera, data: bytes) -> None:
         if time.monotonic() - self._unpacked_at[camera] < _INFO_SECONDS:

@@ -26,6 +26,10 @@ class Stillness:
 
     def observe(self, frame: Frame, moving: Array) -> None:
         """Fill in `frame.motion` and `frame.camera_moves`, where the camera's pose has not. `moving` is masked."""
+        if frame.camera_moves and frame.motion is not None:
+            # The pose has said it all, and the frames kept for comparing grow stale meanwhile.
+            self._steps, self._drift, self._moved = CameraMotion(), CameraMotion(), frame.stamp
+            return
         step = self._steps.estimate(frame, moving)
         if step is not None and frame.motion is None:
             frame.motion = np.vstack([step, (0, 0, 1)])

@@ -1,6 +1,5 @@
 """Boxes against counted pixels."""
 
-
 import numpy as np
 import pytest
 

@@ -1,6 +1,5 @@
 """The background against a plain average."""
 
-
 import numpy as np
 
 from mot_ros.detection.background_model import BackgroundModel

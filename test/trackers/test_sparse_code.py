@@ -1,6 +1,5 @@
 """The sparse code against scikit-learn."""
 
-
 import numpy as np
 import pytest
 from sklearn.linear_model import Lasso

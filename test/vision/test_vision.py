@@ -1,6 +1,5 @@
 """Image measures against libraries and closed forms."""
 
-
 import cv2
 import numpy as np
 import pytest
