@@ -82,16 +82,13 @@ class Rig:
     def close(self):
         running = [each.pid for each in self.processes.values() if each.poll() is None]
         segments = [segment for pid in running for segment in shared_memory_of(pid)]
-        # They end side by side.
-        for each in self.processes.values():
-            each.terminate()
         statuses = {name: process.stop(each) for name, each in self.processes.items()}
         self._running = False
         self._thread.join()
         self._executor.shutdown()
         self.node.destroy_node()
         for name, status in statuses.items():
-            assert status == 0 and "Traceback" not in self.log(name), self.log(name)
+            assert status == 0 and "Traceback" not in self.log(name), f"{name} gave {status}: {self.log(name)}"
         assert not [each for each in segments if each.exists()], "a node left its shared memory behind"
 
     def start(self, executable, parameters=None, extra=(), inside=(), **options):
