@@ -5,7 +5,7 @@ import time
 
 import cv2
 import numpy as np
-from measures import DATA, quiet, settings_with
+from measures import FACES, quiet, settings_with
 from report import OUTPUT, table
 
 from mot_ros import open_input
@@ -15,7 +15,6 @@ from mot_ros.faces.collector import FaceCollector
 from mot_ros.faces.gallery import Gallery
 from mot_ros.io import mot
 
-FACES = DATA / "faces" / "chokepoint"
 PINK = np.diag([1.1, 0.75, 1.3])
 # Infrared is taken to be as bright as the visible light, and passes the red filter best and the green one worst.
 NO_FILTER = 0.6 * np.eye(3) + np.outer([0.45, 0.25, 0.7], [0.11, 0.59, 0.3])

@@ -11,11 +11,12 @@ from matplotlib.figure import Figure
 from measures import DATA, FACES, detections_of, quiet
 from report import OUTPUT, peer, table, timed
 
-from mot_ros import Detections, Pipeline, Scene, Settings
+from mot_ros import Detections, Pipeline, Scene, Settings, open_input
 from mot_ros.core.runtime import share_cores
 from mot_ros.faces.clusters import cluster
 from mot_ros.io.inputs.detections import DetectionFile
 from mot_ros.models import store
+from mot_ros.pipeline import offline
 from mot_ros.pipeline.faces import FaceStream
 from mot_ros.trackers.registry import TRACKERS
 
@@ -92,7 +93,7 @@ def long_faces():
     def seconds(loops):
         began, stream = time.perf_counter(), FaceStream(settings.faces, quiet())
         for loop in range(loops):
-            for pair in measures.face_pairs(settings):
+            for pair in offline.decoded(offline.pairs(open_input(FACES / "video.mp4"), settings.pairing, quiet())):
                 stream.add(
                     dataclasses.replace(
                         pair, time_ns=pair.time_ns + loop * 27 * 10**9, detections=given.at(pair.number, (800, 600))
