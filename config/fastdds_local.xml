@@ -9,6 +9,14 @@
       <maxMessageSize>8388608</maxMessageSize>
     </transport_descriptor>
   </transport_descriptors>
+  <!-- A reply is dropped if its caller is not discovered in this time. On a busy machine the usual 0.1 s is too short. -->
+  <publisher profile_name="service">
+    <qos>
+      <reliability>
+        <max_blocking_time><sec>3</sec><nanosec>0</nanosec></max_blocking_time>
+      </reliability>
+    </qos>
+  </publisher>
   <participant profile_name="mot_ros" is_default_profile="true">
     <rtps>
       <builtin>
