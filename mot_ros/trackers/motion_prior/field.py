@@ -76,34 +76,42 @@ def fill_holes(moments: Array, known: Array) -> Array:
     disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (_WIDEST_HOLE, _WIDEST_HOLE))
     holes = (cv2.morphologyEx(known.astype(np.uint8), cv2.MORPH_CLOSE, disc) > 0) & ~known
     rim = np.argwhere((cv2.dilate(holes.astype(np.uint8), np.ones((3, 3), np.uint8)) > 0) & known)[:, ::-1]
-    if not len(rim):
-        return moments
     rng, last = np.random.default_rng(0), np.array(known.shape[::-1]) - 1
     starts = rim[rng.integers(len(rim), size=min(_CURVES_PER_CELL * len(rim), _MOST_CURVES))]
     around = np.array([cv2.blur(each, (_RIM_CELLS, _RIM_CELLS)).reshape(each.shape) for each in moments]).clip(0)
     leaving = _choose(around[0, starts[:, 1], starts[:, 0]], rng)
     bearings = ANGLES[leaving] + rng.uniform(-0.3, 0.3, len(starts))
-    steps = np.arange(1, _WIDEST_HOLE + 2)[:, None, None] * np.column_stack([np.cos(bearings), np.sin(bearings)])
-    rays = np.rint(starts + steps).astype(int).clip(0, last)
-    landed = known[rays[..., 1], rays[..., 0]]
-    crosses = holes[rays[0, :, 1], rays[0, :, 0]] & landed.any(axis=0)
-    starts, leaving, ends = (
-        starts[crosses],
-        leaving[crosses],
-        rays[landed.argmax(axis=0), np.arange(len(crosses))][crosses],
-    )
+    ends = _far_sides(starts, np.column_stack([np.cos(bearings), np.sin(bearings)]), holes, known)
+    starts, leaving, ends = (each[ends[:, 0] >= 0] for each in (starts, leaving, ends))
     arriving = _choose(around[0, ends[:, 1], ends[:, 0]], rng)
 
     points, tangents, turns = _hermite(starts, UNITS[leaving], ends, UNITS[arriving])
     cells = np.rint(points).astype(int).clip(0, last)
     votes = holes[cells[..., 1], cells[..., 0]] & (turns.max(axis=0) < _MAX_TURN)
-    bins = np.rint(np.arctan2(tangents[..., 1], tangents[..., 0]) / ANGLES[1]).astype(int) % DIRECTIONS
+    cells, tangents = cells[votes], tangents[votes]
+    bins = np.rint(np.arctan2(tangents[:, 1], tangents[:, 0]) / ANGLES[1]).astype(int) % DIRECTIONS
     source = around[:, starts[:, 1], starts[:, 0], leaving]
     filled = moments.copy()
     for order in range(3):
         values = np.broadcast_to(source[order] / np.maximum(source[0], 1e-9), votes.shape)
-        np.add.at(filled[order], (cells[votes][:, 1], cells[votes][:, 0], bins[votes]), values[votes])
+        np.add.at(filled[order], (cells[:, 1], cells[:, 0], bins), values[votes])
     return filled
+
+
+@kernel
+def _far_sides(starts: Array, steps: Array, holes: Array, known: Array) -> Array:
+    """The first known cell on each ray that begins in a hole, or else -1."""
+    ends = np.full(starts.shape, -1)
+    for i in range(len(starts)):
+        for count in range(1, _WIDEST_HOLE + 2):
+            x = min(max(round(starts[i, 0] + count * steps[i, 0]), 0), known.shape[1] - 1)
+            y = min(max(round(starts[i, 1] + count * steps[i, 1]), 0), known.shape[0] - 1)
+            if count == 1 and not holes[y, x]:
+                break
+            if known[y, x]:
+                ends[i, 0], ends[i, 1] = x, y
+                break
+    return ends
 
 
 def obstacles(bridged: Array) -> Array:
