@@ -11,7 +11,7 @@ import queue
 import threading
 import time
 from collections.abc import Generator, Iterable, Iterator
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from mot_ros.core.errors import InputError
 from mot_ros.core.notices import Notice, Notices
@@ -24,9 +24,11 @@ from mot_ros.pipeline.locating import BAD_CAMERA_INFO, TF_UNUSED
 from mot_ros.pipeline.pairing import Pair, Pairer, PairingSettings
 from mot_ros.pipeline.pipeline import Pipeline, Result
 from mot_ros.pipeline.placing import Placer
-from mot_ros.registration.rig import RigFootage
 from mot_ros.registration.settings import RigSettings
 from mot_ros.registration.transform import Registration
+
+if TYPE_CHECKING:
+    from mot_ros.registration.rig import RigFootage
 
 Item = TypeVar("Item")
 _LOOK_AHEAD = 4
@@ -207,6 +209,9 @@ def _prepare_geometry(pipeline: Pipeline, recording: Recording) -> None:
 
 def estimate_registration(recording: Recording, settings: RigSettings, notices: Notices) -> Registration:
     """From the first window of footage; if that is refused, from the next few."""
+    # Most runs have one camera, and would wait for much of SciPy to load.
+    from mot_ros.registration.rig import RigFootage
+
     footage, attempts, start = RigFootage(settings.window), 0, None
     for shot in recording.shots():
         start = shot.arrival_ns if start is None else start
