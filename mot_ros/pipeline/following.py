@@ -16,6 +16,8 @@ _CLICK_REACH = 1.5
 """Metres: a click on a marker lands within this of its person's feet."""
 _HIDDEN_SECONDS = 3.0
 """Longer than it takes to walk behind a pillar, a group or a parked car."""
+_UPRIGHT = 1.3
+"""Height over width. A walker in full stride has more; a pet, a ball or a car has less."""
 
 
 class Following:
@@ -96,7 +98,9 @@ class Following:
 
     def _people(self) -> list[Track]:
         seen = [track for track in self._tracks if track.state is TrackState.CONFIRMED]
-        return [track for track in seen if track.label.lower() == PERSON] or seen
+        movers = {target.id for target in self._tracker.targets if target.is_mover}
+        likely = [track for track in seen if track.id not in movers or track.box[3] > _UPRIGHT * track.box[2]]
+        return [track for track in seen if track.label.lower() == PERSON] or likely
 
 
 def _apart(track: Track, point: Array) -> float:

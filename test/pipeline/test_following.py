@@ -104,6 +104,19 @@ def test_a_refusal_keeps_the_target_and_a_new_choice_frees_it():
     assert pipeline.target is None
 
 
+@pytest.mark.parametrize(("width", "height", "followed"), [(60, 30, False), (26, 70, True)])
+def test_the_nearest_person_is_not_a_passing_pet(width, height, followed):
+    pipeline = pipeline_for(follow="nearest", detector="background", background__people=False)
+    for time in times(0, 4):
+        image, left = GROUND.copy(), round(40 * time)
+        if time > 1:
+            image[180 - height : 180, left : left + width] = RED
+        tracks = pipeline.process(time, image)
+    assert [each.state for each in tracks] == [TrackState.CONFIRMED]
+    assert (pipeline.target is not None) == followed
+    assert pipeline.follow(tracks[0].id) == tracks[0].id
+
+
 def test_the_network_is_asked_only_in_doubt(tmp_path, monkeypatch):
     model, runs, run = constant_model(tmp_path / "m.onnx", np.ones((1, 64)), shape=(1, 3, 64, 32)), [], Network.run
     pipeline = pipeline_for(identity__remember=20, identity__model=model)
