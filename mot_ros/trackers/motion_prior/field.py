@@ -76,13 +76,15 @@ def fill_holes(moments: Array, known: Array) -> Array:
     disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (_WIDEST_HOLE, _WIDEST_HOLE))
     holes = (cv2.morphologyEx(known.astype(np.uint8), cv2.MORPH_CLOSE, disc) > 0) & ~known
     rim = np.argwhere((cv2.dilate(holes.astype(np.uint8), np.ones((3, 3), np.uint8)) > 0) & known)[:, ::-1]
+    # An empty rim goes on too: the warm-up has no hole, and must still compile `_far_sides`.
     rng, last = np.random.default_rng(0), np.array(known.shape[::-1]) - 1
     starts = rim[rng.integers(len(rim), size=min(_CURVES_PER_CELL * len(rim), _MOST_CURVES))]
     around = np.array([cv2.blur(each, (_RIM_CELLS, _RIM_CELLS)).reshape(each.shape) for each in moments]).clip(0)
     leaving = _choose(around[0, starts[:, 1], starts[:, 0]], rng)
     bearings = ANGLES[leaving] + rng.uniform(-0.3, 0.3, len(starts))
     ends = _far_sides(starts, np.column_stack([np.cos(bearings), np.sin(bearings)]), holes, known)
-    starts, leaving, ends = (each[ends[:, 0] >= 0] for each in (starts, leaving, ends))
+    crosses = ends[:, 0] >= 0
+    starts, leaving, ends = starts[crosses], leaving[crosses], ends[crosses]
     arriving = _choose(around[0, ends[:, 1], ends[:, 0]], rng)
 
     points, tangents, turns = _hermite(starts, UNITS[leaving], ends, UNITS[arriving])
