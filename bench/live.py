@@ -22,7 +22,8 @@ from mot_ros.evaluation.tracking import read_labelled, score_tracks
 from mot_ros.io import messages
 from mot_ros.msg import TrackArray
 from mot_ros.pipeline.warmup import warm_up
-from mot_ros.ros import conversions, process
+from mot_ros.ros import conversions
+from mot_ros.ros.launching import process
 from mot_ros.trackers.registry import TRACKERS
 
 sys.path.append(str(ROOT / "test" / "nodes"))

@@ -93,7 +93,7 @@ def _live_run(frames, placed, seconds):
 
     from mot_ros.msg import TrackArray
     from mot_ros.ros import conversions
-    from mot_ros.ros.base import LATCHED, ros_class
+    from mot_ros.ros.node.base import LATCHED, ros_class
 
     rig, drive, delays, memory = Rig(OUTPUT), Drive(), [], []
     rig.node.destroy_subscription(next(each for each in rig.node.subscriptions if each.topic_name.endswith("tracks")))

@@ -26,7 +26,7 @@ from tf2_msgs.msg import TFMessage  # noqa: E402
 from mot_ros import Pipeline, Scene, Settings, run  # noqa: E402
 from mot_ros.io import messages  # noqa: E402
 from mot_ros.ros import conversions  # noqa: E402
-from mot_ros.ros.base import LATCHED, ros_class  # noqa: E402
+from mot_ros.ros.node.base import LATCHED, ros_class  # noqa: E402
 from mot_ros.scene.drive import CAMERA_FRAME, FIXED_FRAME, START_NS, Drive  # noqa: E402
 from mot_ros.scene.routes import Mount  # noqa: E402
 from mot_ros.scene.world import CAMERA_HEIGHT, CAMERA_TILT  # noqa: E402

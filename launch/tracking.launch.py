@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from mot_ros.ros import launching
+from mot_ros.ros.launching import actions
 
 
 def generate_launch_description() -> Any:
-    return launching.describe(launching.LIVE_ARGUMENTS)
+    return actions.describe(actions.LIVE_ARGUMENTS)

@@ -19,8 +19,11 @@ LAYERS = [
     ("geometry", "models"),
     ("io",),
     ("detection", "registration", "identity"),
-    ("trackers", "faces", "scene", "render"),
+    ("trackers", "people", "faces"),
+    ("behaviours", "scene"),
+    ("render",),
     ("pipeline", "evaluation"),
+    ("site",),
     ("cli", "ros"),
     ("nodes",),
 ]

@@ -30,7 +30,7 @@ def run(options: argparse.Namespace) -> None:
     ):
         for result in shared.progress(results, recording):
             frames, number, found = frames + 1, max(result.pair.number, number + 1), result.detections
-            if found is not None and not found.movers_only:
+            if found is not None and not found.blobs_only:
                 text.writelines(mot.format_row(number, -1, box, score) for box, score in zip(found.boxes, found.scores))
                 count += len(found)
     print(f"{shared.counted(count, 'detection')} in {shared.counted(frames, 'frame')}: {options.output}")

@@ -12,8 +12,8 @@ from mot_ros.core.errors import InputError
 from mot_ros.core.types import NANOSECONDS, Array, Camera
 from mot_ros.io.outputs.video import write_image
 from mot_ros.pipeline import offline
-from mot_ros.pipeline.cameras import FramePreparer
-from mot_ros.pipeline.loading import load_images
+from mot_ros.pipeline.steps.decoding import load_images
+from mot_ros.pipeline.steps.preparing import FramePreparer
 from mot_ros.render.tracks import backdrop
 from mot_ros.trackers.motion_prior.learner import PriorLearner
 from mot_ros.trackers.motion_prior.prior import MotionPrior

@@ -11,7 +11,7 @@ from mot_ros.core.types import Array, Camera, size_of
 from mot_ros.io.outputs.video import write_image
 from mot_ros.io.recording import Recording
 from mot_ros.pipeline import offline
-from mot_ros.pipeline.pairing import PairingSettings
+from mot_ros.pipeline.sync.pairing import PairingSettings
 from mot_ros.registration.automatic import register_images
 from mot_ros.registration.points import read_points, register_points
 from mot_ros.render.overlay import overlay

@@ -19,10 +19,10 @@ from mot_ros.io import messages, mot
 from mot_ros.io.outputs.video import write_image, write_video
 from mot_ros.io.recording import Recording
 from mot_ros.pipeline import offline
-from mot_ros.pipeline.cameras import THERMAL_LEFT_OUT
-from mot_ros.pipeline.locating import CALIBRATION_MISFIT
 from mot_ros.pipeline.pipeline import Pipeline, Result
 from mot_ros.pipeline.settings import Settings
+from mot_ros.pipeline.steps.locating import CALIBRATION_MISFIT
+from mot_ros.pipeline.steps.preparing import THERMAL_LEFT_OUT
 from mot_ros.render.plan import Plan
 from mot_ros.render.tracks import TrackPainter, backdrop, paint_absence
 from mot_ros.trackers.motion_prior.prior import PRIOR_MISFIT
@@ -113,7 +113,7 @@ def track(
                 if each.state is not TrackState.TENTATIVE:
                     text.write(mot.format_track(number, each, metres))
                     identities.add(each.id)
-            placed |= result.frame.surroundings is not None
+            placed |= result.frame.world is not None
             if add_image or plot:
                 plan.add(result.frame.stamp, result.tracks, pipeline.locating.robot)
             if add_image:
@@ -129,7 +129,7 @@ def track(
                 message = messages.tracks_message(bag_class, header, result.tracks, result.frame.size, ground_frame)
                 add_message("/tracks", message, max(lead.arrival_ns, 0))
         if geometry.fixed_frame and frames and not placed:
-            cause = result.pair.bearings.problem or "it needs camera_info beside its images, or --calibration"
+            cause = result.pair.pose_and_depth.problem or "it needs camera_info beside its images, or --calibration"
             raise InputError(f"no frame could be placed in '{geometry.position_frame}': {cause}")
         if plot:
             write_image(plot, plan.picture(geometry.position_frame))

@@ -36,7 +36,7 @@ class TrackState(enum.IntEnum):
     OCCLUDED = 2
 
 
-class Surroundings(Protocol):
+class WorldModel(Protocol):
     """What is known in metres, offered to the tracker before it matches a frame's detections."""
 
     def shift(self, identity: int, box: Array) -> Array | None:
@@ -68,7 +68,7 @@ class Frame:
     """The 3x3 homography of the background from the last frame's pixels to this one's. None: still, or unknown."""
     camera_moves: bool | None = None
     """Whether the camera has moved lately. None until its pose, or else its pixels, have been asked."""
-    surroundings: Surroundings | None = None
+    world: WorldModel | None = None
     working_copies: dict[Any, Any] = field(default_factory=dict, repr=False)
     """What `vision` has made of the images, so that the detector and the tracker shrink one once."""
 
@@ -111,7 +111,7 @@ class Detections:
     labels: list[str] = field(default_factory=list)
     """One for each box, or none at all."""
     foreground: Foreground | None = None
-    movers_only: bool = False
+    blobs_only: bool = False
     """Only what moves was looked for, between two looks of a network."""
 
     def __post_init__(self) -> None:
@@ -128,7 +128,7 @@ class Detections:
         """Those picked by a boolean mask or by indices."""
         indices = np.arange(len(self))[keep]
         labels = [self.labels[i] for i in indices.tolist()]
-        return Detections(self.boxes.take(indices, 0), self.scores[indices], labels, self.foreground, self.movers_only)
+        return Detections(self.boxes.take(indices, 0), self.scores[indices], labels, self.foreground, self.blobs_only)
 
 
 @dataclass
@@ -140,6 +140,8 @@ class Location:
     covariance: Array
     on_ground: bool
     """True: in the ground frame, z up. False: in the camera's optical frame, from an assumed height."""
+    extent: Array | None = None
+    """Width and height, in metres."""
 
 
 @dataclass
@@ -156,6 +158,50 @@ class Track:
     label: str = ""
     cameras: Camera = Camera.NONE
     location: Location | None = None
+
+
+@dataclass(eq=False)
+class Appearance:
+    """What someone looked like in one frame in which they were clearly seen."""
+
+    stamp: float
+    signatures: dict[Camera, Array]
+    """A unit vector for each camera that saw them."""
+    crop: Array | None = None
+    """Kept only for a re-identification network, and only until that has seen it."""
+    embedding: Array | None = None
+
+
+@dataclass
+class ObservedTracklet:
+    """What a camera says of one of its tracklets in one frame."""
+
+    track: Track
+    """In pixels, under the camera's own id."""
+    reported: bool = True
+    """False while it is only remembered, so that its box is not worth showing."""
+    unseen_for: float = 0.0
+    detection: Array | None = None
+    """The box that it was matched to in this frame, which no filter has smoothed."""
+    appearance: Appearance | None = None
+    """Given a few times a second."""
+
+
+class Change(enum.Enum):
+    BORN = enum.auto()
+    ENDED = enum.auto()
+    MERGED = enum.auto()
+
+
+@dataclass(frozen=True)
+class PersonEvent:
+    """An id is born when it is first confirmed, and it then ends or is merged. An id that ended never returns."""
+
+    change: Change
+    id: int
+    stamp: float
+    into: int = 0
+    """For a merge: the known person whom `id` turned out to be, and under whose id they go on."""
 
 
 class TargetState(enum.IntEnum):

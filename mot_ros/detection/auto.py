@@ -76,7 +76,7 @@ class AutoDetector(Detector):
     def detect(self, frame: Frame, expected: list[Track]) -> Detections:
         return self._people.detect(frame, expected)
 
-    def add_movers(self, frame: Frame, looked: Detections | None, expected: list[Track]) -> Detections | None:
+    def add_blobs(self, frame: Frame, looked: Detections | None, expected: list[Track]) -> Detections | None:
         moved, self._moves = self._moves, self._counts_as_moving(frame)
         if self._moves:
             return looked
@@ -91,7 +91,7 @@ class AutoDetector(Detector):
                 np.array([self._background.shows_through(frame, foreground, box) < _SHEER for box in movers.boxes])
             )
         if looked is None:
-            movers.movers_only = True
+            movers.blobs_only = True
             return movers
         both = np.concatenate([looked.boxes, movers.boxes]), np.concatenate([looked.scores, movers.scores])
         return Detections(*both, looked.labels + movers.labels, movers.foreground)

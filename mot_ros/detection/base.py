@@ -43,7 +43,7 @@ class Detector(abc.ABC):
         """Whether `detect` has anything to give for this frame."""
         return True
 
-    def add_movers(self, frame: Frame, looked: Detections | None, expected: list[Track]) -> Detections | None:
+    def add_blobs(self, frame: Frame, looked: Detections | None, expected: list[Track]) -> Detections | None:
         """Called for every frame, with what a look has just given: the place for a cheap second source."""
         return looked
 

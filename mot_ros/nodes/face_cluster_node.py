@@ -19,10 +19,12 @@ from mot_ros.faces.gallery import Gallery, Person
 from mot_ros.io import messages
 from mot_ros.msg import FaceCluster, FaceClusterArray, TrackArray
 from mot_ros.pipeline.faces import FaceStream, warm_up_faces
-from mot_ros.pipeline.pairing import Pair
-from mot_ros.ros import conversions, inputs, log
-from mot_ros.ros.base import ros_class
-from mot_ros.ros.paired import PairedNode
+from mot_ros.pipeline.sync.pairing import Pair
+from mot_ros.ros import conversions
+from mot_ros.ros.inputs import cameras as inputs
+from mot_ros.ros.node import log
+from mot_ros.ros.node.base import ros_class
+from mot_ros.ros.node.paired import PairedNode
 from mot_ros.ros.settings import NodeSettings
 from mot_ros.srv import ForgetFaces
 

@@ -21,9 +21,10 @@ from mot_ros.io.inputs.calibration import read_calibration
 from mot_ros.io.inputs.sources import open_input
 from mot_ros.io.recording import Links, Recording, Shot
 from mot_ros.msg import TrackArray
-from mot_ros.ros import conversions, log
-from mot_ros.ros.base import ManagedNode, ros_class
-from mot_ros.ros.replay import RobotTopics
+from mot_ros.ros import conversions
+from mot_ros.ros.node import log
+from mot_ros.ros.node.base import ManagedNode, ros_class
+from mot_ros.ros.outputs.replay import RobotTopics
 from mot_ros.ros.settings import NodeSettings
 from mot_ros.scene.drive import Drive
 from mot_ros.scene.world import Scene

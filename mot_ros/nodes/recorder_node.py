@@ -17,7 +17,7 @@ from mot_ros.io import messages
 from mot_ros.io.decode import decode_message
 from mot_ros.io.outputs.bag import BagWriter, record_bag
 from mot_ros.io.outputs.video import write_video
-from mot_ros.ros.base import LATCHED, ManagedNode, ros_class
+from mot_ros.ros.node.base import LATCHED, ManagedNode, ros_class
 from mot_ros.ros.settings import NodeSettings
 
 _TOPICS = (("tracks", messages.TRACK_ARRAY, 100), ("registration", messages.REGISTRATION, LATCHED))

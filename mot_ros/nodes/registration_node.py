@@ -21,8 +21,10 @@ from mot_ros.registration.people import PARALLAX
 from mot_ros.registration.refine import MIN_QUALITY
 from mot_ros.registration.rig import RigFootage
 from mot_ros.registration.transform import Registration, Warp, disagreement
-from mot_ros.ros import conversions, inputs, log
-from mot_ros.ros.base import LATCHED, ManagedNode, ros_class
+from mot_ros.ros import conversions
+from mot_ros.ros.inputs import cameras as inputs
+from mot_ros.ros.node import log
+from mot_ros.ros.node.base import LATCHED, ManagedNode, ros_class
 from mot_ros.ros.settings import NodeSettings
 
 _RECENT_SECONDS = 1.0

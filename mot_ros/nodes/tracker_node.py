@@ -15,18 +15,20 @@ from mot_ros.core.types import Camera, Detections
 from mot_ros.io import messages
 from mot_ros.msg import Registration as RegistrationMessage
 from mot_ros.msg import TrackArray
-from mot_ros.pipeline.pairing import Pair
 from mot_ros.pipeline.pipeline import Pipeline
 from mot_ros.pipeline.settings import Settings
+from mot_ros.pipeline.sync.pairing import Pair
 from mot_ros.pipeline.warmup import warm_up
 from mot_ros.registration.transform import Registration
-from mot_ros.ros import conversions, inputs, log
-from mot_ros.ros.base import LATCHED, ros_class
-from mot_ros.ros.following import TargetTopics
-from mot_ros.ros.paired import PairedNode
-from mot_ros.ros.paths import PathTopics
+from mot_ros.ros import conversions
+from mot_ros.ros.inputs import cameras as inputs
+from mot_ros.ros.inputs.world import WorldTopics
+from mot_ros.ros.node import log
+from mot_ros.ros.node.base import LATCHED, ros_class
+from mot_ros.ros.node.paired import PairedNode
+from mot_ros.ros.outputs.following import TargetTopics
+from mot_ros.ros.outputs.paths import PathTopics
 from mot_ros.ros.settings import NodeSettings
-from mot_ros.ros.world import WorldTopics
 from mot_ros.trackers.registry import TRACKERS
 
 _PIPELINE_SETTINGS = [field.name for field in dataclasses.fields(Settings) if field.name not in ("faces", "rig")]
@@ -107,7 +109,7 @@ class TrackerNode(PairedNode):
         self._track_count = len(result.tracks)
         if self._tracks_2d.get_subscription_count():
             self._tracks_2d.publish(conversions.detections_message(result.tracks, header))
-        self.pipeline.tracker.catch_up()
+        self.pipeline.tracker.run_deferred()
         self._paths.publish(header)
 
     def _reset(self, request: Any, response: Any) -> str:

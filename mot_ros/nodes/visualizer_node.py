@@ -19,13 +19,14 @@ from mot_ros.io.decode import decode_message
 from mot_ros.io.recording import Shot
 from mot_ros.msg import FaceClusterArray, MotionField, Target, TrackArray
 from mot_ros.msg import Registration as RegistrationMessage
-from mot_ros.pipeline.cameras import FramePreparer
+from mot_ros.pipeline.steps.preparing import FramePreparer
 from mot_ros.registration.transform import Registration
 from mot_ros.render.gallery import paint_gallery
 from mot_ros.render.tracks import TrackPainter, backdrop, paint_absence
-from mot_ros.ros import conversions, inputs
-from mot_ros.ros.base import LATCHED, ManagedNode
-from mot_ros.ros.markers import MarkerMaker
+from mot_ros.ros import conversions
+from mot_ros.ros.inputs import cameras as inputs
+from mot_ros.ros.node.base import LATCHED, ManagedNode
+from mot_ros.ros.outputs.markers import MarkerMaker
 from mot_ros.ros.settings import NodeSettings
 
 _KEPT_IMAGES = 40

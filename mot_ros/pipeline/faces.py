@@ -12,8 +12,8 @@ from mot_ros.core.types import NANOSECONDS, Array, Detections
 from mot_ros.faces.collector import FaceCollector
 from mot_ros.faces.face import Face
 from mot_ros.faces.settings import FaceSettings
-from mot_ros.pipeline.loading import load_images
-from mot_ros.pipeline.pairing import Pair
+from mot_ros.pipeline.steps.decoding import load_images
+from mot_ros.pipeline.sync.pairing import Pair
 
 
 class FaceStream:

@@ -9,7 +9,7 @@ import numpy as np
 
 from mot_ros.core.errors import InputError
 from mot_ros.core.types import PERSON, Array, Frame, TargetState, TargetStatus, Track, TrackState
-from mot_ros.pipeline.locating import Locating
+from mot_ros.pipeline.steps.locating import Locating
 from mot_ros.trackers.base import Tracker
 
 _CLICK_REACH = 1.5
@@ -47,16 +47,16 @@ class Following:
                 f"there is no track {identity} in view; those in view: {', '.join(map(str, shown)) or 'none'}"
             )
         if identity != self._identity:
-            self._tracker.choose(self._tracker.target(identity))
+            self._tracker.choose(self._tracker.tracklet(identity))
             self.release()
         self._identity, self._has_chosen = identity, True
         return identity
 
     def release(self) -> None:
-        self._tracker.roster.requested.pop(self._identity, None)
-        for target in self._tracker.targets:
+        self._tracker.manager.requested.pop(self._identity, None)
+        for target in self._tracker.tracklets:
             if target.id == self._identity:
-                target.given, target.keeper = False, None
+                target.selected, target.holder = False, None
         self._identity, self.status, self._has_chosen = 0, None, True
 
     def choose_nearest(self) -> int:
@@ -83,7 +83,7 @@ class Following:
 
     def observe(self, frame: Frame, tracks: list[Track]) -> None:
         """After the locate step."""
-        self._tracks, targets = tracks, {target.id: target for target in self._tracker.targets}
+        self._tracks, targets = tracks, {target.id: target for target in self._tracker.tracklets}
         for track in tracks:
             if track.location and track.location.on_ground and track.state is not TrackState.OCCLUDED:
                 targets[track.id].profile.place = track.location.position
@@ -98,7 +98,7 @@ class Following:
 
     def _people(self) -> list[Track]:
         seen = [track for track in self._tracks if track.state is TrackState.CONFIRMED]
-        movers = {target.id for target in self._tracker.targets if target.is_mover}
+        movers = {target.id for target in self._tracker.tracklets if target.is_blob}
         likely = [track for track in seen if track.id not in movers or track.box[3] > _UPRIGHT * track.box[2]]
         return [track for track in seen if track.label.lower() == PERSON] or likely
 

@@ -19,11 +19,11 @@ from mot_ros.core.types import NANOSECONDS, Camera
 from mot_ros.geometry.camera import from_camera_info, is_rectified
 from mot_ros.geometry.settings import GeometrySettings
 from mot_ros.io.recording import Found, Links, Recording, Shot, shifted
-from mot_ros.pipeline.loading import BAD_IMAGE
-from mot_ros.pipeline.locating import BAD_CAMERA_INFO, TF_UNUSED
-from mot_ros.pipeline.pairing import Pair, Pairer, PairingSettings
 from mot_ros.pipeline.pipeline import Pipeline, Result
-from mot_ros.pipeline.placing import Placer
+from mot_ros.pipeline.steps.decoding import BAD_IMAGE
+from mot_ros.pipeline.steps.locating import BAD_CAMERA_INFO, TF_UNUSED
+from mot_ros.pipeline.sync.pairing import Pair, Pairer, PairingSettings
+from mot_ros.pipeline.sync.poses import Placer
 from mot_ros.registration.settings import RigSettings
 from mot_ros.registration.transform import Registration
 
@@ -153,7 +153,7 @@ def decoded(frames: Iterable[Pair], until: threading.Event | None = None) -> Gen
     """`frames`, read and decoded ahead of their use."""
 
     def load(pair: Pair) -> Pair:
-        for shot in filter(None, (pair.visible, pair.thermal, pair.bearings.depth)):
+        for shot in filter(None, (pair.visible, pair.thermal, pair.pose_and_depth.depth)):
             shot.load = functools.cache(shot.load)
             # The error comes again, and is reported, when the frame's turn comes.
             with contextlib.suppress(InputError):
@@ -181,7 +181,7 @@ def run(
         for pair in frames:
             last_number = pair.number
             if result := pipeline.process_pair(pair):
-                pipeline.tracker.catch_up()
+                pipeline.tracker.run_deferred()
                 tracked += 1
                 yield result
     if until and until.is_set():

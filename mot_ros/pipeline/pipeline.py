@@ -12,20 +12,21 @@ import numpy as np
 from mot_ros.core import boxes, limits
 from mot_ros.core.errors import InputError
 from mot_ros.core.notices import Notices
-from mot_ros.core.types import Array, Detections, Frame, TargetStatus, Track, TrackState
+from mot_ros.core.types import Array, Detections, Frame, PersonEvent, TargetStatus, Track, TrackState
 from mot_ros.detection.base import DetectorContext
 from mot_ros.detection.given import GivenDetections
 from mot_ros.geometry.camera import CameraModel
 from mot_ros.geometry.person_size import PersonSize
 from mot_ros.identity.embedder import Embedder
-from mot_ros.pipeline.cameras import FramePreparer
-from mot_ros.pipeline.detecting import Detecting
+from mot_ros.people.observations import Observations
 from mot_ros.pipeline.following import Following
-from mot_ros.pipeline.loading import load_images
-from mot_ros.pipeline.locating import Locating
-from mot_ros.pipeline.pairing import Pair
 from mot_ros.pipeline.settings import Settings
-from mot_ros.pipeline.timeline import Timeline
+from mot_ros.pipeline.steps.decoding import load_images
+from mot_ros.pipeline.steps.detecting import Detecting
+from mot_ros.pipeline.steps.locating import Locating
+from mot_ros.pipeline.steps.preparing import FramePreparer
+from mot_ros.pipeline.sync.pairing import Pair
+from mot_ros.pipeline.sync.timeline import Timeline
 from mot_ros.registration.parallax import correct_parallax
 from mot_ros.registration.transform import Registration
 from mot_ros.trackers.base import Context, Tracker
@@ -43,6 +44,9 @@ class Result:
     visible: Array | None
     """As decoded, even when the camera is blind."""
     detections: Detections | None = None
+    observations: Observations | None = None
+    """What the camera handed to the people layer."""
+    events: list[PersonEvent] = dataclasses.field(default_factory=list)
 
 
 class Pipeline:
@@ -91,9 +95,9 @@ class Pipeline:
     ) -> list[Track]:
         """The tracks of one frame. `detections` take the place of the detector's."""
         number = self._timeline.number_of(stamp)
-        tracks, _ = self._follow(self._preparer.prepare(stamp, visible, thermal), number, detections)
+        tracks, _ = self._step(self._preparer.prepare(stamp, visible, thermal), number, detections)
         # The caller may write its next images over these.
-        self.tracker.catch_up()
+        self.tracker.run_deferred()
         return tracks
 
     def process_pair(self, pair: Pair) -> Result | None:
@@ -104,7 +108,7 @@ class Pipeline:
         if self._timeline.rewinds(pair):
             self.reset()
         if (result := self._prepare(pair)) is not None:
-            result.tracks, result.detections = self._follow(result.frame, pair.number, pair.detections, pair)
+            result.tracks, result.detections = self._step(result.frame, pair.number, pair.detections, pair)
         return result
 
     def _prepare(self, pair: Pair) -> Result | None:
@@ -116,7 +120,7 @@ class Pipeline:
             return None
         return Result(pair, self._preparer.prepare(self._timeline.stamp_of(pair), visible, thermal), [], visible)
 
-    def _follow(
+    def _step(
         self, frame: Frame, number: int, given: Detections | None, pair: Pair | None = None
     ) -> tuple[list[Track], Detections | None]:
         """The detect, track and locate steps."""
@@ -131,7 +135,7 @@ class Pipeline:
                 frame, boxes.stack(each.box for each in expected if each.state is TrackState.CONFIRMED and each.label)
             )
         self._stillness.observe(frame, self.tracker.obstructions())
-        detections = self.detecting.look(frame, number, pair.lead.stamp_ns if pair else frame.stamp, given, expected)
+        detections = self.detecting.detect(frame, number, pair.lead.stamp_ns if pair else frame.stamp, given, expected)
         tracks = self.tracker.update(frame, detections)
         self.locating.locate(frame, tracks)
         self.following.observe(frame, tracks)

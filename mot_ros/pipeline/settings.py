@@ -16,7 +16,7 @@ from mot_ros.faces.settings import FaceSettings
 from mot_ros.geometry.settings import GeometrySettings
 from mot_ros.identity.settings import IdentitySettings
 from mot_ros.io.text import read_yaml
-from mot_ros.pipeline.pairing import PairingSettings
+from mot_ros.pipeline.sync.pairing import PairingSettings
 from mot_ros.registration.settings import RigSettings
 from mot_ros.trackers.registry import TRACKERS
 

@@ -72,8 +72,8 @@ def edge_field(image: Array, usable: Array | None = None) -> Array:
     stretch, shear, energy = across * across - down * down, 2 * across * down, across * across + down * down
     if image.ndim == 3:
         stretch, shear, energy = (cv2.transform(each, np.ones((1, 3))) for each in (stretch, shear, energy))
-    surroundings = cv2.blur(energy, (9, 9))
-    scale = 1 / (energy + 0.5 * surroundings + 0.03 * float(energy.mean()) + 1e-6)
+    world = cv2.blur(energy, (9, 9))
+    scale = 1 / (energy + 0.5 * world + 0.03 * float(energy.mean()) + 1e-6)
     field = cv2.GaussianBlur(cv2.merge([stretch * scale, shear * scale]), (0, 0), _BLUR)
     # What a whole region shares, such as the stripes of a sensor or of a road, says nothing about position.
     return field - cv2.blur(field, (15, 15))

@@ -17,7 +17,7 @@ from mot_ros.io import messages
 from mot_ros.io.recording import Shot
 from mot_ros.msg import Registration as RegistrationMessage
 from mot_ros.registration.transform import Registration
-from mot_ros.ros.base import ros_class
+from mot_ros.ros.node.base import ros_class
 
 _ENCODINGS = {("uint8", 2): "mono8", ("uint8", 3): "bgr8", ("uint16", 2): "mono16", ("uint16", 3): "bgr16"}
 

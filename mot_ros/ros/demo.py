@@ -18,7 +18,7 @@ from mot_ros.io import messages
 from mot_ros.pipeline.settings import Settings
 from mot_ros.pipeline.warmup import warm_up
 from mot_ros.registration.transform import Registration
-from mot_ros.ros.process import node_command, stay_on_this_machine, stop
+from mot_ros.ros.launching.process import node_command, stay_on_this_machine, stop
 from mot_ros.scene.world import CAMERA_HEIGHT, CAMERA_TILT, Scene
 
 _RATE, _FRAMES = 25.0, 300  # What the player makes of the scene by default.

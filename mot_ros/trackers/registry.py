@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from mot_ros.trackers.base import Context, Tracker
 from mot_ros.trackers.cooperative.settings import CooperativeSettings
-from mot_ros.trackers.life.keeping import Pixels, PixelsFactory
+from mot_ros.trackers.life.selected import SingleObjectFactory, SingleObjectTracker
 from mot_ros.trackers.motion_prior.settings import MotionPriorSettings
 from mot_ros.trackers.sift.settings import SiftSettings
 from mot_ros.trackers.sparse.settings import SparseSettings
@@ -32,10 +32,10 @@ def create_tracker(name: str, settings: Any, context: Context) -> Tracker[Any]:
     return getattr(module, TRACKERS[name].class_name)(settings, context)
 
 
-def pixels_for(settings: CooperativeSettings) -> PixelsFactory:
+def pixels_for(settings: CooperativeSettings) -> SingleObjectFactory:
     """Whatever the tracker, a chosen target is also held by the single-target method."""
 
-    def start(*arguments: Any) -> Pixels:
+    def start(*arguments: Any) -> SingleObjectTracker:
         return importlib.import_module("mot_ros.trackers.cooperative.pixels").CooperativePixels(settings, *arguments)
 
     return start

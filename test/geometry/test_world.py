@@ -99,7 +99,7 @@ def test_depth_objects_to_a_detection_at_another_distance():
         pipeline.calibrate(far.camera)
         depths = [*far.recording(1).depth()][:-1] + [*other.recording(1).depth()][-1:]
         *_, last = run(pipeline, dataclasses.replace(far.recording(1, images=False), depth=depths.__iter__))
-        costs.append(last.frame.surroundings.link_costs([1], far.detections(1).boxes)[0, 0])
+        costs.append(last.frame.world.link_costs([1], far.detections(1).boxes)[0, 0])
     assert costs[1] > costs[0] + 3
 
 

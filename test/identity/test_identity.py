@@ -4,7 +4,7 @@ from sklearn.kernel_ridge import KernelRidge
 from toy_models import constant_model
 
 from mot_ros import Camera, InputError
-from mot_ros.identity import judge
+from mot_ros.identity import scorer as judge
 from mot_ros.identity.embedder import Embedder
 from mot_ros.identity.profile import Profile, View
 from mot_ros.identity.signature import signature
@@ -40,7 +40,7 @@ def test_leaving_a_profile_out_equals_a_regression_without_it(monkeypatch):
     vectors = rng.random((5, 1, 40)) + rng.random((5, 6, 40))
     vectors = (vectors / np.linalg.norm(vectors, axis=2, keepdims=True)).astype(np.float32)
     profiles, query = [profile_of(each[:5]) for each in vectors], vectors[2, 5]
-    found = judge.Judge(profiles).evidence([View(0, {Camera.VISIBLE: query})], profiles[:4], without=profiles[4])
+    found = judge.ReidScorer(profiles).evidence([View(0, {Camera.VISIBLE: query})], profiles[:4], without=profiles[4])
     answers = (
         KernelRidge(alpha=judge._RIDGE).fit(vectors[:4, :5].reshape(20, -1), np.eye(4).repeat(5, 0)).predict([query])
     )

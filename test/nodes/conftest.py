@@ -4,7 +4,7 @@ import pytest
 import rclpy
 from harness import Rig
 
-from mot_ros.ros.process import stay_on_this_machine
+from mot_ros.ros.launching.process import stay_on_this_machine
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -21,8 +21,9 @@ from sensor_msgs.msg import Image
 
 from mot_ros.io import messages
 from mot_ros.msg import TrackArray
-from mot_ros.ros import conversions, process
-from mot_ros.ros.base import ros_class
+from mot_ros.ros import conversions
+from mot_ros.ros.launching import process
+from mot_ros.ros.node.base import ros_class
 
 RELIABLE = QoSProfile(depth=200)
 BEST_EFFORT = QoSProfile(depth=200, reliability=ReliabilityPolicy.BEST_EFFORT)

@@ -16,7 +16,7 @@ from mot_ros.io import messages
 from mot_ros.io.decode import decode_message
 from mot_ros.msg import Target
 from mot_ros.ros import conversions
-from mot_ros.ros.base import LATCHED, ros_class
+from mot_ros.ros.node.base import LATCHED, ros_class
 from mot_ros.scene.drive import CAMERA_FRAME, START_NS, Drive
 from mot_ros.scene.routes import Pillar, Walker
 from mot_ros.srv import Follow

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from harness import BEST_EFFORT, EPOCH, wait_until
 
-from mot_ros.ros.cadence import Cadence
+from mot_ros.ros.inputs.cadence import Cadence
 from support import RATE, STROLL, times, write_folder
 
 V, T = "visible/image", "thermal/image"

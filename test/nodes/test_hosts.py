@@ -11,7 +11,7 @@ import pytest
 from ament_index_python.packages import get_package_share_directory
 from harness import shared_memory_of, wait_until
 
-from mot_ros.ros import process
+from mot_ros.ros.launching import process
 
 HOSTS = ("camera", "tracker", "viewer")
 WATCHER = """

@@ -11,10 +11,10 @@ from rcl_interfaces.srv import GetParameters
 
 from mot_ros.core.errors import InputError
 from mot_ros.core.settings import updated, walk
-from mot_ros.ros.launch_plan import Plan, ends_launch
-from mot_ros.ros.launch_settings import file_settings, typed_settings
-from mot_ros.ros.launching import LIVE_ARGUMENTS, REPLAY_ARGUMENTS
-from mot_ros.ros.process import node_command
+from mot_ros.ros.launching.actions import LIVE_ARGUMENTS, REPLAY_ARGUMENTS
+from mot_ros.ros.launching.plan import Plan, ends_launch
+from mot_ros.ros.launching.process import node_command
+from mot_ros.ros.launching.settings import file_settings, typed_settings
 from mot_ros.ros.settings import NodeSettings
 
 LAUNCH = Path(get_package_share_directory("mot_ros"), "launch")

@@ -16,7 +16,7 @@ from mot_ros.msg import FaceClusterArray, MotionField, TrackArray
 from mot_ros.msg import Registration as RegistrationMessage
 from mot_ros.registration.transform import disagreement
 from mot_ros.ros import conversions
-from mot_ros.ros.base import LATCHED, ros_class
+from mot_ros.ros.node.base import LATCHED, ros_class
 from mot_ros.srv import ForgetFaces
 from support import DATA, STROLL, footage, times
 

@@ -16,7 +16,7 @@ from harness import header
 from mot_ros.io.decode import decode_message
 from mot_ros.io.messages import image_typestore, typestore_with_ours
 from mot_ros.ros import conversions
-from mot_ros.ros.fast_dds import profile_variable
+from mot_ros.ros.launching.fast_dds import profile_variable
 from support import ROOT, STROLL
 
 SHARE = Path(get_package_share_directory("mot_ros"))
@@ -97,5 +97,7 @@ def test_fast_dds_gets_its_profile_by_the_name_that_it_knows(version, name, tmp_
 
 
 def test_runs_side_by_side_get_domains_of_their_own():
-    script = "import os, mot_ros.ros.process as p; p.stay_on_this_machine(); print(os.environ['ROS_DOMAIN_ID'])"
+    script = (
+        "import os, mot_ros.ros.launching.process as p; p.stay_on_this_machine(); print(os.environ['ROS_DOMAIN_ID'])"
+    )
     assert int(subprocess.check_output([sys.executable, "-c", script], cwd="/")) != int(os.environ["ROS_DOMAIN_ID"])

@@ -10,7 +10,7 @@ from harness import EPOCH, wait_until
 from mot_ros.msg import Registration as RegistrationMessage
 from mot_ros.registration.transform import disagreement
 from mot_ros.ros import conversions
-from mot_ros.ros.base import LATCHED
+from mot_ros.ros.node.base import LATCHED
 from support import ROOT, times
 
 sys.path.append(str(ROOT / "bench"))

@@ -13,7 +13,7 @@ from mot_ros.io.inputs.bag_files import Bag
 from mot_ros.io.messages import TRACK_ARRAY
 from mot_ros.io.outputs.bag import record_bag
 from mot_ros.msg import Registration, TrackArray
-from mot_ros.ros.base import LATCHED
+from mot_ros.ros.node.base import LATCHED
 from support import Heard
 
 START = 1_700_000_000

@@ -16,7 +16,7 @@ from visualization_msgs.msg import MarkerArray
 from mot_ros.geometry.transforms import Link
 from mot_ros.io import messages
 from mot_ros.ros import conversions
-from mot_ros.ros.base import LATCHED, ros_class
+from mot_ros.ros.node.base import LATCHED, ros_class
 from mot_ros.scene.drive import CAMERA_FRAME, START_NS, Drive
 from mot_ros.scene.routes import Walker
 from support import times

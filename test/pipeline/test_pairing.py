@@ -4,7 +4,7 @@ import itertools
 
 from mot_ros import Camera, Detections
 from mot_ros.io.recording import Shot
-from mot_ros.pipeline.pairing import Pairer, PairingSettings
+from mot_ros.pipeline.sync.pairing import Pairer, PairingSettings
 from support import Heard
 
 V, T, MS = Camera.VISIBLE, Camera.THERMAL, 10**6

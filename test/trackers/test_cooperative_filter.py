@@ -30,17 +30,17 @@ def picture(time, *things, pan=0):
 
 class Follower:
     def __init__(self, box, visible, thermal=None, **settings):
-        self.time, self._chores = 0.0, []
+        self.time, self._deferred = 0.0, []
         frame, rng = Frame(0.0, SIZE, visible, thermal), np.random.default_rng(0)
         box = np.array(box, float)
-        self.filter = CooperativeFilter(CooperativeSettings(**settings), frame, box, rng, self._chores.append, False)
+        self.filter = CooperativeFilter(CooperativeSettings(**settings), frame, box, rng, self._deferred.append, False)
 
     def see(self, time, visible, thermal=None, motion=None, detection=None, coverage=None):
         elapsed, self.time = time - self.time, time
         self.filter.predict(elapsed, motion)
         held = self.filter.correct(Frame(time, SIZE, visible, thermal, coverage), detection, elapsed, False)
-        while self._chores:
-            self._chores.pop(0)()
+        while self._deferred:
+            self._deferred.pop(0)()
         return held
 
     def overlap(self, box):

@@ -72,7 +72,7 @@ def test_the_likelihood_is_gaussian_in_opencvs_bhattacharyya_distances(camera):
     observation, candidates = Observation(settings), rng.uniform((-5, -5, 10, 20), (60, 40, 30, 60), (20, 4))
     for stamp in range(2):
         images = rng.integers(0, 256, (90, 120, 3), np.uint8), rng.integers(0, 256, (90, 120), np.uint8)
-        observation.look(Frame(stamp, (120, 90), *images))
+        observation.observe(Frame(stamp, (120, 90), *images))
     reference = observation.histograms(camera, candidates[0])
     colours = settings.colour_sigma * np.array([1, 1, 1.5] if camera is Camera.VISIBLE else [1.5])
     sigmas = np.array([*colours, *colours, settings.motion_sigma])

@@ -164,7 +164,7 @@ def test_a_new_image_size_restarts_under_new_ids(tracker):
 def test_tracks_end_when_nothing_is_detected(tracker):
     pipeline, _ = settled(tracker, detected)
     _, tracks = walk(pipeline, 2, 9, lambda time: detected(time) | {"detections": Detections()})
-    assert tracks == [] and pipeline.tracker.targets == []
+    assert tracks == [] and pipeline.tracker.tracklets == []
 
 
 @each_tracker

@@ -13,7 +13,7 @@ from mot_ros.trackers.cooperative.switching import Switch
 
 _TRUST_SECONDS = 0.1  # a few frames: smoke or a shadow takes a camera out that quickly
 
-Judge: TypeAlias = Callable[[Camera], Evidence]
+ReidScorer: TypeAlias = Callable[[Camera], Evidence]
 Verdict: TypeAlias = tuple[dict[Camera, Evidence], dict[Camera, float]]
 
 
@@ -23,7 +23,7 @@ class Weighing:
     def __init__(self) -> None:
         self._distinctness: dict[Camera, float] = {}
 
-    def consult(self, models: Mapping[Camera, Model], judge: Judge, stamp: float, elapsed: float) -> Verdict:
+    def consult(self, models: Mapping[Camera, Model], judge: ReidScorer, stamp: float, elapsed: float) -> Verdict:
         evidence, rate = {camera: judge(camera) for camera in models}, 1 - math.exp(-elapsed / _TRUST_SECONDS)
         for camera, each in evidence.items():
             before = self._distinctness.get(camera, each.distinctness)
@@ -38,7 +38,7 @@ class Switching:
     def __init__(self, settings: CooperativeSettings) -> None:
         self._switch = Switch(settings)
 
-    def consult(self, models: Mapping[Camera, Model], judge: Judge, stamp: float, elapsed: float) -> Verdict:
+    def consult(self, models: Mapping[Camera, Model], judge: ReidScorer, stamp: float, elapsed: float) -> Verdict:
         switch, evidence = self._switch, {}
         if switch.watches_first(stamp):
             distance = 1.0

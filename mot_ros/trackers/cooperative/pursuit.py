@@ -141,10 +141,10 @@ class Pursuit:
             if camera in frame.images and self._due("scene", camera, frame, _SCENE_INTERVAL):
                 self._defer(functools.partial(backdrop.learn, frame.images[camera], target, cloud.state[:2], span))
 
-    def _due(self, chore: str, camera: Camera, frame: Frame, interval: float) -> float:
+    def _due(self, work: str, camera: Camera, frame: Frame, interval: float) -> float:
         """The time that `chore` has to make up for, which a gap does not lengthen much. 0 if it is not due."""
-        since = frame.stamp - self._done.get((chore, camera), self._born)
+        since = frame.stamp - self._done.get((work, camera), self._born)
         if since < interval:
             return 0.0
-        self._done[chore, camera] = frame.stamp
+        self._done[work, camera] = frame.stamp
         return min(since, 3 * interval)

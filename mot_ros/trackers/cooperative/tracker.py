@@ -12,15 +12,15 @@ from mot_ros.core.types import Array, Frame
 from mot_ros.trackers.base import Tracker
 from mot_ros.trackers.cooperative.filter import CooperativeFilter
 from mot_ros.trackers.cooperative.settings import CooperativeSettings
-from mot_ros.trackers.life.look import Sighting
-from mot_ros.trackers.life.target import Target
+from mot_ros.trackers.life.detection_set import Match
+from mot_ros.trackers.life.tracklet import Tracklet
 
 _MAX_HIDDEN_SHARE = 0.3  # any more, and a neighbour is learned
 _LOOK_INTERVAL = 0.2  # templates are costly, and detections hold the place meanwhile
 
 
 @dataclass(eq=False, kw_only=True)
-class CooperativeTarget(Target):
+class CooperativeTracklet(Tracklet):
     filter: CooperativeFilter
     camera_motion: Array | None = None
 
@@ -35,44 +35,44 @@ class CooperativeTarget(Target):
         super().shift(motion, push)
 
 
-class CooperativeTracker(Tracker[CooperativeTarget]):
+class CooperativeTracker(Tracker[CooperativeTracklet]):
     settings: CooperativeSettings
 
     def reset(self) -> None:
         super().reset()
-        self._resting: set[CooperativeTarget] = set()
+        self._resting: set[CooperativeTracklet] = set()
 
-    def _start(self, frame: Frame, record: Target) -> CooperativeTarget:
+    def _start(self, frame: Frame, record: Tracklet) -> CooperativeTracklet:
         own = CooperativeFilter(self.settings, frame, record.box, self.rng, self.defer, detected=True)
-        target = CooperativeTarget(**vars(record), filter=own)
-        target.move_to(own.cloud)
-        target.cameras = own.cameras
-        return target
+        tracklet = CooperativeTracklet(**vars(record), filter=own)
+        tracklet.move_to(own.cloud)
+        tracklet.cameras = own.cameras
+        return tracklet
 
-    def _predict(self, frame: Frame, targets: list[CooperativeTarget], elapsed: float) -> None:
+    def _predict(self, frame: Frame, tracklets: list[CooperativeTracklet], elapsed: float) -> None:
         # Templates are costly, and detections place a target well enough between looks. Taking turns evens the load.
-        detected = sorted(targets, key=lambda target: target.filter.looked)
+        detected = sorted(tracklets, key=lambda tracklet: tracklet.filter.looked)
         self._resting = set(detected[math.ceil(len(detected) * elapsed / _LOOK_INTERVAL) :])
-        for target in targets:
-            if (motion := target.camera_motion) is not None:
+        for tracklet in tracklets:
+            if (motion := tracklet.camera_motion) is not None:
                 # Or the same zoom would be asked for again in each frame, and scatter the particles without bound.
-                target.filter.cloud.resize(*target.filter.cloud.state[2:] * math.hypot(*motion[0, :2]))
-            target.filter.predict(elapsed, motion)
-            target.box, target.camera_motion = target.filter.cloud.box, None
+                tracklet.filter.cloud.resize(*tracklet.filter.cloud.state[2:] * math.hypot(*motion[0, :2]))
+            tracklet.filter.predict(elapsed, motion)
+            tracklet.box, tracklet.camera_motion = tracklet.filter.cloud.box, None
 
-    def _correct(self, frame: Frame, target: CooperativeTarget, sighting: Sighting | None, elapsed: float) -> None:
-        detection = sighting.box if sighting else None
-        own = target.filter
-        if detection is not None and (stale := target.staleness(frame.stamp, elapsed)):
-            nearer = target.box + stale * (detection - target.box)
-            target.shift(boxes.motion_between(target.box, nearer), np.zeros(2))
+    def _correct(self, frame: Frame, tracklet: CooperativeTracklet, match: Match | None, elapsed: float) -> None:
+        detection = match.box if match else None
+        own = tracklet.filter
+        if detection is not None and (stale := tracklet.staleness(frame.stamp, elapsed)):
+            nearer = tracklet.box + stale * (detection - tracklet.box)
+            tracklet.shift(boxes.motion_between(tracklet.box, nearer), np.zeros(2))
             own.cloud.resize(*nearer[2:] / 2)
-        if target in self._resting or (detection is None and target.carried_at == frame.stamp):
+        if tracklet in self._resting or (detection is None and tracklet.carried_at == frame.stamp):
             own.glance(frame, detection, elapsed)
         elif not own.models:
             own.glance(frame, detection, elapsed)
             self.defer(lambda: own.meet_new_cameras(frame))
         else:
-            own.correct(frame, detection, elapsed, target.hidden > _MAX_HIDDEN_SHARE)
-        target.move_to(own.cloud)
-        target.confidence, target.cameras = own.confidence, own.cameras & frame.cameras or frame.cameras
+            own.correct(frame, detection, elapsed, tracklet.hidden > _MAX_HIDDEN_SHARE)
+        tracklet.move_to(own.cloud)
+        tracklet.confidence, tracklet.cameras = own.confidence, own.cameras & frame.cameras or frame.cameras

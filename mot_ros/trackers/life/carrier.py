@@ -8,19 +8,19 @@ import numpy as np
 
 from mot_ros.core import boxes
 from mot_ros.core.types import Array, Frame
-from mot_ros.trackers.life.target import Target
+from mot_ros.trackers.life.tracklet import Tracklet
 from mot_ros.vision import flow
 
 _VELOCITY_SECONDS = 0.25
 """Half a step, so that the sway of walking averages out."""
 
 
-def camera_motion(frame: Frame, target: Target) -> Array | None:
+def camera_motion(frame: Frame, tracklet: Tracklet) -> Array | None:
     """The 2x3 similarity: by the camera's known motion and the target's distance, or else with the background."""
-    known = frame.surroundings.shift(target.id, target.box) if frame.surroundings else None
+    known = frame.world.shift(tracklet.id, tracklet.box) if frame.world else None
     if known is not None:
-        return boxes.motion_between(target.box, known)
-    return None if frame.motion is None else _near(frame.motion, target.box)
+        return boxes.motion_between(tracklet.box, known)
+    return None if frame.motion is None else _near(frame.motion, tracklet.box)
 
 
 def _near(homography: Array, box: Array) -> Array:
@@ -40,16 +40,16 @@ class PixelCarrier:
     def __init__(self) -> None:
         self._before: flow.FlowImage | None = None
 
-    def carry(self, frame: Frame, starts: dict[Target, Array], elapsed: float) -> None:
+    def carry(self, frame: Frame, starts: dict[Tracklet, Array], elapsed: float) -> None:
         """Bring each predicted target to where its pixels went from its box in `starts`."""
         before, self._before = self._before, flow.flow_image(frame)
         if before is None or not starts or frame.stamp - before.stamp > elapsed + 1e-6:
             return
-        start, expected = boxes.stack(starts.values()), boxes.stack(target.box for target in starts)
-        found = flow.follow(before, self._before, start, expected, start[[target.seen for target in starts]])
+        start, expected = boxes.stack(starts.values()), boxes.stack(tracklet.box for tracklet in starts)
+        found = flow.follow(before, self._before, start, expected, start[[tracklet.seen for tracklet in starts]])
         rate = (1 - math.exp(-elapsed / _VELOCITY_SECONDS)) / max(elapsed, 1e-6)
-        for target, box in zip(starts, found):
+        for tracklet, box in zip(starts, found):
             if not math.isnan(box[0]):
-                target.carried_at = frame.stamp
-                miss = box[:2] + box[2:] / 2 - target.box[:2] - target.box[2:] / 2
-                target.shift(boxes.motion_between(target.box, box), rate * miss)
+                tracklet.carried_at = frame.stamp
+                miss = box[:2] + box[2:] / 2 - tracklet.box[:2] - tracklet.box[2:] / 2
+                tracklet.shift(boxes.motion_between(tracklet.box, box), rate * miss)

@@ -11,11 +11,11 @@ from mot_ros.core import boxes
 from mot_ros.core.types import Array, Frame
 from mot_ros.estimation import assignment
 from mot_ros.identity.embedder import Embedder
-from mot_ros.identity.judge import Judge
 from mot_ros.identity.profile import View
+from mot_ros.identity.scorer import ReidScorer
 from mot_ros.identity.signature import signature
-from mot_ros.trackers.life.look import Look
-from mot_ros.trackers.life.target import Target, TargetT
+from mot_ros.trackers.life.detection_set import DetectionSet
+from mot_ros.trackers.life.tracklet import Tracklet, TrackletT
 
 MAX_REMEMBERED = 100
 _MOST_JUDGED = 20
@@ -54,12 +54,12 @@ _METRES_PER_HEIGHT = 1.7
 class Memory:
     def __init__(self, remember: float, embedder: Embedder | None) -> None:
         self._remember, self._embedder = remember, embedder
-        self.gone: list[Target] = []
-        self._judge, self._judged = Judge([]), -math.inf
+        self.gone: list[Tracklet] = []
+        self._judge, self._judged = ReidScorer([]), -math.inf
         self._camera_moved = -math.inf
 
-    def keep(self, ended: Target) -> None:
-        if self._remember and ended.confirmed and ended.profile.recent and not ended.is_mover:
+    def keep(self, ended: Tracklet) -> None:
+        if self._remember and ended.confirmed and ended.profile.recent and not ended.is_blob:
             ended.profile.trust()
             # Only the record, so that the tracker's filters are freed.
             self.gone = [*self.gone[1 - MAX_REMEMBERED :], ended.record()]
@@ -68,7 +68,7 @@ class Memory:
         self._camera_moved = frame.stamp if frame.camera_moves else self._camera_moved
         if any(frame.stamp - each.last_seen > self._remember for each in self.gone):
             self.gone = [each for each in self.gone if frame.stamp - each.last_seen <= self._remember]
-            self._judge, self._judged = Judge([]), -math.inf
+            self._judge, self._judged = ReidScorer([]), -math.inf
 
     def view(self, frame: Frame, box: Array) -> View:
         signatures = {
@@ -80,60 +80,58 @@ class Memory:
             self._embedder.crop(frame.visible, box) if self._embedder and frame.visible is not None else None,
         )
 
-    def observe(self, look: Look, links: Mapping[TargetT, int]) -> list[TargetT]:
+    def observe(self, detected: DetectionSet, links: Mapping[TrackletT, int]) -> list[TrackletT]:
         """Take a view of everyone who is clearly seen and due for one. Returns them."""
-        frame, viewed = look.frame, []
-        if not frame.images or not (self._remember or any(target.given for target in links)):
+        frame, viewed = detected.frame, []
+        if not frame.images or not (self._remember or any(tracklet.selected for tracklet in links)):
             return []
-        linked = look.boxes[list(links.values())]
+        linked = detected.boxes[list(links.values())]
         shared = np.minimum(boxes.covered(linked, linked), boxes.iou(linked, linked) * 2).sum(axis=1) - 1
-        for (target, index), overlap in zip(links.items(), shared.tolist()):
-            profile = target.profile
+        for (tracklet, index), overlap in zip(links.items(), shared.tolist()):
+            profile = tracklet.profile
             interval = _VIEW_INTERVAL if len(profile.recent) > 2 else _FIRST_VIEW_INTERVAL
-            clear = max(look.hidden[index], overlap / 2) < _CLEAR_SHARE and look.scores[index] >= _CLEAR_SCORE
-            clear &= _is_whole(look.boxes[index], frame)
+            clear = max(detected.hidden[index], overlap / 2) < _CLEAR_SHARE and detected.scores[index] >= _CLEAR_SCORE
+            clear &= _is_whole(detected.boxes[index], frame)
             if not clear:
                 profile.doubted = frame.stamp
             if (
                 clear
                 and frame.stamp - profile.last_viewed >= interval
-                and not look.is_mover(index)
-                and (view := self.view(frame, look.boxes[index])).signatures
+                and not detected.is_blob(index)
+                and (view := self.view(frame, detected.boxes[index])).signatures
             ):
-                target.new_until = min(target.new_until, frame.stamp + _NEW_SECONDS)
+                tracklet.new_until = min(tracklet.new_until, frame.stamp + _NEW_SECONDS)
                 profile.add(view)
-                profile.stature = (
-                    frame.surroundings.stature(target.id) if frame.surroundings else None
-                ) or profile.stature
-                viewed.append(target)
+                profile.stature = (frame.world.stature(tracklet.id) if frame.world else None) or profile.stature
+                viewed.append(tracklet)
         return viewed
 
-    def has_changed_hands(self, stamp: float, target: Target, live: Sequence[Target]) -> bool:
+    def id_switched(self, stamp: float, tracklet: Tracklet, live: Sequence[Tracklet]) -> bool:
         """Whether its latest views are not of the person that it began with, and better of another."""
-        profile = target.profile
+        profile = tracklet.profile
         # Only where it was unclear, or missed, can a track have passed to someone else.
         if stamp - profile.doubted > _DOUBTED_SECONDS + 3 * (
             stamp - profile.recent[-2].stamp if len(profile.recent) > 1 else 0
         ):
             return False
-        if len(profile.recent) < 3 or len(profile.kept) < (1 if target.given else 4):
+        if len(profile.recent) < 3 or len(profile.kept) < (1 if tracklet.selected else 4):
             return False
-        judge = self._current_judge(stamp, live, [target])
-        others = [each.profile for each in (*live, *self.gone) if each is not target and judge.knows(each.profile)]
+        judge = self._current_judge(stamp, live, [tracklet])
+        others = [each.profile for each in (*live, *self.gone) if each is not tracklet and judge.knows(each.profile)]
         own, *rivals = judge.evidence(list(profile.recent)[-3:], [profile, *others])
         best = max(rivals, default=-math.inf)
-        return -math.inf < own and ((own < _WRONG and best > 0.2) or (target.given and own < _WRONG_TARGET))
+        return -math.inf < own and ((own < _WRONG and best > 0.2) or (tracklet.selected and own < _WRONG_TARGET))
 
-    def resembles(self, frame: Frame, box: Array, target: Target, live: Sequence[Target]) -> bool:
+    def resembles(self, frame: Frame, box: Array, tracklet: Tracklet, live: Sequence[Tracklet]) -> bool:
         """For a box that no detector vouches for."""
-        judge = self._current_judge(frame.stamp, live, [target])
-        return not -math.inf < judge.evidence([self.view(frame, box)], [target.profile])[0] < _WRONG
+        judge = self._current_judge(frame.stamp, live, [tracklet])
+        return not -math.inf < judge.evidence([self.view(frame, box)], [tracklet.profile])[0] < _WRONG
 
     def recognise(
-        self, stamp: float, viewed: Sequence[TargetT], live: Sequence[Target]
-    ) -> list[tuple[Target, TargetT]]:
+        self, stamp: float, viewed: Sequence[TrackletT], live: Sequence[Tracklet]
+    ) -> list[tuple[Tracklet, TrackletT]]:
         """Pairs of someone absent, and the newcomer who is that person."""
-        absent = [each for each in live if each.confirmed and not each.seen and (self._remember or each.given)]
+        absent = [each for each in live if each.confirmed and not each.seen and (self._remember or each.selected)]
         absent = [each for each in (*absent, *self.gone) if each.profile.kept]
         priors = np.array([[self._prior(stamp, old, new) for new in viewed] for old in absent]).reshape(
             len(absent), len(viewed)
@@ -156,15 +154,15 @@ class Memory:
                 margins[row, column] += (second - looks[row]) / 2
         return [(absent[row], viewed[column]) for row, column in assignment.hungarian(-margins, 0.0)]
 
-    def _prior(self, stamp: float, old: Target, new: Target) -> float:
+    def _prior(self, stamp: float, old: Tracklet, new: Tracklet) -> float:
         """What all but looks adds to the evidence. Minus infinity: it cannot be them."""
         # A chosen target is worth looking for in anyone who came after it went.
         late = stamp - new.new_until
-        is_open = late <= _LATE_SECONDS or (old.given and late < math.inf)
-        if not is_open or new.given or old.last_seen > new.since + 1e-6 or old.label not in ("", new.label):
+        is_open = late <= _LATE_SECONDS or (old.selected and late < math.inf)
+        if not is_open or new.selected or old.last_seen > new.since + 1e-6 or old.label not in ("", new.label):
             return -math.inf
         before, now, prior = old.profile, new.profile, -_LATE_COST * (late > 0)
-        prior -= _TARGET_CAUTION * old.given
+        prior -= _TARGET_CAUTION * old.selected
         prior -= _ENTRANCE_COST * (old.at_border and not new.entered)
         if before.face and now.face:
             prior += 1.5 if before.face == now.face else -0.3
@@ -182,15 +180,17 @@ class Memory:
         away = stamp - old.last_seen
         if apart > _REACH + _SPEED * away:
             return -math.inf
-        return prior + (_NEAR_BONUS + 1.5 * _TARGET_CAUTION * old.given) * math.exp(-apart / 2 - away / _PLACE_SECONDS)
+        return prior + (_NEAR_BONUS + 1.5 * _TARGET_CAUTION * old.selected) * math.exp(
+            -apart / 2 - away / _PLACE_SECONDS
+        )
 
-    def _current_judge(self, stamp: float, live: Sequence[Target], needed: Sequence[Target]) -> Judge:
-        needed = sorted(needed, key=lambda each: (not each.given, -each.last_seen))[:_MOST_JUDGED]
+    def _current_judge(self, stamp: float, live: Sequence[Tracklet], needed: Sequence[Tracklet]) -> ReidScorer:
+        needed = sorted(needed, key=lambda each: (not each.selected, -each.last_seen))[:_MOST_JUDGED]
         missing = any(each.profile.kept and not self._judge.knows(each.profile) for each in needed)
         if stamp - self._judged >= _JUDGE_SECONDS or (missing and stamp - self._judged >= _JUDGE_SECONDS / 4):
-            others = sorted((*live, *self.gone), key=lambda each: (not each.given, -each.last_seen))
+            others = sorted((*live, *self.gone), key=lambda each: (not each.selected, -each.last_seen))
             chosen = [each.profile for each in dict.fromkeys((*needed, *others)) if each.profile.kept]
-            self._judge, self._judged = Judge(chosen[:_MOST_JUDGED]), stamp
+            self._judge, self._judged = ReidScorer(chosen[:_MOST_JUDGED]), stamp
         return self._judge
 
 

@@ -31,7 +31,7 @@ class Observation:
         self._images: dict[Camera, tuple[Array, Array]] = {}
         self._scale = 1.0
 
-    def look(self, frame: Frame) -> None:
+    def observe(self, frame: Frame) -> None:
         size = working_size(frame.size, WORKING_PIXELS)
         self._scale = size[0] / frame.size[0]
         for camera in frame.images:

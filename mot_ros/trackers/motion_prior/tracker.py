@@ -11,8 +11,8 @@ from mot_ros.core import boxes
 from mot_ros.core.errors import InputError
 from mot_ros.core.types import Array, Camera, Frame, Size
 from mot_ros.trackers.base import Context, Tracker
-from mot_ros.trackers.life.look import Sighting
-from mot_ros.trackers.life.target import Target
+from mot_ros.trackers.life.detection_set import Match
+from mot_ros.trackers.life.tracklet import Tracklet
 from mot_ros.trackers.motion_prior.cloud import Cloud
 from mot_ros.trackers.motion_prior.learner import PriorLearner
 from mot_ros.trackers.motion_prior.likelihood import Observation
@@ -29,7 +29,7 @@ _LEARNER_REST = 0.2  # seconds between flows, to spare the core
 
 
 @dataclass(eq=False, kw_only=True)
-class Walker(Target):
+class Walker(Tracklet):
     cloud: Cloud
     references: dict[Camera, Array] = field(default_factory=dict)
     approach: Approach = field(default_factory=Approach)
@@ -81,32 +81,32 @@ class MotionPriorTracker(Tracker[Walker], KnowsPaths):
     def _prior_in(self, frame: Frame) -> MotionPrior | None:
         return self.prior if self.settings.use_prior and not frame.camera_moves else None
 
-    def _start(self, frame: Frame, record: Target) -> Walker:
+    def _start(self, frame: Frame, record: Tracklet) -> Walker:
         box = record.box
         walker = Walker(**vars(record), cloud=Cloud(self.settings, box, self.rng), good_at=frame.stamp)
         walker.cameras, walker.covariance = cameras_on(frame, self.foreground, box), np.eye(4) * (0.05 * box[3]) ** 2
         self._update_references(frame, walker, 1.0)
         return walker
 
-    def _predict(self, frame: Frame, targets: list[Walker], elapsed: float) -> None:
+    def _predict(self, frame: Frame, tracklets: list[Walker], elapsed: float) -> None:
         self._update_prior(frame)
-        self._observation.look(frame)
+        self._observation.observe(frame)
         prior = self._prior_in(frame)
-        for walker in targets:
+        for walker in tracklets:
             walker.cloud.predict(
                 min(elapsed, 1.0), walker.box[3], prior, _SCREENED_GAMMA if walker.screened else walker.confidence
             )
             walker.box = walker.cloud.mean_box(walker.box, self.context.person_size)
 
-    def _correct(self, frame: Frame, walker: Walker, sighting: Sighting | None, elapsed: float) -> None:
-        detection = sighting.box if sighting else None
+    def _correct(self, frame: Frame, walker: Walker, match: Match | None, elapsed: float) -> None:
+        detection = match.box if match else None
         settings, cloud, references = self.settings, walker.cloud, walker.references
         if detection is not None and (stale := walker.staleness(frame.stamp, elapsed)):
             nearer = walker.box + stale * (detection - walker.box)
             cloud.states[:, :2] += boxes.feet(nearer) - boxes.feet(walker.box)
             walker.box = nearer
         if settings.pass_behind:
-            self._pass_behind(frame, walker, sighting)
+            self._pass_behind(frame, walker, match)
         candidates = cloud.boxes(walker.box, self.context.person_size)
         fits = [
             self._observation.log_likelihoods(camera, candidates, references[camera])
@@ -130,13 +130,13 @@ class MotionPriorTracker(Tracker[Walker], KnowsPaths):
             walker.good_at = frame.stamp
         walker.lost |= not walker.seen and frame.stamp - walker.good_at > settings.coast_time
 
-    def _pass_behind(self, frame: Frame, walker: Walker, sighting: Sighting | None) -> None:
+    def _pass_behind(self, frame: Frame, walker: Walker, match: Match | None) -> None:
         """Whoever is missed as they reach an obstacle walks on behind it, where their pixels say nothing."""
         prior = self._prior_in(frame)
-        if sighting or not prior:
+        if match or not prior:
             walker.screened = False
-            if sighting and prior:
-                walker.approach.note(frame.stamp, sighting.box)
+            if match and prior:
+                walker.approach.note(frame.stamp, match.box)
         elif walker.screened:
             walker.screened = prior.screened(walker.box) > 0 and frame.stamp - walker.last_seen < self.settings.memory
         elif walker.confirmed and not walker.seen and (behind := walker.approach.behind(frame.stamp, prior)):

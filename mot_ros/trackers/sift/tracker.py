@@ -11,8 +11,8 @@ from mot_ros.core import boxes
 from mot_ros.core.types import Array, Camera, Frame
 from mot_ros.estimation.kalman import BoxFilter
 from mot_ros.trackers.base import Tracker
-from mot_ros.trackers.life.look import Look, Sighting
-from mot_ros.trackers.life.target import FilteredTarget, Target
+from mot_ros.trackers.life.detection_set import DetectionSet, Match
+from mot_ros.trackers.life.tracklet import FilteredTracklet, Tracklet
 from mot_ros.trackers.sift.features import FeatureSet
 from mot_ros.trackers.sift.identity import Identity, metres_between
 from mot_ros.trackers.sift.settings import SiftSettings
@@ -31,7 +31,7 @@ _FULL_SHARE = 0.7  # a search is too costly for a few lost features
 
 
 @dataclass(eq=False, kw_only=True)
-class SiftObject(FilteredTarget):
+class SiftTracklet(FilteredTracklet):
     features: FeatureSet
     camera: Camera
     """The one whose image the features are in."""
@@ -47,104 +47,110 @@ class SiftObject(FilteredTarget):
             self.features.shift(motion)
 
 
-class SiftTracker(Tracker[SiftObject]):
+class SiftTracker(Tracker[SiftTracklet]):
     settings: SiftSettings
 
-    def _start(self, frame: Frame, record: Target) -> SiftObject:
+    def _start(self, frame: Frame, record: Tracklet) -> SiftTracklet:
         motion, features = BoxFilter(record.box, _DEVIATION), FeatureSet(self.settings, self.rng)
-        target = SiftObject(**vars(record), filter=motion, features=features, camera=Camera.NONE)
-        target.cameras, target.covariance = cameras_on(frame, self.foreground, record.box), motion.covariance
-        self._renew(frame, target)
-        return target
+        tracklet = SiftTracklet(**vars(record), filter=motion, features=features, camera=Camera.NONE)
+        tracklet.cameras, tracklet.covariance = cameras_on(frame, self.foreground, record.box), motion.covariance
+        self._renew(frame, tracklet)
+        return tracklet
 
-    def _predict(self, frame: Frame, targets: list[SiftObject], elapsed: float) -> None:
+    def _predict(self, frame: Frame, tracklets: list[SiftTracklet], elapsed: float) -> None:
         self._greys = {camera: grey(image) for camera, image in frame.images.items()}
-        for target in targets:
-            target.filter.predict(min(elapsed, 1.0), _ACCELERATION, _DRIFT)
-            target.box, target.merged = target.filter.box, False
-            target.features.predict(target.box[3], min(elapsed, 1.0))
-            if target.camera in frame.images:
-                target.features.correct(self._greys[target.camera], target.box, self.foreground)
+        for tracklet in tracklets:
+            tracklet.filter.predict(min(elapsed, 1.0), _ACCELERATION, _DRIFT)
+            tracklet.box, tracklet.merged = tracklet.filter.box, False
+            tracklet.features.predict(tracklet.box[3], min(elapsed, 1.0))
+            if tracklet.camera in frame.images:
+                tracklet.features.correct(self._greys[tracklet.camera], tracklet.box, self.foreground)
 
-    def _link_costs(self, targets: list[SiftObject], look: Look) -> Array:
-        self._scores = np.array([target.features.link_scores(look.boxes) for target in targets])
+    def _link_costs(self, tracklets: list[SiftTracklet], detected: DetectionSet) -> Array:
+        self._scores = np.array([tracklet.features.link_scores(detected.boxes) for tracklet in tracklets])
         if not self.settings.box_weight:
             return np.where(self._scores > 0, -self._scores, np.inf)
-        return self.settings.box_weight * super()._link_costs(targets, look) - _LINK_REWARD * self._scores
+        return self.settings.box_weight * super()._link_costs(tracklets, detected) - _LINK_REWARD * self._scores
 
-    def _link(self, targets: list[SiftObject], look: Look) -> dict[SiftObject, int]:
+    def _link(self, tracklets: list[SiftTracklet], detected: DetectionSet) -> dict[SiftTracklet, int]:
         """The four cases of section 2.3.
 
         One to one is a link. In a merge, every object whose features lie in the blob is linked to it. In a split,
         the best part keeps the link, and the others are newcomers that may recover an id. Unlinked objects vanish.
         """
-        links = super()._link(targets, look)
-        claims = (self._scores > _MERGE_SCORE) & np.array([[target.confirmed] for target in targets])
+        links = super()._link(tracklets, detected)
+        claims = (self._scores > _MERGE_SCORE) & np.array([[tracklet.confirmed] for tracklet in tracklets])
         for column in np.flatnonzero(claims.sum(axis=0) > 1).tolist():
-            members = [targets[row] for row in np.flatnonzero(claims[:, column])]
+            members = [tracklets[row] for row in np.flatnonzero(claims[:, column])]
             members = [each for each in members if links.get(each, column) == column]
             largest = max((boxes.areas(each.box) for each in members), default=0.0)
             if (
                 len(members) > 1
-                and boxes.areas(look.boxes[column]) > _MERGED_AREA * largest
-                and not look.detections.labels[column]
+                and boxes.areas(detected.boxes[column]) > _MERGED_AREA * largest
+                and not detected.detections.labels[column]
             ):
                 links = {each: index for each, index in links.items() if index != column}
                 for each in members:
                     links[each], each.merged = column, True
         return links
 
-    def _correct(self, frame: Frame, target: SiftObject, sighting: Sighting | None, elapsed: float) -> None:
-        detection = sighting.box if sighting else None
-        alone = detection is not None and not target.merged
-        features, motion = target.features, target.filter
-        by_layout = None if alone or target.camera not in frame.images else features.box_from_layout(target.box[2:])
+    def _correct(self, frame: Frame, tracklet: SiftTracklet, match: Match | None, elapsed: float) -> None:
+        detection = match.box if match else None
+        alone = detection is not None and not tracklet.merged
+        features, motion = tracklet.features, tracklet.filter
+        by_layout = None if alone or tracklet.camera not in frame.images else features.box_from_layout(tracklet.box[2:])
         if detection is not None and alone:
-            motion.doubt(target.staleness(frame.stamp, elapsed) * 2 * _DEVIATION)
-            resized = max(abs(math.log(detection[side] / target.box[side])) for side in (2, 3))
-            motion.correct(detection, _DEVIATION * (1 + 2 * target.hidden + 3 * resized))
-        elif by_layout is not None and (target.merged or (target.hidden < 0.5 and target.carried_at < frame.stamp)):
+            motion.doubt(tracklet.staleness(frame.stamp, elapsed) * 2 * _DEVIATION)
+            resized = max(abs(math.log(detection[side] / tracklet.box[side])) for side in (2, 3))
+            motion.correct(detection, _DEVIATION * (1 + 2 * tracklet.hidden + 3 * resized))
+        elif by_layout is not None and (
+            tracklet.merged or (tracklet.hidden < 0.5 and tracklet.carried_at < frame.stamp)
+        ):
             motion.correct(by_layout, _DEVIATION * _LAYOUT_DOUBT)
         if not alone:
             motion.hold_size()
-        target.move_to(motion)
-        features.anchor(target.box, target.velocity, alone)
-        target.confidence = sum(features.reliabilities.tolist()) / max(len(features), 1)
-        target.cameras = cameras_on(frame, self.foreground, target.box)
+        tracklet.move_to(motion)
+        features.anchor(tracklet.box, tracklet.velocity, alone)
+        tracklet.confidence = sum(features.reliabilities.tolist()) / max(len(features), 1)
+        tracklet.cameras = cameras_on(frame, self.foreground, tracklet.box)
         if alone:
-            self._renew(frame, target)
+            self._renew(frame, tracklet)
 
-    def _learn(self, look: Look, links: dict[SiftObject, int]) -> None:
-        super()._learn(look, {target: index for target, index in links.items() if not target.merged})
+    def _learn(self, detected: DetectionSet, links: dict[SiftTracklet, int]) -> None:
+        super()._learn(detected, {tracklet: index for tracklet, index in links.items() if not tracklet.merged})
 
-    def _renew(self, frame: Frame, target: SiftObject) -> None:
+    def _renew(self, frame: Frame, tracklet: SiftTracklet) -> None:
         """Replace dropped features, in the camera that shows the object, and add to what is remembered of it."""
-        if target.camera & target.cameras:
-            target.camera_seen = frame.stamp
-        elif frame.images and (not target.camera or frame.stamp - target.camera_seen > 0.25):
-            camera = next((each for each in frame.images if each & target.cameras), next(iter(frame.images)))
-            if camera is not target.camera:
-                target.camera, target.features, target.refilled = camera, FeatureSet(self.settings, self.rng), -math.inf
-        features = target.features
-        if target.camera not in frame.images or frame.stamp - target.refilled < self.settings.refill_interval:
+        if tracklet.camera & tracklet.cameras:
+            tracklet.camera_seen = frame.stamp
+        elif frame.images and (not tracklet.camera or frame.stamp - tracklet.camera_seen > 0.25):
+            camera = next((each for each in frame.images if each & tracklet.cameras), next(iter(frame.images)))
+            if camera is not tracklet.camera:
+                tracklet.camera, tracklet.features, tracklet.refilled = (
+                    camera,
+                    FeatureSet(self.settings, self.rng),
+                    -math.inf,
+                )
+        features = tracklet.features
+        if tracklet.camera not in frame.images or frame.stamp - tracklet.refilled < self.settings.refill_interval:
             return
         # Objects that were born together would otherwise all search in the same frame.
-        target.refilled = frame.stamp - self.rng.uniform(0, 0.2) * self.settings.refill_interval
+        tracklet.refilled = frame.stamp - self.rng.uniform(0, 0.2) * self.settings.refill_interval
         if len(features) < _FULL_SHARE * 8 * self.settings.features_per_region:
-            others = boxes.stack(each.box for each in self.targets if each is not target and each.seen)
-            features.refill(self._greys[target.camera], target.box, target.velocity, self.foreground, others)
-        if target.hidden < 0.2:
-            target.identity.learn(
-                frame.images, target.box, target.velocity, features.descriptors, self.context.person_size
+            others = boxes.stack(each.box for each in self.tracklets if each is not tracklet and each.seen)
+            features.refill(self._greys[tracklet.camera], tracklet.box, tracklet.velocity, self.foreground, others)
+        if tracklet.hidden < 0.2:
+            tracklet.identity.learn(
+                frame.images, tracklet.box, tracklet.velocity, features.descriptors, self.context.person_size
             )
 
-    def _mismatch(self, missing: list[SiftObject], fresh: dict[SiftObject, int], look: Look) -> Array:
+    def _mismatch(self, missing: list[SiftTracklet], fresh: dict[SiftTracklet, int], detected: DetectionSet) -> Array:
         size = self.context.person_size
 
-        def mismatch(old: SiftObject, new: SiftObject) -> float:
-            apart = metres_between(old.box, new.box, size), look.frame.stamp - old.last_seen
+        def mismatch(old: SiftTracklet, new: SiftTracklet) -> float:
+            apart = metres_between(old.box, new.box, size), detected.frame.stamp - old.last_seen
             return old.identity.mismatch(new.identity, *apart)
 
         own = np.array([[mismatch(old, new) for new in fresh] for old in missing])
         weight = self.settings.box_weight
-        return (own / _MAX_MISMATCH + weight * super()._mismatch(missing, fresh, look)) / (1 + weight)
+        return (own / _MAX_MISMATCH + weight * super()._mismatch(missing, fresh, detected)) / (1 + weight)

@@ -8,7 +8,7 @@ from mot_ros.core import boxes
 from mot_ros.core.jit import kernel
 from mot_ros.core.types import Array, Camera
 from mot_ros.estimation import kalman
-from mot_ros.trackers.life.look import Look
+from mot_ros.trackers.life.detection_set import DetectionSet
 from mot_ros.trackers.sparse.dictionary import Dictionary
 from mot_ros.trackers.sparse.settings import SparseSettings
 from mot_ros.vision import appearance
@@ -46,26 +46,26 @@ class Appearance:
 
     def __init__(self, settings: SparseSettings) -> None:
         self._settings = settings
-        self._look: Look | None = None
+        self._detected: DetectionSet | None = None
         self._dictionaries: dict[Camera, Dictionary] = {}
         self._views: dict[Camera, tuple[Array, Array]] = {}
         self.evident: dict[Camera, Array] = {}
         """For each camera in the frame, the detections that it shows anything of."""
 
-    def look(self, look: Look) -> None:
-        if look is self._look:
+    def observe(self, detected: DetectionSet) -> None:
+        if detected is self._detected:
             return
-        self._look, frame, detected = look, look.frame, look.boxes
+        self._detected, frame, found = detected, detected.frame, detected.boxes
         self._views, self.evident = {}, {}
         for camera, image in frame.images.items():
-            views = appearance.patches(image, detected) if self._settings.descriptor == "patch" else look.views[camera]
+            views = appearance.patches(image, found) if self._settings.descriptor == "patch" else detected.views[camera]
             if camera not in self._dictionaries:
                 self._dictionaries[camera] = Dictionary(self._settings, views.shape[1])
             self._views[camera] = views, self._dictionaries[camera].correlate(views)
-            self.evident[camera] = np.array([frame.sees(camera, box) for box in detected], bool)
+            self.evident[camera] = np.array([frame.sees(camera, box) for box in found], bool)
             if len(frame.images) > 1:
                 # A camera cannot see into everything: glass hides heat, and smoke or shadow hides colour.
-                self.evident[camera] &= _contrasts(with_channels(image), detected) > _MIN_CONTRAST
+                self.evident[camera] &= _contrasts(with_channels(image), found) > _MIN_CONTRAST
 
     def costs(self, owners: list[int], allowed: Array) -> Array:
         """The mean over the cameras that know the track and show the detection; a neutral cost where none does."""

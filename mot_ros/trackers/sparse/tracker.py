@@ -12,8 +12,8 @@ from mot_ros.core.types import Camera, Frame
 from mot_ros.estimation import assignment
 from mot_ros.estimation.kalman import BoxFilter
 from mot_ros.trackers.base import Tracker
-from mot_ros.trackers.life.look import Look, Sighting
-from mot_ros.trackers.life.target import FilteredTarget, Target
+from mot_ros.trackers.life.detection_set import DetectionSet, Match
+from mot_ros.trackers.life.tracklet import FilteredTracklet, Tracklet
 from mot_ros.trackers.sparse.affinity import Appearance, gates, motion_costs
 from mot_ros.trackers.sparse.settings import SparseSettings
 
@@ -30,11 +30,11 @@ _DRIFT = np.array([0.05, 0.05, 0.1, 0.06])
 
 
 @dataclass(eq=False, kw_only=True)
-class SparseTarget(FilteredTarget):
+class SparseTracklet(FilteredTracklet):
     learned_at: dict[Camera, float] = field(default_factory=dict)
 
 
-class SparseTracker(Tracker[SparseTarget]):
+class SparseTracker(Tracker[SparseTracklet]):
     settings: SparseSettings
     links_lost = True
 
@@ -45,82 +45,82 @@ class SparseTracker(Tracker[SparseTarget]):
         self._deviation = np.array([settings.position_noise] * 2 + [settings.size_noise] * 2)
         self._acceleration = settings.acceleration * _ACCELERATION_SHARES
 
-    def _start(self, frame: Frame, record: Target) -> SparseTarget:
-        target = SparseTarget(**vars(record), filter=BoxFilter(record.box, self._deviation))
-        target.move_to(target.filter)
-        target.cameras = frame.cameras_over(record.box)
-        return target
+    def _start(self, frame: Frame, record: Tracklet) -> SparseTracklet:
+        tracklet = SparseTracklet(**vars(record), filter=BoxFilter(record.box, self._deviation))
+        tracklet.move_to(tracklet.filter)
+        tracklet.cameras = frame.cameras_over(record.box)
+        return tracklet
 
-    def _forget(self, target: SparseTarget) -> None:
-        self._appearance.forget(id(target))
-        target.learned_at.clear()
+    def _forget(self, tracklet: SparseTracklet) -> None:
+        self._appearance.forget(id(tracklet))
+        tracklet.learned_at.clear()
 
-    def _predict(self, frame: Frame, targets: list[SparseTarget], elapsed: float) -> None:
-        for target in targets:
-            if not target.seen:
-                target.filter.slow_down(math.exp(-_DAMPING * elapsed))
-                target.filter.hold_size()
-            target.filter.predict(elapsed, self._acceleration, _DRIFT)
-            target.box = target.filter.box
+    def _predict(self, frame: Frame, tracklets: list[SparseTracklet], elapsed: float) -> None:
+        for tracklet in tracklets:
+            if not tracklet.seen:
+                tracklet.filter.slow_down(math.exp(-_DAMPING * elapsed))
+                tracklet.filter.hold_size()
+            tracklet.filter.predict(elapsed, self._acceleration, _DRIFT)
+            tracklet.box = tracklet.filter.box
 
-    def _link(self, targets: list[SparseTarget], look: Look) -> dict[SparseTarget, int]:
+    def _link(self, tracklets: list[SparseTracklet], detected: DetectionSet) -> dict[SparseTracklet, int]:
         """Clear matches of confident tracks first, then all tracks, then weak detections, then tentative tracks."""
-        settings, predicted = self.settings, boxes.stack(target.box for target in targets)
-        self._appearance.look(look)
-        lost_for = np.array([target.last_look - target.last_seen for target in targets])
-        costs = look.barriers(targets)
+        settings, predicted = self.settings, boxes.stack(tracklet.box for tracklet in tracklets)
+        self._appearance.observe(detected)
+        lost_for = np.array([tracklet.last_checked - tracklet.last_seen for tracklet in tracklets])
+        costs = detected.gating_costs(tracklets)
         allowed = gates(
-            predicted, look.boxes, np.array([look.frame.stamp - each.last_seen for each in targets]), settings
+            predicted, detected.boxes, np.array([detected.frame.stamp - each.last_seen for each in tracklets]), settings
         )
         allowed &= np.isfinite(costs)
-        states = np.array([target.filter.state for target in targets])
-        costs += settings.motion_weight * motion_costs(states, look.boxes, self._deviation)
-        costs += self._appearance.costs([id(target) for target in targets], allowed)
+        states = np.array([tracklet.filter.state for tracklet in tracklets])
+        costs += settings.motion_weight * motion_costs(states, detected.boxes, self._deviation)
+        costs += self._appearance.costs([id(tracklet) for tracklet in tracklets], allowed)
         costs += settings.motion_weight * np.log1p(lost_for / 0.3)[:, None]
         costs[~allowed] = np.inf
 
-        confirmed = np.array([target.confirmed for target in targets])
-        confident = confirmed & np.array([target.rate >= settings.confident_rate for target in targets])
-        close = boxes.iou(predicted, look.boxes) > _WEAK_MATCH_IOU
+        confirmed = np.array([tracklet.confirmed for tracklet in tracklets])
+        confident = confirmed & np.array([tracklet.rate >= settings.confident_rate for tracklet in tracklets])
+        close = boxes.iou(predicted, detected.boxes) > _WEAK_MATCH_IOU
         rounds = (
-            (confident[:, None] & look.strong, settings.confident_cost),
-            (confirmed[:, None] & look.strong, settings.max_cost),
+            (confident[:, None] & detected.strong, settings.confident_cost),
+            (confirmed[:, None] & detected.strong, settings.max_cost),
             ((confirmed & (lost_for < settings.follow_time / 2))[:, None] & close, settings.max_cost),
-            (~confirmed[:, None] & look.strong, settings.max_cost),
+            (~confirmed[:, None] & detected.strong, settings.max_cost),
         )
         assign = assignment.greedy if settings.matching == "greedy" else assignment.hungarian
         matches = {}
         for eligible, limit in rounds:
             for row, column in assign(np.where(eligible, costs, np.inf), limit):
-                matches[targets[row]] = column
+                matches[tracklets[row]] = column
                 costs[row, :] = costs[:, column] = np.inf
         return matches
 
-    def _correct(self, frame: Frame, target: SparseTarget, sighting: Sighting | None, elapsed: float) -> None:
-        if sighting:
+    def _correct(self, frame: Frame, tracklet: SparseTracklet, match: Match | None, elapsed: float) -> None:
+        if match:
             # Half-hidden people get loose boxes, and so does whatever the detector doubts.
-            resized = abs(math.log(sighting.box[3] / target.box[3]))
-            doubt = 1 + sighting.hidden + (1 - sighting.score) + _RESIZED_DOUBT * resized
-            target.filter.correct(sighting.box, self._deviation * doubt)
-        target.move_to(target.filter)
-        faded = math.exp(-target.missed_for(frame.stamp) / self.settings.rate_window)
-        target.confidence = sighting.score if sighting else target.score * faded
+            resized = abs(math.log(match.box[3] / tracklet.box[3]))
+            doubt = 1 + match.hidden + (1 - match.score) + _RESIZED_DOUBT * resized
+            tracklet.filter.correct(match.box, self._deviation * doubt)
+        tracklet.move_to(tracklet.filter)
+        faded = math.exp(-tracklet.missed_for(frame.stamp) / self.settings.rate_window)
+        tracklet.confidence = match.score if match else tracklet.score * faded
 
-    def _learn(self, look: Look, links: dict[SparseTarget, int]) -> None:
-        super()._learn(look, links)
-        settings, stamp = self.settings, look.frame.stamp
-        self._appearance.look(look)
-        for target in links:
-            target.cameras = Camera.NONE
+    def _learn(self, detected: DetectionSet, links: dict[SparseTracklet, int]) -> None:
+        super()._learn(detected, links)
+        settings, stamp = self.settings, detected.frame.stamp
+        self._appearance.observe(detected)
+        for tracklet in links:
+            tracklet.cameras = Camera.NONE
         for camera, evident in self._appearance.evident.items():
             lessons = {}
-            for target, index in links.items():
+            for tracklet, index in links.items():
                 if not evident[index]:
                     continue
-                target.cameras |= camera
-                since = stamp - target.learned_at.get(camera, -math.inf)
+                tracklet.cameras |= camera
+                since = stamp - tracklet.learned_at.get(camera, -math.inf)
                 if since == math.inf or (
-                    since >= settings.atom_interval and look.hidden[index] <= settings.max_hidden_share
+                    since >= settings.atom_interval and detected.hidden[index] <= settings.max_hidden_share
                 ):
-                    lessons[id(target)], target.learned_at[camera] = index, stamp
+                    lessons[id(tracklet)], tracklet.learned_at[camera] = index, stamp
             self._appearance.learn(camera, lessons)

@@ -1,0 +1,1 @@
+"""What is made of people alone: following, and lines and zones."""

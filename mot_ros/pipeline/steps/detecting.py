@@ -1,0 +1,160 @@
+"""The detect step: when to look, where the boxes come from, and making them fit for a tracker."""
+
+from __future__ import annotations
+
+import collections
+import math
+from concurrent.futures import Future
+
+import numpy as np
+
+from mot_ros.core import boxes, limits
+from mot_ros.core.notices import Notice
+from mot_ros.core.types import Detections, Frame, Track
+from mot_ros.detection.base import DetectorContext, one_class_each
+from mot_ros.detection.given import GivenDetections
+from mot_ros.detection.registry import create_detector
+from mot_ros.detection.scores import ScoreScale
+from mot_ros.pipeline.settings import Settings
+from mot_ros.pipeline.steps.async_detection import RecentFrames, detect_async
+
+_EARLY_SHARE = 0.1
+"""Of the interval between looks. Stamps jitter, and a frame that is a hair early should not cost a whole frame."""
+_WEAK_RUN = 100
+"""Detections in a row."""
+
+BAD_BOXES = Notice(
+    "some detections are NaN, empty or outside the image, and are skipped",
+    "The detector gave boxes that cannot be used",
+    "Check that they are in pixels of this image",
+    passing=True,
+)
+FLOOD = Notice(
+    "a frame has over {most} detections: only the best are used",
+    "The detector's threshold is too low",
+    "Raise it",
+    passing=True,
+)
+WEAK_SCORES = Notice(
+    "no detection has yet scored {needed:g}, so no track starts: lower {tracker}.high_score",
+    "Your detector's scores are modest, or nobody has come",
+    "Set the tracker's `high_score` to what it gives a clear view of someone",
+)
+TOO_LATE = Notice(
+    "detections come over 3 s after their image, or do not carry its stamp, and are not used",
+    "The detector is too slow for a live camera, or restamps its messages",
+    "Use a smaller model, or have it copy its image's stamp",
+    passing=True,
+)
+
+
+class Detecting:
+    def __init__(self, settings: Settings, context: DetectorContext) -> None:
+        self._settings, self._context, self._notices = settings, context, context.notices
+        self._high_score = settings.tracker_settings(settings.tracker).high_score
+        self.given = (
+            GivenDetections(settings.detections, self._high_score, self._notices, settings.onnx.classes)
+            if settings.detections
+            else None
+        )
+        self.detector = None if self.given else create_detector(settings, context)
+        self.rate = settings.detect_rate or (self.detector.rate if self.detector else 0.0)
+        self._beside = False
+        self._looks = 0
+        self._pending: tuple[object, Future[Detections]] | None = None
+        self.reset()
+
+    def reset(self) -> None:
+        if self._pending:
+            # The detector must not be reset under a look.
+            self._pending[1].exception()
+        if self.detector:
+            self.detector.reset()
+        self._pending, self._recent = None, RecentFrames()
+        self._arrived: collections.deque[tuple[object, Detections]] = collections.deque(maxlen=1)
+        self._scores, self._due, self._weak_run = ScoreScale(), -math.inf, 0.0
+
+    def go_live(self, settings: Settings) -> bool:
+        """For a node. Returns whether frames now go on without waiting for their detections."""
+        slow = self.detector is not None and self.detector.is_slow
+        offered = {"auto": slow, "always": False, "never": slow or (settings.detector == "topic" and not self.given)}
+        self._beside = offered[settings.detect_wait] and not settings.pairing.lossless
+        if self.detector:
+            self.detector.hurry(self._beside)
+        return self._beside
+
+    def report(self) -> dict[str, str]:
+        own = {"detector": "file" if self.given else self._settings.detector, "looks": str(self._looks)}
+        return own | (self.detector.report() if self.detector else {})
+
+    def take_late(self, key: object, detections: Detections) -> None:
+        """From any thread: another detector's answer for the frame of that `key`."""
+        self._arrived.append((key, detections))
+
+    def detect(
+        self, frame: Frame, number: int, key: object, given: Detections | None, expected: list[Track]
+    ) -> Detections | None:
+        """None where nothing looked at this frame. `given` takes the place of the detector's."""
+        if given is not None:
+            return self._cleaned(given, frame) if self._settings.detector != "topic" or self._take_turn(frame) else None
+        if self.given:
+            found = self.given.at(number, frame.size)
+            return self._cleaned(found, frame) if found is not None and self._take_turn(frame) else None
+        found = self._late(frame, key, expected) if self._beside else self._at_once(frame, expected)
+        found = None if found is None else self._cleaned(found, frame)
+        return self.detector.add_blobs(frame, found, expected) if self.detector and frame.images else found
+
+    def _take_turn(self, frame: Frame) -> bool:
+        if not self.rate:
+            return True
+        interval = 1 / self.rate
+        if frame.stamp < self._due - _EARLY_SHARE * interval:
+            return False
+        self._due = (self._due if frame.stamp - self._due < interval else frame.stamp) + interval
+        return True
+
+    def _is_due(self, frame: Frame) -> bool:
+        return bool(self.detector and frame.images and self.detector.wants(frame) and self._take_turn(frame))
+
+    def _at_once(self, frame: Frame, expected: list[Track]) -> Detections | None:
+        return self.detector.detect(frame, expected) if self.detector and self._is_due(frame) else None
+
+    def _late(self, frame: Frame, key: object, expected: list[Track]) -> Detections | None:
+        if self._pending and self._pending[1].done():
+            (source, future), self._pending = self._pending, None
+            self._arrived.append((source, future.result()))
+        if self.detector and not self._pending and self._is_due(frame):
+            self._pending = key, detect_async(self.detector, frame, expected)
+        if self._pending or self._arrived or not self.detector:
+            self._recent.add(key, frame)
+        if not self._arrived:
+            return None
+        source, late = self._arrived.pop()
+        found = self._recent.carry_forward(source, self._usable(late, frame))
+        if found is None:
+            self._notices.say(TOO_LATE)
+        return found if self.detector or self._take_turn(frame) else None
+
+    def _usable(self, detections: Detections, frame: Frame) -> Detections:
+        usable = boxes.usable(detections.boxes, frame.size)
+        if not usable.all():
+            self._notices.say(BAD_BOXES)
+        kept = detections.select(usable)
+        if len(kept) > limits.MAX_DETECTIONS:
+            self._notices.say(FLOOD, most=limits.MAX_DETECTIONS)
+            kept = kept.select(np.argsort(-kept.scores, kind="stable")[: limits.MAX_DETECTIONS])
+        return kept
+
+    def _cleaned(self, detections: Detections, frame: Frame) -> Detections:
+        self._looks += 1
+        cleaned = self._usable(detections, frame)
+        cleaned.scores = self._scores(cleaned.scores)
+        strong = cleaned.scores >= self._high_score
+        if cleaned.foreground is None:
+            self._context.person_size.learn(cleaned.boxes[strong], frame.size)
+        if not self.detector:
+            self._weak_run = -math.inf if strong.any() else self._weak_run + len(cleaned)
+            self._notices.set(
+                WEAK_SCORES, self._weak_run >= _WEAK_RUN, needed=self._high_score, tracker=self._settings.tracker
+            )
+        return one_class_each(cleaned)

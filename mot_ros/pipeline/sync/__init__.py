@@ -1,0 +1,1 @@
+"""Before decoding: putting the cameras, detections, TF and depth of one instant together."""

@@ -1,0 +1,1 @@
+"""What the nodes subscribe to, and how those streams are doing."""

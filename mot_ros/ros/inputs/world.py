@@ -1,0 +1,163 @@
+"""The tracker's topics that concern metres: calibration, TF and depth in, and people out."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import time
+from typing import Any
+
+from geometry_msgs.msg import PoseArray
+from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy, qos_profile_sensor_data
+from rclpy.serialization import deserialize_message
+from sensor_msgs.msg import CameraInfo, PointCloud2
+from tf2_msgs.msg import TFMessage
+from vision_msgs.msg import Detection3DArray
+
+from mot_ros.core.errors import InputError
+from mot_ros.core.types import CAMERAS, Camera, TrackState
+from mot_ros.geometry.camera import from_camera_info, is_rectified
+from mot_ros.io import messages
+from mot_ros.pipeline.pipeline import Result
+from mot_ros.pipeline.steps.locating import BAD_CAMERA_INFO, TF_UNUSED, Locating
+from mot_ros.pipeline.sync.poses import Placer
+from mot_ros.ros.inputs.depth import DepthInput
+from mot_ros.ros.node import log
+from mot_ros.ros.node.paired import PairedNode
+from mot_ros.ros.outputs import people
+from mot_ros.ros.settings import NodeSettings
+
+TF_QOS = QoSProfile(depth=100)
+STATIC_TF_QOS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+_ANY_PUBLISHER = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
+"""Microcontrollers publish TF as best effort. A sample that is lost is only interpolated over."""
+_INFO_SECONDS = 0.5
+"""camera_info comes with every image and hardly ever changes, so it is unpacked only this often."""
+
+
+class _Unwatched(MutuallyExclusiveCallbackGroup):
+    """Its subscriptions never wake the executor, one turn of which costs more than ten messages of TF do."""
+
+    def can_execute(self, entity: Any) -> bool:
+        return False
+
+
+def _backlog(subscription: Any) -> list[bytes]:
+    """What has come for a raw subscription, taken as the executor would take it."""
+    with subscription.handle:
+        taken = iter(lambda: subscription.handle.take_message(subscription.msg_type, True), None)
+        return [data for data, _ in itertools.islice(taken, _ANY_PUBLISHER.depth)]
+
+
+class WorldTopics:
+    def __init__(self, node: PairedNode) -> None:
+        self._node, self._settings = node, node.settings.geometry
+        self._locating: Locating | None = None
+        self._infos: dict[Camera, tuple[tuple[Any, ...], Any]] = {}
+        self._unpacked_at = dict.fromkeys(CAMERAS, -_INFO_SECONDS)
+        self._placer = node.pairer.placer = Placer(self._settings, node.notices)
+        self._depth = DepthInput(node, lambda shot: node.enqueue(self._placer.push_depth, shot))
+        self._tf_inputs: dict[bool, Any] = {}
+        """By whether they are static."""
+        self._tf_output: Any = None
+        self._hinted = False
+        self._outputs = [
+            (node.create_publisher(Detection3DArray, "tracks_3d", 10), people.detections_3d),
+            (node.create_publisher(PoseArray, "people", 10), people.poses),
+            (node.create_publisher(PointCloud2, "obstacles", 10), people.cloud),
+        ]
+        for camera in CAMERAS:
+            topic, callback = f"{str(camera.name).lower()}/camera_info", functools.partial(self._on_camera_info, camera)
+            node.create_subscription(CameraInfo, topic, callback, qos_profile_sensor_data, raw=True)
+
+    def configure(self, settings: NodeSettings, locating: Locating) -> None:
+        """Called under the node's lock, for each new pipeline."""
+        node, self._locating = self._node, locating
+        self._settings = self._placer.settings = settings.geometry
+        if settings.geometry.calibration and locating.calibration:
+            node.blank_camera = locating.calibration.size, ""
+        for camera in self._infos:
+            self._calibrate(camera)
+        if settings.geometry.fixed_frame and not self._tf_inputs:
+            # Made now, or the first frame would wait for it.
+            messages.typestore()
+            self._tf_inputs = {
+                static: node.create_subscription(
+                    TFMessage, topic, lambda _: None, qos, callback_group=_Unwatched(), raw=True
+                )
+                for topic, qos, static in (("/tf_static", STATIC_TF_QOS, True), ("/tf", _ANY_PUBLISHER, False))
+            }
+        if settings.geometry.person_frames and self._tf_output is None:
+            self._tf_output = node.create_publisher(TFMessage, "/tf", TF_QOS)
+
+    def publish(self, header: Any, result: Result) -> None:
+        """Called under the node's lock, once a frame's `tracks` are out."""
+        wanted = [(publisher, make) for publisher, make in self._outputs if publisher.get_subscription_count()]
+        settings, world = self._settings, result.frame.world
+        camera = self._locating.camera if self._locating and (wanted or settings.person_frames) else None
+        # An empty message would say that nobody is there, so none goes out while places are unknown.
+        if camera is None or (settings.fixed_frame and world is None):
+            return
+        frame = settings.position_frame if camera.knows_ground else header.frame_id or messages.FALLBACK_FRAME
+        header, present = type(header)(stamp=header.stamp, frame_id=frame), []
+        for track in result.tracks:
+            if track.location and track.state is not TrackState.TENTATIVE:
+                stature = world.stature(track.id) if world else None
+                present.append(people.Person(track, track.location, stature[0] if stature else settings.person_height))
+        for publisher, make in wanted:
+            publisher.publish(make(header, present))
+        if settings.person_frames and present:
+            prefix = (self._node.get_namespace().strip("/") + "/").lstrip("/")
+            self._tf_output.publish(people.frames(header, present, prefix))
+
+    def report(self) -> dict[str, str]:
+        node, values = self._node, self._depth.report()
+        if self._settings.fixed_frame:
+            values["fixed frame"] = self._settings.position_frame
+        elif not self._hinted and node.count_publishers(node.resolve_topic_name("/tf")) > bool(self._tf_output):
+            self._hinted = True
+            log.info(node, TF_UNUSED.message.format(how="fixed_frame:=odom"))
+        return values
+
+    def take_tf(self) -> None:
+        """For the worker to call, before it looks for a frame that is due."""
+        for static, subscription in self._tf_inputs.items():
+            for data in _backlog(subscription):
+                links = messages.links_from(messages.typestore().deserialize_cdr(data, messages.TF), static)
+                # People's frames, ours among them, come and go without end, and no camera hangs from one.
+                self._placer.push_links(
+                    each for each in links if not each.child.rpartition("/")[2].startswith("person_")
+                )
+
+    def _on_camera_info(self, camera: Camera, data: bytes) -> None:
+        if time.monotonic() - self._unpacked_at[camera] < _INFO_SECONDS:
+            return
+        self._unpacked_at[camera], info = time.monotonic(), deserialize_message(data, CameraInfo)
+        # On some distributions two messages are "equal" when their arrays share any one element.
+        lens = info.k.tolist(), info.p.tolist(), list(info.d), info.distortion_model
+        fields = *lens, info.width, info.height, info.binning_x, info.binning_y, info.roi, info.header.frame_id
+        if fields != self._infos.get(camera, (None,))[0]:
+            with self._node.lock:
+                self._infos[camera] = fields, info
+                self._calibrate(camera)
+
+    def _calibrate(self, camera: Camera) -> None:
+        node, settings, info = self._node, self._settings, self._infos[camera][1]
+        if camera is Camera.VISIBLE and info.width and info.height:
+            node.blank_camera = (info.width, info.height), info.header.frame_id
+        if settings.calibration:
+            return
+        try:
+            model = from_camera_info(info, is_rectified(node.inputs.topics[camera], settings.image))
+        except InputError as error:
+            if settings.fixed_frame and camera is Camera.VISIBLE:
+                node.notices.say(BAD_CAMERA_INFO, error=error)
+            else:
+                log.info(node, BAD_CAMERA_INFO.message.format(error=error))
+            return
+        if camera is Camera.VISIBLE:
+            node.notices.clear(BAD_CAMERA_INFO)
+            node.blank_camera = model.size, info.header.frame_id
+        if self._locating:
+            self._locating.calibrate(model, camera)

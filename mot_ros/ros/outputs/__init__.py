@@ -1,0 +1,1 @@
+"""What the nodes publish, a file for each group of topics."""
