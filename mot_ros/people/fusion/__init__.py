@@ -1,0 +1,1 @@
+"""People on one floor, from the observations of any number of cameras."""

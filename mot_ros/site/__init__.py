@@ -1,0 +1,1 @@
+"""Several cameras over one floor: the site file, and running its cameras together."""
