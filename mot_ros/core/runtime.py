@@ -28,6 +28,10 @@ def tune_process() -> None:
 
 def end_start_up() -> None:
     """Collect garbage as usual from now on, but never search what start-up made: that would cost frames."""
+    if gc.get_freeze_count():
+        # A node is being configured again. What its last configuration made is garbage now, and must not stay frozen.
+        gc.unfreeze()
+        gc.collect()
     gc.freeze()
     gc.set_threshold(_USUAL_GC_THRESHOLD)
 

@@ -13,6 +13,9 @@ from mot_ros.core.errors import InputError
 Value = TypeVar("Value")
 Group = TypeVar("Group")
 
+RESTARTS = {"restarts": True}
+"""Metadata for a field that holds a group, to mark all of its settings as restarting tracking."""
+
 _TRUTH_WORDS = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
 
 
@@ -25,6 +28,8 @@ class Spec:
     bounds: tuple[float, float] | None
     unit: str
     choices: tuple[str, ...]
+    restarts: bool = False
+    """Whether changing it on a running node restarts tracking."""
 
     @property
     def allowed(self) -> str:
@@ -72,16 +77,17 @@ def setting(
     bounds: tuple[float, float] | None = None,
     unit: str = "",
     choices: Iterable[str] = (),
+    restarts: bool = False,
 ) -> Value:
     """Declare a field of a `SettingsGroup`."""
-    spec = Spec(default, description, bounds, unit, tuple(choices))
+    spec = Spec(default, description, bounds, unit, tuple(choices), restarts)
     return dataclasses.field(default=default, metadata={"spec": spec})
 
 
 def with_default(group: type, name: str, default: Value) -> Value:
     """Declare a field that `group` has already, with another default."""
     (spec,) = (field.metadata["spec"] for field in dataclasses.fields(group) if field.name == name)
-    return setting(default, spec.description, spec.bounds, spec.unit, spec.choices)
+    return setting(default, spec.description, spec.bounds, spec.unit, spec.choices, spec.restarts)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -104,7 +110,13 @@ def walk(group: Any, prefix: str = "") -> Iterator[tuple[str, Spec, Any]]:
         if "spec" in field.metadata:
             yield prefix + field.name, field.metadata["spec"], value
         else:
-            yield from walk(value, f"{prefix}{field.name}.")
+            for name, spec, inner in walk(value, f"{prefix}{field.name}."):
+                yield name, dataclasses.replace(spec, restarts=True) if field.metadata.get("restarts") else spec, inner
+
+
+def restarting(group: Any, changed: Iterable[str]) -> set[str]:
+    """Those of the `changed` settings that are marked as restarting tracking."""
+    return {name for name, spec, _ in walk(group) if spec.restarts}.intersection(changed)
 
 
 def unknown_setting(name: str, known: Iterable[str]) -> InputError:

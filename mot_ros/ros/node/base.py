@@ -26,6 +26,7 @@ from mot_ros.ros.settings import NodeSettings
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _PASSING_SECONDS = 10.0  # Long enough for a person to see an event in the diagnostics.
+_FAILURES_FOR_ERROR = 3  # One bad frame is a warning. This many in a row mean that the node does not do its job.
 
 REFUSED_INPUT = Notice(
     "{error}",
@@ -68,6 +69,7 @@ class ManagedNode(LifecycleNode):
         self.started = self.finished = self.configured = self.active = False
         self.exit_status = 0
         self._failure = ""
+        self._failed_in_a_row, self._failed_at = 0, 0.0
         self._counted: tuple[float, Mapping[str, int]] = time.monotonic(), {}
         self._notice_ages: dict[tuple[Notice, str], float] = {}
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
@@ -85,8 +87,11 @@ class ManagedNode(LifecycleNode):
         """Stop taking input, and finish what is being written."""
 
     def work(self) -> float:
-        """Do one piece of work. Returns how long to sleep unless `wake` is set."""
+        """Do one piece of work. Returns how long to sleep unless `wake` is set: 0 if there was work to do."""
         return 1.0
+
+    def recover(self) -> None:
+        """Rebuild what `work` may have left half updated when it raised an internal error. Called under `lock`."""
 
     def report(self) -> dict[str, str]:
         """Values for `/diagnostics`."""
@@ -180,8 +185,22 @@ class ManagedNode(LifecycleNode):
     def _run_worker(self) -> None:
         while self.active and self._worker is threading.current_thread():
             self.wake.clear()
-            pause = self.guarded(self.work)
+            pause = self.guarded(self._work_or_recover)
+            if pause is None:
+                self._failed_in_a_row, self._failed_at = self._failed_in_a_row + 1, time.monotonic()
+            elif pause == 0 or time.monotonic() - self._failed_at > _PASSING_SECONDS:
+                self._failed_in_a_row = 0
             self.wake.wait(0.01 if pause is None else pause)
+
+    def _work_or_recover(self) -> float:
+        try:
+            return self.work()
+        except InputError:
+            raise
+        except Exception:
+            with self.lock:
+                self.recover()
+            raise
 
     def _on_parameters(self, given: list[Parameter]) -> SetParametersResult:
         try:
@@ -216,9 +235,11 @@ class ManagedNode(LifecycleNode):
                 self.notices.clear(*key)
                 del self._notice_ages[key]
         problems = list(self.notices.active.copy().values())
+        if failing := self.active and self._failed_in_a_row >= _FAILURES_FOR_ERROR:
+            problems.insert(0, f"the last {self._failed_in_a_row} frames all failed")
         level = DiagnosticStatus.WARN if problems else DiagnosticStatus.OK
         status = DiagnosticStatus(
-            level=DiagnosticStatus.ERROR if self._failure else level,
+            level=DiagnosticStatus.ERROR if self._failure or failing else level,
             name=self.get_fully_qualified_name(),
             message=self._failure or "; ".join(problems) or ("running" if self.active else "not active"),
             hardware_id=self.get_namespace(),
