@@ -1,0 +1,1 @@
+"""Lines and zones: counts and alarms from tracks alone."""
