@@ -2,6 +2,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
+from mot_ros.core.errors import InputError
+from mot_ros.core.limits import MIN_IMAGE_SIDE
 from mot_ros.core.settings import SettingsGroup, setting
 from mot_ros.detection.registry import DETECTORS
 
@@ -49,14 +51,24 @@ class DetectorSettings(SettingsGroup):
     detector: str = setting("auto", "Where detections come from, unless `detections` is set.", choices=DETECTORS)
     detections: str = setting("", "Path of a file, or a folder, of detections.")
     detect_rate: float = setting(
-        0.0, "Most looks a second. 0: 7.5 for `auto` and `people`, else every frame.", (0, 1000), "Hz"
+        0.0, "Most detector runs a second. 0: 7.5 for `auto` and `people`, else every frame.", (0, 1000), "Hz"
     )
     detect_wait: str = setting(
         "auto",
         "Whether a live frame waits for its detections. auto: only for `topic`. Lossless mode always does.",
         choices=("auto", "always", "never"),
     )
+    rotate: int = setting(0, "The clockwise turn that makes the picture upright: 90, 180 or 270.", (-270, 270), "deg")
+    auto_rotate: bool = setting(True, "While `rotate` is 0, take the turn from TF, or find it from the people in view.")
+    crop: tuple[float, ...] = setting((), "Detect only in this part of the image: x, y, width, height.")
     background: BackgroundSettings = field(default_factory=BackgroundSettings)
     hog: HogSettings = field(default_factory=HogSettings)
     onnx: OnnxSettings = field(default_factory=OnnxSettings)
     hub: HubSettings = field(default_factory=HubSettings)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.rotate % 90:
+            raise InputError(f"setting 'rotate' must be 0, 90, 180 or 270, not {self.rotate}")
+        if self.crop and (len(self.crop) != 4 or min(self.crop[:2]) < 0 or min(self.crop[2:]) < MIN_IMAGE_SIDE):
+            raise InputError(f"setting 'crop' must be x, y, width, height, from 0 and at least {MIN_IMAGE_SIDE} a side")
