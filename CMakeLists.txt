@@ -26,7 +26,8 @@ install(DIRECTORY ${root}/config/ DESTINATION share/${PROJECT_NAME}/config)
 install(DIRECTORY ${root}/launch/ DESTINATION share/${PROJECT_NAME}/launch PATTERN "__pycache__" EXCLUDE)
 
 set(scripts ${CMAKE_CURRENT_BINARY_DIR}/scripts)
-foreach(executable tracker_node registration_node face_cluster_node visualizer_node player_node recorder_node)
+foreach(executable
+    tracker_node registration_node face_cluster_node site_node visualizer_node player_node recorder_node)
   configure_file(scripts/run.py.in ${scripts}/${executable} @ONLY)
   install(PROGRAMS ${scripts}/${executable} DESTINATION lib/${PROJECT_NAME})
 endforeach()

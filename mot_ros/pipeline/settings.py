@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from mot_ros.behaviours.zones.settings import ZoneSettings
 from mot_ros.core import limits
 from mot_ros.core.errors import InputError
+from mot_ros.core.parameter_file import settings_for_pipeline
 from mot_ros.core.settings import SettingsGroup, setting, updated
 from mot_ros.detection.settings import DetectorSettings
 from mot_ros.faces.settings import FaceSettings
@@ -32,15 +34,18 @@ else:
 
 
 @dataclass(frozen=True)
-class Settings(DetectorSettings, _TrackerGroups):
+class Settings(ZoneSettings, DetectorSettings, _TrackerGroups):
     """Every setting, with a group for each tracker under the tracker's name."""
 
-    tracker: str = setting("sparse", "The tracker.", choices=TRACKERS)
-    boxes: tuple[float, ...] = setting((), "Follow only these targets: x, y, width, height of each in the first frame.")
+    tracker: str = setting("sparse", "The tracker.", choices=TRACKERS, restarts=True)
+    boxes: tuple[float, ...] = setting(
+        (), "Track only these boxes: x, y, width, height of each in the first frame.", restarts=True
+    )
     registration: str = setting("", "Path of a registration file, or `identity` for cameras that are aligned.")
-    seed: int = setting(0, "Seed of the random generator.", (0, 2**31 - 1))
+    seed: int = setting(0, "Seed of the random generator.", (0, 2**31 - 1), restarts=True)
     max_tracks: int = setting(200, "Most live tracks.", (1, limits.MAX_TRACKS))
     follow: str = setting("none", "Whom to take as the target while there is none.", choices=("none", "nearest"))
+    blur: bool = setting(False, "Hide faces and heads in every picture that is written or published.")
     identity: IdentitySettings = field(default_factory=IdentitySettings)
     pairing: PairingSettings = field(default_factory=PairingSettings)
     geometry: GeometrySettings = field(default_factory=GeometrySettings)
@@ -61,34 +66,8 @@ class Settings(DetectorSettings, _TrackerGroups):
 
     def with_file(self, path: str | Path) -> Settings:
         """A copy with the values of a YAML file: plain, or a ROS 2 parameter file."""
-        document = read_yaml(path)
-        values = dict(_flatten(document))
-        if any("ros__parameters." in name for name in values):
-            values = _shared_parameters(values)
+        values = settings_for_pipeline(read_yaml(path))
         try:
             return self.with_values(values)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
-
-
-def _flatten(mapping: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in mapping.items():
-        if isinstance(value, dict):
-            yield from _flatten(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value
-
-
-def _shared_parameters(values: dict[str, Any]) -> dict[str, Any]:
-    """What a ROS 2 file gives to the pipeline: not ROS's own parameters, nor those that only a running node has."""
-    result = {}
-    for full_name, value in values.items():
-        node, _, name = full_name.rpartition("ros__parameters.")
-        ours = not node or node.endswith(("*.", "tracker_node.", "face_cluster_node."))
-        if (
-            ours
-            and name != "use_sim_time"
-            and not name.startswith(("node.", "player.", "draw.", "record.", "qos_overrides."))
-        ):
-            result[name] = value
-    return result

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from mot_ros.core.settings import SettingsGroup, setting
 from mot_ros.pipeline.settings import Settings
+from mot_ros.site.settings import SiteSettings
 
 
 @dataclass(frozen=True)
@@ -51,9 +52,12 @@ class DrawSettings(SettingsGroup):
 
 @dataclass(frozen=True)
 class RecordSettings(SettingsGroup):
-    bag: str = setting("", "Folder for a bag of `tracks` and `registration`.")
+    bag: str = setting("", "Folder for a bag of the results, with TF and markers.")
+    images: bool = setting(False, "Also record `image_tracks`, as JPEG.")
     video: str = setting("", "File for a video of `image_tracks`.")
-    fps: float = setting(25.0, "Frame rate of that video.", (1, 240), "Hz")
+    fps: float = setting(
+        25.0, "Frame rate of that video without PyAV. It plays at the true speed either way.", (1, 240), "Hz"
+    )
 
 
 @dataclass(frozen=True)
@@ -64,3 +68,4 @@ class NodeSettings(Settings):
     player: PlayerSettings = field(default_factory=PlayerSettings)
     draw: DrawSettings = field(default_factory=DrawSettings)
     record: RecordSettings = field(default_factory=RecordSettings)
+    site: SiteSettings = field(default_factory=SiteSettings)

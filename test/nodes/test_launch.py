@@ -10,11 +10,13 @@ from ament_index_python.packages import get_package_share_directory
 from rcl_interfaces.srv import GetParameters
 
 from mot_ros.core.errors import InputError
+from mot_ros.core.parameter_file import settings_for_node
 from mot_ros.core.settings import updated, walk
+from mot_ros.io.text import read_yaml
 from mot_ros.ros.launching.actions import LIVE_ARGUMENTS, REPLAY_ARGUMENTS
 from mot_ros.ros.launching.plan import Plan, ends_launch
 from mot_ros.ros.launching.process import node_command
-from mot_ros.ros.launching.settings import file_settings, typed_settings
+from mot_ros.ros.launching.settings import typed_settings
 from mot_ros.ros.settings import NodeSettings
 
 LAUNCH = Path(get_package_share_directory("mot_ros"), "launch")
@@ -109,7 +111,7 @@ def test_simulated_time_in_the_file_alone_reaches_the_clock_and_the_recorder(par
 )
 def test_sections_are_matched_as_ros_matches_them(params_file, section, applies):
     path = params_file(f"{section}: {{ros__parameters: {{hog: {{scale: 2}}}}}}")
-    assert file_settings(path, "/rig/tracker_node") == ({"hog.scale": 2} if applies else {})
+    assert settings_for_node(read_yaml(path), "/rig/tracker_node") == ({"hog.scale": 2} if applies else {})
 
 
 def test_every_setting_typed_by_name_reaches_a_node_that_uses_it():

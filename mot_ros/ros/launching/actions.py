@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -24,12 +24,15 @@ SHARED_ARGUMENTS = {
     "detections_topic": ("", "A vision_msgs/Detection2DArray topic. Giving one selects the topic detector"),
     "fixed_frame": ("", "A TF frame that stands still, such as odom. Positions are given in it"),
     "follow": ("", "nearest: take the nearest person as the target"),
+    "zones": ("", "A zones file: lines to count at, zones to watch and areas to ignore"),
+    "mqtt": ("", "An MQTT broker for events and counts: HOST[:PORT], or mqtts://USER@HOST for TLS"),
     "registration": ("", "identity, or a file to load; if it does not exist, the estimate is saved there"),
     "namespace": ("", "Namespace of the rig"),
     "params_file": ("", "A ROS 2 parameter file. Any setting may also be given as an argument, such as seed:=1"),
     "use_sim_time": ("", "Follow /clock. Empty: as in params_file, or false"),
     "rviz": ("false", "Start RViz 2"),
     "record": ("", "A folder for a bag of the tracks, or true for one named by the time"),
+    "blur": ("", "Hide faces and heads in every picture. Empty: as in params_file, or false"),
     "faces": ("false", "Group faces by person"),
     "large_images": ("false", "Use the Fast DDS profile for large images"),
 }
@@ -45,8 +48,8 @@ REPLAY_ARGUMENTS = SHARED_ARGUMENTS | {
 }
 
 
-def describe(declared: Mapping[str, tuple[str, str]]) -> Any:
-    """The LaunchDescription of a launch file with these arguments."""
+def describe(declared: Mapping[str, tuple[str, str]], planner: Callable[..., Any] = Plan) -> Any:
+    """The LaunchDescription of a launch file with these arguments. `planner` is called as `Plan` is."""
     from launch import LaunchDescription
     from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
@@ -54,10 +57,10 @@ def describe(declared: Mapping[str, tuple[str, str]]) -> Any:
         DeclareLaunchArgument(name, default_value=default, description=text)
         for name, (default, text) in declared.items()
     ]
-    return LaunchDescription([*declarations, OpaqueFunction(function=_start, args=[declared])])
+    return LaunchDescription([*declarations, OpaqueFunction(function=_start, args=[declared, planner])])
 
 
-def _start(context: Any, declared: Mapping[str, tuple[str, str]]) -> list[Any]:
+def _start(context: Any, declared: Mapping[str, tuple[str, str]], planner: Callable[..., Any]) -> list[Any]:
     from ament_index_python.packages import get_package_share_directory
     from launch.logging import get_logger
     from launch_ros.actions import Node
@@ -70,11 +73,9 @@ def _start(context: Any, declared: Mapping[str, tuple[str, str]]) -> list[Any]:
     for warning in warnings:
         get_logger("mot_ros").warning(warning)
     arguments = {name: configurations[name] for name in declared}
-    plan = Plan(arguments, settings, configurations.get("ros_namespace", ""))
+    plan = planner(arguments, settings, configurations.get("ros_namespace", ""))
     config = Path(get_package_share_directory("mot_ros"), "config")
     profile = {profile_variable(): str(config / "fastdds_large_images.xml")} if plan.is_on("large_images") else {}
-    files = [arguments["params_file"]] if arguments["params_file"] else []
-    shared = {"namespace": arguments["namespace"], "output": "screen"}
     actions = []
     for node in plan.nodes:
         # Without a stated type, launch would read a name such as "2024" or "on" as YAML.
@@ -83,23 +84,24 @@ def _start(context: Any, declared: Mapping[str, tuple[str, str]]) -> list[Any]:
             Node(
                 package="mot_ros",
                 executable=node.executable,
-                parameters=[implied, *files] if implied else files,
+                parameters=[each for each in (implied, node.params_file) if each],
+                namespace=node.namespace,
                 remappings=node.remappings,
                 additional_env=profile | node.environment,
                 on_exit=functools.partial(_on_exit, node.executable),
-                **shared,
+                output="screen",
             )
         )
     if plan.is_on("rviz"):
-        stated = plan.value("tracker_node", "use_sim_time") is not None
         actions.append(
             Node(
                 package="rviz2",
                 executable="rviz2",
                 arguments=["-d", str(config / "tracking.rviz"), *plan.rviz_options],
-                parameters=[{"use_sim_time": plan.holds("tracker_node", "use_sim_time")}] if stated else [],
+                parameters=[{"use_sim_time": True}] if plan.uses_sim_time else [],
                 additional_env=profile,
-                **shared,
+                namespace=arguments["namespace"],
+                output="screen",
             )
         )
     return actions

@@ -13,7 +13,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mot_ros.core.errors import REFUSED, InputError
-from mot_ros.ros.launching.settings import file_settings
+from mot_ros.core.parameter_file import settings_for_node
+from mot_ros.io.text import read_yaml
 
 GIVEN_VARIABLE = "MOT_ROS_ARGUMENTS"
 """Carries given settings to a node. As parameters they could lose to a section of the file that names the node."""
@@ -30,6 +31,8 @@ class Launched(NamedTuple):
     given: dict[str, Any]
     implied: dict[str, Any]
     remappings: list[tuple[str, str]]
+    namespace: str = ""
+    params_file: str = ""
 
     @property
     def environment(self) -> dict[str, str]:
@@ -38,7 +41,7 @@ class Launched(NamedTuple):
 
 def ends_launch(executable: str, status: int) -> bool:
     """Tracking goes on without a visualizer that crashed, but nothing should run on settings that a node refused."""
-    return executable in ("tracker_node", "player_node") or status == REFUSED
+    return executable in ("tracker_node", "site_node", "player_node") or status == REFUSED
 
 
 class Plan:
@@ -52,7 +55,9 @@ class Plan:
             raise InputError(f"params_file {arguments['params_file']} does not exist")
         self._remappings = self._remap()
         self._nodes: dict[str, Launched] = {}
-        self._everywhere: dict[str, Any] = {"use_sim_time": self._switch("use_sim_time"), **settings}
+        self._everywhere: dict[str, Any] = {name: self._switch(name) for name in ("use_sim_time", "blur")} | dict(
+            settings
+        )
         self._add_tracking()
         if self.is_on("faces"):
             self._add("face_cluster_node")
@@ -73,6 +78,10 @@ class Plan:
         frame = self.value("tracker_node", "geometry.fixed_frame")
         return ["-f", str(frame).lstrip("/")] if frame else []
 
+    @property
+    def uses_sim_time(self) -> bool:
+        return any(self.holds(name, "use_sim_time") for name in self._nodes)
+
     def is_on(self, argument: str) -> bool:
         value = self._arguments[argument].lower()
         if value not in _ON + _OFF:
@@ -82,7 +91,7 @@ class Plan:
     def value(self, executable: str, setting: str) -> Any:
         """What that node will have, or None for its default."""
         node, path = self._nodes[executable], self._arguments["params_file"]
-        in_file = file_settings(path, os.path.join(self._namespace, executable)) if path else {}
+        in_file = settings_for_node(read_yaml(path), os.path.join(self._namespace, executable)) if path else {}
         return (node.implied | in_file | node.given).get(setting)
 
     def holds(self, executable: str, setting: str) -> bool:
@@ -95,7 +104,9 @@ class Plan:
         values = {
             name: value for each in (given or {}, self._everywhere) for name, value in each.items() if value != ""
         }
-        self._nodes[executable] = Launched(executable, values, {}, self._remappings)
+        self._nodes[executable] = Launched(
+            executable, values, {}, self._remappings, self._arguments["namespace"], self._arguments["params_file"]
+        )
         return self._nodes[executable]
 
     def _remap(self) -> list[tuple[str, str]]:
@@ -116,7 +127,7 @@ class Plan:
 
     def _add_tracking(self) -> None:
         arguments, registration = self._arguments, self._arguments["registration"]
-        frame = {"geometry.fixed_frame": arguments["fixed_frame"]}
+        drawn_too = {"geometry.fixed_frame": arguments["fixed_frame"], "zones": arguments["zones"]}
         tracker = self._add(
             "tracker_node",
             {
@@ -124,17 +135,17 @@ class Plan:
                 "detector": arguments["detector"] or (arguments["detections_topic"] and "topic"),
                 "onnx.model": arguments["model"],
                 "follow": arguments["follow"],
-                **frame,
+                "mqtt.broker": arguments["mqtt"],
+                **drawn_too,
             },
         )
         # A replay must not depend on how soon the registration topic arrives.
         if registration == "identity" or ("input" in arguments and os.path.isfile(registration)):
             tracker.given["registration"] = registration
         self._add("registration_node", {"registration": registration})
-        visualizer = self._add("visualizer_node", frame)
-        if fixed_frame := self.value("tracker_node", "geometry.fixed_frame"):
-            visualizer.implied["geometry.fixed_frame"] = fixed_frame
-        elif self.is_on("rviz"):
+        visualizer = self._add("visualizer_node", drawn_too)
+        visualizer.implied.update({name: value for name in drawn_too if (value := self.value("tracker_node", name))})
+        if self.is_on("rviz") and "geometry.fixed_frame" not in visualizer.implied:
             visualizer.implied["draw.marker_frame"] = "ground"
 
     def _add_recorder(self) -> None:
@@ -160,7 +171,7 @@ class Plan:
         listeners = [name for name in ("tracker_node", "face_cluster_node") if name in self._nodes]
         player.implied["player.lossless"] = True
         player.implied["player.wait_for"] = ",".join(listeners + ["recorder_node"] * ("recorder_node" in self._nodes))
-        player.implied["player.publish_clock"] = any(self.holds(name, "use_sim_time") for name in self._nodes)
+        player.implied["player.publish_clock"] = self.uses_sim_time
         for name in listeners:
             self._nodes[name].implied["pairing.lossless"] = self.holds("player_node", "player.lossless")
             if arguments["lossless"]:

@@ -1,42 +1,14 @@
-"""Settings that reach a launch from outside its declared arguments: in `params_file`, or typed by their own names."""
+"""Settings that are given to a launch file by their own names, such as `seed:=1`."""
 
 from __future__ import annotations
 
 import difflib
-import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
-from mot_ros.core.errors import InputError
 from mot_ros.core.settings import unknown_setting, updated, walk
 
 _LAUNCH_OWN = ("launch-prefix", "launch-prefix-filter", "emulate_tty", "sigterm_timeout", "sigkill_timeout")
-_WILDCARDS = {"**": r"(/\w+)*", "*": r"/\w+"}
-
-
-def file_settings(path: str, node: str) -> dict[str, Any]:
-    """What a ROS 2 parameter file gives to the node of that full name."""
-    from mot_ros.io.text import read_yaml
-
-    values = {}
-    for keys, value in _leaves(read_yaml(path)):
-        if "ros__parameters" not in keys:
-            raise InputError(
-                f"{path} is no ROS 2 parameter file: put its settings under '/**:', then 'ros__parameters:'"
-            )
-        at = keys.index("ros__parameters")
-        parts = filter(None, "/".join(keys[:at]).split("/"))
-        if re.fullmatch("".join(_WILDCARDS.get(part, "/" + re.escape(part)) for part in parts), node):
-            values[".".join(keys[at + 1 :])] = value
-    return values
-
-
-def _leaves(tree: Any, keys: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
-    if isinstance(tree, dict):
-        for key, value in tree.items():
-            yield from _leaves(value, (*keys, str(key)))
-    else:
-        yield keys, tree
 
 
 def typed_settings(
