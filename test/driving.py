@@ -8,6 +8,7 @@ import numpy as np
 from mot_ros import Pipeline, Settings, TrackState, run
 from mot_ros.core import boxes
 from mot_ros.evaluation.tracking import overlapping_pairs
+from mot_ros.geometry.scan import Scan
 from mot_ros.io import messages
 from mot_ros.io.outputs.bag import bag_class, write_bag
 from mot_ros.io.recording import Found, Links
@@ -66,6 +67,9 @@ def drive_bag(path, drive, recording, namespace=""):
             if isinstance(item, Links):
                 topic = namespace + ("/tf_static" if item.links[0].static else "/tf")
                 write(topic, messages.tf_message(bag_class, item.links), item.arrival_ns)
+                continue
+            if isinstance(item, Scan):
+                write("/scan", messages.scan_message(bag_class, item), item.arrival_ns)
                 continue
             header = messages.header_message(bag_class, item.stamp_ns, CAMERA_FRAME)
             if isinstance(item, Found) or item.blank_size:

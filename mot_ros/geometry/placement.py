@@ -37,6 +37,11 @@ class Placement:
     not_optical: bool = False
     """The image named the camera's body, and its optical frame was inferred."""
 
+    @property
+    def frame_pose(self) -> Pose:
+        """Of the frame that the image named."""
+        return self.camera @ Pose(OPTICAL_IN_BODY.T) if self.not_optical else self.camera
+
 
 def place(
     tree: TransformTree, settings: GeometrySettings, camera_frame: str, stamp_ns: int, reach_ns: int = 0
@@ -90,25 +95,31 @@ class JumpAbsorber:
         camera, ground = correction @ placement.camera, correction @ placement.ground
         return Placement(camera, ground, placement.to_fixed @ correction.inverse, placement.not_optical)
 
+    def _expected(self, stamp: float) -> Pose:
+        assert self._last and self._rates
+        elapsed = stamp - self._last[0]
+        return self._last[1] @ Pose(cv2.Rodrigues(self._rates[0] * elapsed)[0], self._rates[1] * elapsed)
+
+    def expects(self, ground: Pose, stamp: float) -> bool:
+        """Whether the robot could have driven to this corrected pose."""
+        if not (self._last and self._rates):
+            return True
+        surprise, slack = self._expected(stamp).inverse @ ground, _MOST_ACCELERATION * (stamp - self._last[0]) ** 2 / 2
+        return bool(
+            np.linalg.norm(surprise.position) <= _JUMP_METRES + slack and surprise.angle <= _JUMP_RADIANS + slack
+        )
+
     def follow(self, placement: Placement, stamp: float) -> Placement:
         if self._last is None and placement.ground.rotation[2, 2] < _LEVEL:
             self._correction = placement.ground.inverse
         ground = self._correction @ placement.ground
         if self._last and stamp > self._last[0]:
-            elapsed, before = stamp - self._last[0], self._last[1]
-            surprised = False
-            if self._rates:
-                turn = cv2.Rodrigues(self._rates[0] * elapsed)[0]
-                expected = before @ Pose(turn, self._rates[1] * elapsed)
-                surprise, slack = expected.inverse @ ground, _MOST_ACCELERATION * elapsed**2 / 2
-                surprised = bool(
-                    np.linalg.norm(surprise.position) > _JUMP_METRES + slack or surprise.angle > _JUMP_RADIANS + slack
-                )
             # Two in a row mean that it was the speed that was wrong.
-            self._jumped = surprised and not self._jumped
+            self._jumped = not self._jumped and not self.expects(ground, stamp)
             if self._jumped:
-                self._correction, ground = expected @ placement.ground.inverse, expected
-            step = before.inverse @ ground
+                ground = self._expected(stamp)
+                self._correction = ground @ placement.ground.inverse
+            step, elapsed = self._last[1].inverse @ ground, stamp - self._last[0]
             self._rates = cv2.Rodrigues(step.rotation)[0] / elapsed, step.position / elapsed
         self._last = stamp, ground
         return self.corrected(placement)

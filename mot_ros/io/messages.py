@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import array
 import functools
 from collections.abc import Callable
 from pathlib import Path
@@ -10,12 +11,14 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from mot_ros.core import boxes
-from mot_ros.core.types import NANOSECONDS, Detections, Size, Track
+from mot_ros.core.types import NANOSECONDS, Array, Detections, Size, Track
+from mot_ros.geometry.scan import Scan
 from mot_ros.geometry.transforms import Link
 
 IMAGE, COMPRESSED_IMAGE = "sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"
 IMAGE_TYPES = (IMAGE, COMPRESSED_IMAGE)
 CAMERA_INFO = "sensor_msgs/msg/CameraInfo"
+LASER_SCAN = "sensor_msgs/msg/LaserScan"
 TF = "tf2_msgs/msg/TFMessage"
 DETECTIONS = "vision_msgs/msg/Detection2DArray"
 TRACK_ARRAY = "mot_ros/msg/TrackArray"
@@ -124,6 +127,28 @@ def tf_message(classes: Classes, links: list[Link]) -> Any:
         for link in links
     ]
     return classes(TF)(transforms=transforms)
+
+
+def scan_message(classes: Classes, scan: Scan) -> Any:
+    steps = len(scan.angles) - 1
+    return classes(LASER_SCAN)(
+        header=header_message(classes, scan.stamp_ns - round(scan.sweep / 2 * NANOSECONDS), scan.frame_id),
+        angle_min=float(scan.angles[0]),
+        angle_max=float(scan.angles[-1]),
+        angle_increment=float(scan.angles[-1] - scan.angles[0]) / steps,
+        time_increment=scan.sweep / steps,
+        scan_time=abs(scan.sweep),
+        range_min=0.0,
+        range_max=float(scan.reach),
+        ranges=_float32s(classes, np.nan_to_num(scan.ranges, nan=np.inf)),
+        intensities=_float32s(classes, np.zeros(0)),
+    )
+
+
+def _float32s(classes: Classes, values: Array) -> Any:
+    """rosbags takes only NumPy's arrays, and rclpy only Python's."""
+    values = values.astype(np.float32)
+    return values if hasattr(classes(LASER_SCAN), "__msgtype__") else array.array("f", values.tobytes())
 
 
 def detections_from(message: Any) -> Detections:

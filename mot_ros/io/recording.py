@@ -10,6 +10,7 @@ from typing import Any
 
 from mot_ros.core.errors import InputError
 from mot_ros.core.types import NANOSECONDS, Array, Camera, Detections, Size
+from mot_ros.geometry.scan import Scan
 from mot_ros.geometry.transforms import Link
 
 ASSUMED_RATE = 30.0
@@ -75,14 +76,17 @@ class Recording:
     """A detector's messages, which carry the stamps of the images."""
     has_pixels: bool = True
     """False: every shot is blank, and brings its own detections."""
+    scans: Callable[[], Iterator[Scan]] | None = None
+    wants_scans: bool = False
+    """Whether the lidar was asked for, rather than found."""
 
     @property
     def lead(self) -> Camera:
         return Camera.VISIBLE if Camera.VISIBLE in self.cameras else Camera.THERMAL
 
-    def everything(self) -> Iterator[Shot | Links | Found]:
+    def everything(self) -> Iterator[Shot | Links | Found | Scan]:
         """In the order of arrival. Depth images are the shots of no camera."""
-        streams = (each() for each in (self.transforms, self.depth, self.detections, self.shots) if each)
+        streams = (each() for each in (self.transforms, self.depth, self.scans, self.detections, self.shots) if each)
         return heapq.merge(*streams, key=lambda item: item.arrival_ns)
 
 

@@ -17,13 +17,14 @@ from mot_ros.core.errors import InputError
 from mot_ros.core.notices import Notice, Notices
 from mot_ros.core.types import NANOSECONDS, Camera
 from mot_ros.geometry.camera import from_camera_info, is_rectified
+from mot_ros.geometry.scan import Scan
 from mot_ros.geometry.settings import GeometrySettings
 from mot_ros.io.recording import Found, Links, Recording, Shot, shifted
 from mot_ros.pipeline.pipeline import Pipeline, Result
 from mot_ros.pipeline.steps.decoding import BAD_IMAGE
 from mot_ros.pipeline.steps.locating import BAD_CAMERA_INFO, TF_UNUSED
 from mot_ros.pipeline.sync.pairing import Pair, Pairer, PairingSettings
-from mot_ros.pipeline.sync.poses import Placer
+from mot_ros.pipeline.sync.poses import BAD_SCAN, Placer
 from mot_ros.registration.settings import RigSettings
 from mot_ros.registration.transform import Registration
 
@@ -115,6 +116,7 @@ def pairs(
         shots=functools.partial(_in_order, recording, settings.time_offset or offset),
         transforms=recording.transforms if placed else None,
         depth=recording.depth if placed or (geometry and recording.wants_depth) else None,
+        scans=recording.scans if placed else None,
     )
     # Rows of a result are numbered by the frames of a video, so there a thermal frame is never a frame of its own.
     lone_thermal = recording.has_clock or recording.lead is Camera.THERMAL
@@ -122,10 +124,12 @@ def pairs(
     for item in wanted.everything():
         if isinstance(item, Links):
             placer.push_links(item.links)
+        elif isinstance(item, Scan):
+            placer.scans.push(item)
         elif isinstance(item, Found):
             pairer.push_detections(item.stamp_ns, item.detections)
         elif item.camera is Camera.NONE:
-            placer.push_depth(item)
+            placer.depths.push(item)
         else:
             pairer.push(item)
         now = item.arrival_ns
@@ -199,6 +203,8 @@ def _prepare_geometry(pipeline: Pipeline, recording: Recording) -> None:
         raise InputError(f"the input has no TF to find '{geometry.fixed_frame}' in: give a bag with /tf and /tf_static")
     if recording.transforms and not geometry.fixed_frame:
         pipeline.notices.say(TF_UNUSED, how="--fixed-frame odom")
+    if recording.wants_scans and not geometry.fixed_frame:
+        pipeline.notices.say(BAD_SCAN, problem="it is placed by TF, so it needs --fixed-frame")
     if recording.camera_info is not None and not geometry.calibration:
         try:
             pipeline.calibrate(from_camera_info(recording.camera_info, is_rectified(recording.topic, geometry.image)))

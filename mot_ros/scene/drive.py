@@ -1,4 +1,4 @@
-"""A robot that drives and turns among people, with its TF, its depth images, and everyone's true place."""
+"""A robot that drives and turns among people, with its TF, its depth images and scans, and everyone's true place."""
 
 from __future__ import annotations
 
@@ -17,13 +17,15 @@ from mot_ros.core import boxes
 from mot_ros.core.types import NANOSECONDS, Array, Camera, Detections, Size
 from mot_ros.geometry.camera import CameraModel, pinhole
 from mot_ros.geometry.placement import OPTICAL_IN_BODY
+from mot_ros.geometry.scan import Scan, scan_of
 from mot_ros.geometry.transforms import Link, Pose
 from mot_ros.io.recording import Found, Links, Recording, Shot, blank_shot, counted_stamp
 from mot_ros.scene.hall import CEILING, Hall
+from mot_ros.scene.lidar import Lidar, legs
 from mot_ros.scene.routes import PILLARS, ROUTE, WALKERS, Mount, Path, Pillar, Walker, along
 from mot_ros.scene.walkers import Figure, Projection, limbs_of, looks_of
 
-FIXED_FRAME, CAMERA_FRAME = "odom", "camera_optical"
+FIXED_FRAME, CAMERA_FRAME, SCAN_FRAME = "odom", "camera_optical", "laser"
 START_NS = 1000 * NANOSECONDS
 """The stamp of time 0. To TF a stamp of 0 means the latest."""
 _TF_RATE = 100.0
@@ -53,10 +55,12 @@ class Drive:
         pillars: Sequence[Pillar] = PILLARS,
         route: Path = ROUTE,
         mount: Mount | None = None,
+        lidar: Lidar | None = None,
     ) -> None:
         """`route` has rows of time, x, y and the heading in degrees."""
         self.size, self.walkers, self.pillars = size, dict(enumerate(walkers, 1)), pillars
         self._seed, self._route, self._mount = seed, route, mount or Mount()
+        self.lidar = lidar or Lidar()
         focal = 0.75 * max(size)
         self.camera = pinhole(size, [[focal, 0, size[0] / 2], [0, focal, size[1] / 2], [0, 0, 1]])
         self._sight = functools.lru_cache(4)(self._draw)
@@ -87,7 +91,8 @@ class Drive:
         ]
 
     def static_links(self) -> list[Link]:
-        return [_link("camera_link", CAMERA_FRAME, Pose(OPTICAL_IN_BODY), 0.0)._replace(static=True)]
+        mounts = ("camera_link", CAMERA_FRAME, Pose(OPTICAL_IN_BODY)), ("base_footprint", SCAN_FRAME, self.lidar.pose)
+        return [_link(*each, 0.0)._replace(static=True) for each in mounts]
 
     def figures(self, time: float) -> list[Figure]:
         """Everyone in front of the camera, in the image or not."""
@@ -138,6 +143,15 @@ class Drive:
         noisy = depth + _DEPTH_NOISE * depth**2 * rng.standard_normal(depth.shape, np.float32)
         return noisy * ((rng.random(depth.shape, np.float32) > _HOLES) & (depth < _DEPTH_RANGE))
 
+    def scan(self, time: float) -> Scan:
+        """Legs, pillars and walls, with noise and lost beams."""
+        circles = [(each.x, each.y, each.radius) for each in self.pillars]
+        for identity, walker in self.walkers.items():
+            circles += legs(walker.position(time), walker.velocity(time), math.sin(5.5 * time + identity))
+        ranges = self.lidar.ranges(self.robot(time), circles, self._rng(time))
+        stamp_ns = START_NS + round(time * NANOSECONDS)
+        return scan_of(stamp_ns, stamp_ns, SCAN_FRAME, self.lidar.angles, ranges, self.lidar.reach)
+
     def _rng(self, time: float) -> np.random.Generator:
         return np.random.default_rng([self._seed, abs(round(time * 1000))])
 
@@ -170,9 +184,14 @@ class Drive:
         return sight
 
     def recording(
-        self, seconds: float = 12.0, rate: float = 15.0, depth_rate: float = 15.0, images: bool = True
+        self,
+        seconds: float = 12.0,
+        rate: float = 15.0,
+        depth_rate: float = 15.0,
+        images: bool = True,
+        scan_rate: float = 0.0,
     ) -> Recording:
-        """Images, TF, depth and detections. With `seconds` of 0 it never ends; with a `depth_rate` of 0 it has none."""
+        """Images, TF, detections, and depth and scans unless their rate is 0. With `seconds` of 0 it never ends."""
 
         def ticks(hertz: float, extra: int = 0) -> Iterator[tuple[float, int]]:
             indices = range(round(seconds * hertz) + extra) if seconds else itertools.count()
@@ -206,6 +225,7 @@ class Drive:
             depth=functools.partial(pictures, Camera.NONE, depth_rate) if depth_rate else None,
             detections=found if images else None,
             has_pixels=images,
+            scans=(lambda: (self.scan(time) for time, _ in ticks(scan_rate))) if scan_rate else None,
         )
 
 

@@ -14,14 +14,17 @@ from mot_ros.core.errors import InputError
 from mot_ros.core.notices import Notice, Notices
 from mot_ros.core.types import NANOSECONDS, Camera
 from mot_ros.geometry.camera import from_camera_info
+from mot_ros.geometry.scan import Scan, from_laser_scan
 from mot_ros.io import messages
 from mot_ros.io.decode import TopicDecoder
 from mot_ros.io.depth import decode_depth
 from mot_ros.io.inputs.bag_files import Bag
-from mot_ros.io.messages import CAMERA_INFO, DETECTIONS, IMAGE_TYPES, TF_TYPES, nanoseconds
+from mot_ros.io.messages import CAMERA_INFO, DETECTIONS, IMAGE_TYPES, LASER_SCAN, TF_TYPES, nanoseconds
 from mot_ros.io.recording import ASSUMED_RATE, Found, Links, Recording, Shot, blank_shot
 from mot_ros.io.video_packets import FFMPEG_PACKET
 
+NONE = "none"
+"""In place of a topic's name: do without it."""
 _THERMAL_NAME = re.compile(r"therm|lwir|infrared|boson|lepton|(^|[/_])(ir|tir)($|[/_])", re.IGNORECASE)
 _DERIVED_NAME = re.compile(r"depth|disparity|image_registered|image_tracks", re.IGNORECASE)
 _TRANSPORT = re.compile(r"/(compressed|compressedDepth|ffmpeg)$")
@@ -33,7 +36,12 @@ DAMAGED_MESSAGE = Notice(
 
 
 def open_bag(
-    path: Path, wanted: dict[Camera, str], notices: Notices, detections_topic: str = "", depth_topic: str = ""
+    path: Path,
+    wanted: dict[Camera, str],
+    notices: Notices,
+    detections_topic: str = "",
+    depth_topic: str = "",
+    scan_topic: str = "",
 ) -> Recording:
     """`wanted` names a topic for each camera to read. An empty name is found unaided, where that is unambiguous."""
     bag = Bag(path, notices)
@@ -49,7 +57,22 @@ def open_bag(
     depth_on = _named(bag, depth_topic, IMAGE_TYPES, "depth images") if depth_topic else _aligned_depth(bag, recording)
     if depth_on:
         recording.depth, recording.wants_depth = functools.partial(_depths, bag, depth_on, notices), bool(depth_topic)
+    if scan_topic != NONE and (scan_topic or _topics_of(bag, (LASER_SCAN,))):
+        scan_on = (
+            _named(bag, scan_topic, (LASER_SCAN,), "scans")
+            if scan_topic
+            else min(_topics_of(bag, (LASER_SCAN,)), key=len)
+        )
+        recording.scans, recording.wants_scans = functools.partial(_scans, bag, scan_on, notices), bool(scan_topic)
     return recording
+
+
+def _scans(bag: Bag, topic: str, notices: Notices) -> Iterator[Scan]:
+    for _, time, message in _parsed(bag, {topic}, notices):
+        try:
+            yield from_laser_scan(message, time)
+        except InputError as error:
+            notices.say(DAMAGED_MESSAGE, error=error)
 
 
 def _parsed(bag: Bag, topics: set[str], notices: Notices) -> Iterator[tuple[str, int, Any]]:

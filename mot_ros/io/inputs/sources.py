@@ -47,6 +47,7 @@ def open_input(
     notices: Notices | None = None,
     detections_topic: str = "",
     depth_topic: str = "",
+    scan_topic: str = "",
 ) -> Recording:
     """`path`, a `thermal` input, or the two joined. `fps` overrides a video's or a folder's own times."""
     notices = notices or Notices()
@@ -56,14 +57,14 @@ def open_input(
     if not locations:
         raise InputError("there is no input: give INPUT, or --thermal for a thermal camera alone")
     openers = [_opener(each) for each in locations]
-    if (visible_topic or thermal_topic or detections_topic or depth_topic) and _open_bag not in openers:
+    bag_options = {"detections_topic": detections_topic, "depth_topic": depth_topic, "scan_topic": scan_topic}
+    if {visible_topic, thermal_topic, *bag_options.values()} - {"", bag.NONE} and _open_bag not in openers:
         raise InputError(f"{stream.public_name(locations[0])} is not a bag, so it has no topics: leave the topic out")
     if len({each is stream.open_stream for each in openers}) > 1:
         raise InputError("one camera is live and the other is a recording: give two of a kind")
     wanted = {Camera.VISIBLE: visible_topic} if path is not None else {}
     if path is None or thermal is None:
         wanted[Camera.THERMAL] = thermal_topic
-    bag_options = {"detections_topic": detections_topic, "depth_topic": depth_topic}
     first = openers[0](Request(locations[0], wanted, fps, notices, bag_options))
     if len(locations) == 1:
         return first

@@ -43,11 +43,18 @@ def _opencv_matrix(loader: yaml.SafeLoader, node: Any) -> Any:
 _Loader.add_constructor("tag:yaml.org,2002:opencv-matrix", _opencv_matrix)
 
 
-def read_yaml(path: str | Path) -> dict[str, Any]:
+class _TextLoader(_Loader):
+    """Leaves every value as it was typed: YAML would make True of `on`, 8 of `010` and 1320 of `22:00`."""
+
+
+_TextLoader.yaml_implicit_resolvers = {}
+
+
+def read_yaml(path: str | Path, as_text: bool = False) -> dict[str, Any]:
     text = re.sub(r"(?m)^%YAML:1\.\d", "", read_text(path)).expandtabs(2).replace("\u00a0", " ")
     try:
         # `ros2 topic echo` ends a message with the mark that begins another document.
-        document = yaml.load(re.sub(r"\n--- *\n*\Z", "\n", text), _Loader)
+        document = yaml.load(re.sub(r"\n--- *\n*\Z", "\n", text), _TextLoader if as_text else _Loader)
     except (yaml.YAMLError, RecursionError, ValueError) as error:
         mark = getattr(error, "problem_mark", None)
         where = f" line {mark.line + 1}" if mark else ""

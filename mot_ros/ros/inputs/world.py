@@ -11,13 +11,15 @@ from geometry_msgs.msg import PoseArray
 from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy, qos_profile_sensor_data
 from rclpy.serialization import deserialize_message
-from sensor_msgs.msg import CameraInfo, PointCloud2
+from sensor_msgs.msg import CameraInfo, LaserScan, PointCloud2
 from tf2_msgs.msg import TFMessage
 from vision_msgs.msg import Detection3DArray
 
 from mot_ros.core.errors import InputError
+from mot_ros.core.notices import Notice
 from mot_ros.core.types import CAMERAS, Camera, TrackState
 from mot_ros.geometry.camera import from_camera_info, is_rectified
+from mot_ros.geometry.scan import from_laser_scan
 from mot_ros.io import messages
 from mot_ros.pipeline.pipeline import Result
 from mot_ros.pipeline.steps.locating import BAD_CAMERA_INFO, TF_UNUSED, Locating
@@ -32,8 +34,17 @@ TF_QOS = QoSProfile(depth=100)
 STATIC_TF_QOS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _ANY_PUBLISHER = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
 """Microcontrollers publish TF as best effort. A sample that is lost is only interpolated over."""
+_SCAN_QOS = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
 _INFO_SECONDS = 0.5
 """camera_info comes with every image and hardly ever changes, so it is unpacked only this often."""
+_PATIENCE = 3.0
+"""Seconds. Discovery takes up to two."""
+
+NO_SCANS = Notice(
+    "no usable scans on {topic}{cause}",
+    "A wrong topic name, a faulty driver, or no fixed frame",
+    "Check `scan_topic` and `fixed_frame`",
+)
 
 
 class _Unwatched(MutuallyExclusiveCallbackGroup):
@@ -57,11 +68,14 @@ class WorldTopics:
         self._infos: dict[Camera, tuple[tuple[Any, ...], Any]] = {}
         self._unpacked_at = dict.fromkeys(CAMERAS, -_INFO_SECONDS)
         self._placer = node.pairer.placer = Placer(self._settings, node.notices)
-        self._depth = DepthInput(node, lambda shot: node.enqueue(self._placer.push_depth, shot))
+        self._depth = DepthInput(node, lambda shot: node.enqueue(self._placer.depths.push, shot))
         self._tf_inputs: dict[bool, Any] = {}
         """By whether they are static."""
         self._tf_output: Any = None
         self._hinted = False
+        self._scan_topic = node.resolve_topic_name("scan")
+        self._scan_input: Any = None
+        self._scan_count, self._scan_error, self._since = 0, "", time.monotonic()
         self._outputs = [
             (node.create_publisher(Detection3DArray, "tracks_3d", 10), people.detections_3d),
             (node.create_publisher(PoseArray, "people", 10), people.poses),
@@ -88,6 +102,11 @@ class WorldTopics:
                 )
                 for topic, qos, static in (("/tf_static", STATIC_TF_QOS, True), ("/tf", _ANY_PUBLISHER, False))
             }
+            if not self._scan_topic.endswith("/none"):
+                self._scan_input = node.create_subscription(
+                    LaserScan, "scan", lambda _: None, _SCAN_QOS, callback_group=_Unwatched(), raw=True
+                )
+            self._since = time.monotonic()
         if settings.geometry.person_frames and self._tf_output is None:
             self._tf_output = node.create_publisher(TFMessage, "/tf", TF_QOS)
 
@@ -112,7 +131,7 @@ class WorldTopics:
             self._tf_output.publish(people.frames(header, present, prefix))
 
     def report(self) -> dict[str, str]:
-        node, values = self._node, self._depth.report()
+        node, values = self._node, self._depth.report() | self._report_scans()
         if self._settings.fixed_frame:
             values["fixed frame"] = self._settings.position_frame
         elif not self._hinted and node.count_publishers(node.resolve_topic_name("/tf")) > bool(self._tf_output):
@@ -120,8 +139,23 @@ class WorldTopics:
             log.info(node, TF_UNUSED.message.format(how="fixed_frame:=odom"))
         return values
 
+    def _report_scans(self) -> dict[str, str]:
+        node, topic = self._node, self._scan_topic
+        named = topic != node.resolve_topic_name("scan", only_expand=True) and not topic.endswith("/none")
+        cause = self._scan_error if self._settings.fixed_frame else ": a lidar is placed by TF, so set fixed_frame"
+        missed = named and not self._scan_count and time.monotonic() - self._since > _PATIENCE
+        node.notices.set(NO_SCANS, missed or bool(self._scan_error), topic=topic, cause=cause)
+        return {"scans": str(self._scan_count)} if named or self._scan_count else {}
+
     def take_tf(self) -> None:
-        """For the worker to call, before it looks for a frame that is due."""
+        """Take in TF and scans. The worker calls this before it looks for a frame that is due."""
+        for data in _backlog(self._scan_input) if self._scan_input else ():
+            try:
+                message = messages.typestore().deserialize_cdr(data, messages.LASER_SCAN)
+                self._placer.scans.push(from_laser_scan(message, time.monotonic_ns()))
+                self._scan_count, self._scan_error = self._scan_count + 1, ""
+            except InputError as error:
+                self._scan_error = f": {error}"
         for static, subscription in self._tf_inputs.items():
             for data in _backlog(subscription):
                 links = messages.links_from(messages.typestore().deserialize_cdr(data, messages.TF), static)
