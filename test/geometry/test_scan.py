@@ -6,8 +6,8 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-
 from driving import drive_bag
+
 from mot_ros import Settings, open_input
 from mot_ros.core.errors import InputError
 from mot_ros.geometry.scan import from_laser_scan, scan_of
