@@ -69,6 +69,11 @@ class Frame:
     camera_moves: bool | None = None
     """Whether the camera has moved lately. None until its pose, or else its pixels, have been asked."""
     world: WorldModel | None = None
+    """Given only where TF says how the camera moves."""
+    up: Array | None = None
+    """The unit direction of the world's up in the image, from TF. None: unknown, or the camera looks straight down."""
+    quarter_turns: int = 0
+    """The clockwise quarter turns that make the picture upright."""
     working_copies: dict[Any, Any] = field(default_factory=dict, repr=False)
     """What `vision` has made of the images, so that the detector and the tracker shrink one once."""
 
