@@ -2,6 +2,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, fields
 
+from mot_ros.core.errors import InputError
 from mot_ros.core.settings import SettingsGroup, setting
 
 
@@ -20,6 +21,11 @@ class MqttSettings(SettingsGroup):
     cert_file: str = setting("", "This client's certificate and key, for a broker that asks for one.")
     discovery: str = setting("homeassistant", "Home Assistant's discovery prefix. Empty: no discovery.")
     queue: int = setting(10_000, "Most events kept while the broker is away. The oldest go first.", (1, 1_000_000))
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if ":" in self.broker.split("://")[-1].rpartition("@")[0]:
+            raise InputError("mqtt.broker must hold no password: use mqtt.password_file or MOT_ROS_MQTT_PASSWORD")
 
 
 @dataclass(frozen=True)
