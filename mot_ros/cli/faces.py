@@ -14,7 +14,6 @@ from mot_ros.pipeline.faces import FaceStream
 
 
 def run(options: argparse.Namespace) -> None:
-    shared.guard_inputs(options, options.output)
     model = options.detector if (options.detector or "").lower().endswith(".onnx") else None
     flags = {
         "faces.detections": "" if options.detector else options.detections,
@@ -22,6 +21,7 @@ def run(options: argparse.Namespace) -> None:
         "faces.yunet_model": model,
     }
     settings, notices = shared.settings_from(options, flags), shared.terminal_notices()
+    shared.guard_inputs(options, settings)
     if settings.faces.detector == "topic" and not settings.faces.detections:
         raise InputError("detector 'topic' is for the live node: give --detections or another --detector")
     recording = shared.recording_from(options, notices)
@@ -32,4 +32,4 @@ def run(options: argparse.Namespace) -> None:
         write(dict(enumerate(people, 1)), Path(options.input).resolve().name, 0.0, stream.now)
     found = shared.counted(len(people), "person", "people"), shared.counted(sum(map(len, people)), "face")
     summary = " in ".join(found) if people else "no faces were found"
-    print(f"{summary}: {Path(options.output, 'index.html')}")
+    shared.say(options, f"{summary}: {Path(options.output, 'index.html')}")

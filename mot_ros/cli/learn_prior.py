@@ -8,21 +8,37 @@ import cv2
 import numpy as np
 
 from mot_ros.cli import shared
+from mot_ros.core.atomic import Outputs
 from mot_ros.core.errors import InputError
+from mot_ros.core.notices import Notices
 from mot_ros.core.types import NANOSECONDS, Array, Camera
-from mot_ros.io.outputs.video import write_image
+from mot_ros.io.outputs.video import open_picture
+from mot_ros.io.recording import Recording
 from mot_ros.pipeline import offline
+from mot_ros.pipeline.settings import Settings
 from mot_ros.pipeline.steps.decoding import load_images
 from mot_ros.pipeline.steps.preparing import FramePreparer
+from mot_ros.render.blur import blur_all
 from mot_ros.render.tracks import backdrop
 from mot_ros.trackers.motion_prior.learner import PriorLearner
 from mot_ros.trackers.motion_prior.prior import MotionPrior
 
 
 def run(options: argparse.Namespace) -> None:
-    shared.guard_inputs(options, options.output, options.plot)
     settings, notices = shared.settings_from(options, {}), shared.terminal_notices()
+    shared.guard_inputs(options, settings)
     recording = shared.recording_from(options, notices)
+    with Outputs() as outputs:
+        save_plot = open_picture(outputs, options.plot) if options.plot else None
+        prior, scene = _learn(recording, settings, notices)
+        if save_plot:
+            save_plot(_plot(prior, scene))
+        outputs.save(options.output, prior.save)
+    shared.say(options, f"motion is known in {prior.known.mean():.0%} of the view: {options.output}")
+
+
+def _learn(recording: Recording, settings: Settings, notices: Notices) -> tuple[MotionPrior, Array]:
+    """The prior, and a picture of the scene."""
     preparer, learner, scene = FramePreparer(notices), None, None
     for pair in shared.progress(offline.decoded(offline.pairs(recording, settings.pairing, notices)), recording):
         visible, thermal = load_images(pair, notices)
@@ -33,16 +49,15 @@ def run(options: argparse.Namespace) -> None:
         if learner is None:
             learner = PriorLearner(settings.tracker_settings("motion_prior"), frame.size)
             scene = backdrop(frame, visible)
+            if settings.blur:
+                blur_all(scene)
         if frame.size != learner.size:
             raise InputError(f"the image size changes at frame {pair.number}: learn from footage of one size")
         learner.add(frame)
     prior = learner.prior() if learner else None
     if prior is None or scene is None or not prior.known.any():
-        raise InputError(f"nothing moves in {options.input}: learn from footage with people in it")
-    if options.plot:
-        write_image(options.plot, _plot(prior, scene))
-    prior.save(options.output)
-    print(f"motion is known in {prior.known.mean():.0%} of the view: {options.output}")
+        raise InputError("nothing moves in the input: learn from footage with people in it")
+    return prior, scene
 
 
 def _plot(prior: MotionPrior, scene: Array) -> Array:

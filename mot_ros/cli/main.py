@@ -5,10 +5,10 @@ from __future__ import annotations
 import argparse
 import importlib
 import os
-import pkgutil
 import signal
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 from typing import NoReturn
 
 from mot_ros import __version__, trackers
@@ -26,16 +26,37 @@ class _Parser(argparse.ArgumentParser):
 
 def _tracker_names() -> str:
     """From the folders, as importing the registry would make --help wait for numba."""
-    return ", ".join(each.name for each in pkgutil.iter_modules(trackers.__path__) if each.ispkg)
+    return ", ".join(sorted(each.parent.name for each in Path(trackers.__file__).parent.glob("*/tracker.py")))
+
+
+def _add_settings(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--params", metavar="FILE", help="settings: plain YAML or a ROS 2 parameter file")
+    parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="one setting; repeatable")
 
 
 def _add_shared(parser: argparse.ArgumentParser, output: str) -> None:
     parser.add_argument("-o", "--output", required=True, help=output)
     parser.add_argument("--fps", type=float, metavar="N", help="frame rate of a folder, or in place of a video's own")
-    parser.add_argument("--visible-topic", default="", metavar="T", help="in a bag with several candidates")
-    parser.add_argument("--thermal-topic", default="", metavar="T", help="in a bag with several candidates")
-    parser.add_argument("--params", metavar="FILE", help="settings: plain YAML or a ROS 2 parameter file")
-    parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="one setting; repeatable")
+    parser.add_argument("--visible-topic", default="", metavar="T", help="in a bag with several; or none")
+    parser.add_argument("--thermal-topic", default="", metavar="T", help="in a bag with several; or none")
+    _add_settings(parser)
+
+
+def _add_mount(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--rotate", metavar="DEGREES", help="clockwise turn that makes it upright; by default found")
+    parser.add_argument("--crop", metavar="X,Y,W,H", help="detect only here; boxes stay in the whole image's pixels")
+
+
+def _add_blur(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--blur", action="store_const", const=True, help="hide faces in every picture that is written")
+
+
+def _add_zones(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--zones", metavar="FILE", help="lines to count at, zones to watch and areas to ignore")
+    parser.add_argument("--events", metavar="FILE", help="write the zones' events as JSON lines, as they happen")
+    parser.add_argument("--snapshots", metavar="FOLDER", help="save a picture of each event")
+    parser.add_argument("--mqtt", metavar="BROKER", help="send events and counts to HOST[:PORT], or mqtts://USER@HOST")
+    _add_blur(parser)
 
 
 def _add_cameras(parser: argparse.ArgumentParser) -> None:
@@ -51,7 +72,8 @@ def build_parser() -> argparse.ArgumentParser:
 
     track = commands.add_parser("track", help="follow people and objects")
     _add_cameras(track)
-    _add_shared(track, "the tracks, as MOTChallenge text")
+    _add_shared(track, "the tracks, as MOTChallenge text, or as JSON lines if it ends in .jsonl; - is standard output")
+    track.add_argument("--format", choices=("mot", "jsonl"), help="of the output, whatever its name")
     track.add_argument("--tracker", metavar="NAME", help=f"{_tracker_names()}; by default sparse")
     source = track.add_mutually_exclusive_group()
     source.add_argument("--detections", metavar="FILE", help="a table, YOLO labels, COCO JSON or a CVAT export")
@@ -60,18 +82,45 @@ def build_parser() -> argparse.ArgumentParser:
     track.add_argument("--box", action="append", metavar="X,Y,W,H", help="follow only this; pixels from 0; repeatable")
     track.add_argument("--calibration", metavar="FILE", help="by ROS, OpenCV or Kalibr, or Tsai XML")
     track.add_argument("--fixed-frame", metavar="F", help="place people in this frame of the bag's TF, such as odom")
-    track.add_argument("--depth-topic", default="", metavar="T", help="a bag's depth, aligned with its images")
+    track.add_argument("--depth-topic", default="", metavar="T", help="a bag's aligned depth; or none")
+    track.add_argument("--scan-topic", default="", metavar="T", help="a bag's 2D lidar; found unaided, unless none")
     track.add_argument("--prior", metavar="FILE", help="a motion prior from learn-prior")
     track.add_argument("--seed", metavar="N")
     track.add_argument("--video", metavar="OUT.mp4", help="also write an annotated video")
     track.add_argument("--no-metres", action="store_true", help="write -1 for x,y,z, as the official TrackEval needs")
     track.add_argument("--bag", metavar="OUT", help="also write a ROS 2 bag of the tracks")
     track.add_argument("--plot", metavar="OUT.png", help="also draw the paths of robot and people from above")
+    _add_mount(track)
+    _add_zones(track)
+
+    site = commands.add_parser("site", help="put everyone whom several cameras see on one floor, under one id")
+    site.add_argument("site", metavar="SITE.yaml", help="the cameras, their inputs and their poses")
+    site.add_argument("-o", "--output", required=True, help="the people, as MOTChallenge text for the ground")
+    _add_settings(site)
+    site.add_argument("--video", metavar="OUT.mp4", help="also write the cameras beside a floor plan")
+    site.add_argument("--plot", metavar="OUT.png", help="also draw the paths from above")
+    _add_zones(site)
+
+    calibrate = commands.add_parser("calibrate", help="find a fixed camera's lens and pose from points on the floor")
+    calibrate.add_argument("input", metavar="INPUT", help=f"a still image, {_INPUT}")
+    _add_shared(calibrate, "the lens and the pose, as YAML")
+    calibrate.add_argument("--points", required=True, metavar="FILE", help="rows of u,v,x,y: pixels, and floor metres")
+    calibrate.add_argument("--calibration", metavar="FILE", help="the lens, if it is known")
+    calibrate.add_argument("--preview", metavar="OUT.png", help="the floor's grid on a frame; by default beside -o")
+
+    zones = commands.add_parser("zones", help="draw a zones file on a frame, with pixel coordinates")
+    zones.add_argument("input", metavar="INPUT", help=f"a still image, {_INPUT}")
+    _add_shared(zones, "the picture, as .png or .jpg")
+    zones.add_argument("--zones", metavar="FILE", help="left out, only the coordinates are drawn")
+    zones.add_argument("--calibration", metavar="FILE", help="for rules in metres")
+    zones.add_argument("--frame", type=int, default=1, metavar="N", help="by default the first")
+    _add_blur(zones)
 
     detect = commands.add_parser("detect", help="write detections alone")
     _add_cameras(detect)
     _add_shared(detect, "the detections, as MOTChallenge text")
     detect.add_argument("--detector", metavar="NAME", help=_DETECTOR)
+    _add_mount(detect)
 
     models = commands.add_parser("models", help="list or fetch the networks")
     models.add_argument("action", nargs="?", default="list", type=str.lower, choices=("list", "fetch", "path"))
@@ -107,12 +156,18 @@ def build_parser() -> argparse.ArgumentParser:
         "--detections", metavar="FILE", help="what was clustered; those left out count as clusters of one"
     )
     evaluate.add_argument("--plot", metavar="OUT.png", help="draw the clusters' EP-GTP plot")
+    evaluate.add_argument("--site", metavar="SITE.yaml", help="count only its area; by default the one beside TRUTH")
     evaluate.add_argument("--json", action="store_true", help="print the scores as JSON")
 
     demo = commands.add_parser("demo", help="track a generated scene, with no ROS")
     demo.add_argument("-o", "--output", default="demo_output", help="folder for the results")
     demo.add_argument("--tracker", default="sparse", metavar="NAME", help=_tracker_names())
-    demo.add_argument("--scene", default="courtyard", choices=("courtyard", "drive"), help="a fixed rig, or a robot")
+    demo.add_argument(
+        "--scene",
+        default="courtyard",
+        choices=("courtyard", "drive", "site"),
+        help="a fixed rig, a robot, or several cameras",
+    )
     return parser
 
 
@@ -136,6 +191,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         command.run(options)
     except InputError as error:
         return _fail(str(error), REFUSED)
+    except BrokenPipeError:
+        # Whoever read standard output, such as `head`, has had enough.
+        return 128 + signal.SIGPIPE
     except OSError as error:
         return _fail(f"{error.filename or 'input or output failed'}: {error.strerror or error}", 1)
     except KeyboardInterrupt:
@@ -153,7 +211,7 @@ def _join_negative_boxes(arguments: Sequence[str]) -> list[str]:
     """argparse would take the "-3,..." of a box that overhangs the image for an option."""
     joined: list[str] = []
     for argument in arguments:
-        if joined[-1:] == ["--box"]:
+        if joined[-1:] in (["--box"], ["--crop"]):
             joined[-1] += "=" + argument
         else:
             joined.append(argument)

@@ -5,31 +5,47 @@ from __future__ import annotations
 import argparse
 
 from mot_ros.cli import shared
+from mot_ros.core.atomic import Outputs
 from mot_ros.core.errors import InputError
 from mot_ros.core.notices import Notices
 from mot_ros.core.types import Array, Camera, size_of
-from mot_ros.io.outputs.video import write_image
+from mot_ros.io.outputs.video import open_picture
 from mot_ros.io.recording import Recording
 from mot_ros.pipeline import offline
 from mot_ros.pipeline.sync.pairing import PairingSettings
 from mot_ros.registration.automatic import register_images
 from mot_ros.registration.points import read_points, register_points
+from mot_ros.registration.settings import RigSettings
+from mot_ros.registration.transform import Registration
+from mot_ros.render.blur import blur_all
 from mot_ros.render.overlay import overlay
 
 
 def run(options: argparse.Namespace) -> None:
-    shared.guard_inputs(options, options.output, options.preview)
-    rig, notices = shared.settings_from(options, {"rig.model": options.model}).rig, shared.terminal_notices()
+    settings, notices = shared.settings_from(options, {"rig.model": options.model}), shared.terminal_notices()
+    shared.guard_inputs(options, settings)
     recording = shared.recording_from(options, notices)
     if recording.cameras != Camera.VISIBLE | Camera.THERMAL:
         raise InputError(f"{options.input} has one camera: give THERMAL too, or name a bag's --thermal-topic")
+    with Outputs() as outputs:
+        save_preview = open_picture(outputs, options.preview) if options.preview else None
+        registration, visible, thermal, detail = _register(recording, options.points, settings.rig, notices)
+        if save_preview:
+            picture = overlay(visible, thermal, registration)
+            save_preview(blur_all(picture) if settings.blur else picture)
+        outputs.save(options.output, registration.save)
+    shared.say(options, f"quality {registration.quality:.2f}{detail}: {options.output}")
+
+
+def _register(
+    recording: Recording, points: str | None, rig: RigSettings, notices: Notices
+) -> tuple[Registration, Array, Array, str]:
+    """The registration, a pair of images to judge it by, and words for the summary."""
     visible, thermal = _first_images(recording)
     detail = ""
-    if options.points:
+    if points:
         model = "affine" if rig.model == "auto" else rig.model
-        registration, residual = register_points(
-            *read_points(options.points), size_of(visible), size_of(thermal), model
-        )
+        registration, residual = register_points(*read_points(points), size_of(visible), size_of(thermal), model)
         detail = f", residual {residual:.2f} px"
     elif recording.length == 1:
         registration = register_images(visible, thermal, rig.model)
@@ -40,10 +56,7 @@ def run(options: argparse.Namespace) -> None:
             if pair.visible and pair.thermal:
                 visible, thermal = pair.visible.load(), pair.thermal.load()
                 break
-    if options.preview:
-        write_image(options.preview, overlay(visible, thermal, registration))
-    registration.save(options.output)
-    print(f"quality {registration.quality:.2f}{detail}: {options.output}")
+    return registration, visible, thermal, detail
 
 
 def _first_images(recording: Recording) -> tuple[Array, Array]:

@@ -4,22 +4,34 @@ from __future__ import annotations
 
 import argparse
 import contextlib
+import os
 import signal
 import sys
 import threading
-from collections.abc import Iterable, Iterator
-from pathlib import Path
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, TypeVar
 
 from tqdm import tqdm
 
+from mot_ros.core.atomic import descriptor_of
 from mot_ros.core.errors import InputError
 from mot_ros.core.notices import Notices
 from mot_ros.io.inputs.sources import open_input
+from mot_ros.io.outputs.guard import protect_inputs
 from mot_ros.io.recording import Recording
 from mot_ros.pipeline.settings import Settings
 
 Item = TypeVar("Item")
+_SETTINGS_OF_FLAGS = {
+    "rotate": "rotate",
+    "crop": "crop",
+    "blur": "blur",
+    "zones": "zones",
+    "events": "events.file",
+    "snapshots": "events.snapshots",
+    "mqtt": "mqtt.broker",
+}
+"""For the flags that several commands have."""
 
 
 def terminal_notices() -> Notices:
@@ -44,6 +56,10 @@ def settings_from(options: argparse.Namespace, flags: dict[str, Any]) -> Setting
         if not equals:
             raise InputError(f"--set {assignment}: write it as NAME=VALUE")
         values[name.strip().removesuffix(":")] = value
+    given = vars(options)
+    flags = {name: given.get(flag) for flag, name in _SETTINGS_OF_FLAGS.items()} | flags
+    if given.get("rotate") is not None:
+        flags["auto_rotate"] = False
     return settings.with_values(values | {name: value for name, value in flags.items() if value is not None})
 
 
@@ -57,6 +73,7 @@ def recording_from(options: argparse.Namespace, notices: Notices) -> Recording:
         notices=notices,
         detections_topic=getattr(options, "detections_topic", ""),
         depth_topic=getattr(options, "depth_topic", ""),
+        scan_topic=getattr(options, "scan_topic", ""),
     )
     if not recording.has_pixels and options.command != "track":
         raise InputError(f"{options.input} has no image topic, only detections: give an input that has images")
@@ -82,12 +99,13 @@ def stoppable(recording: Recording) -> Iterator[threading.Event]:
             signal.signal(number, handler)
 
 
-def guard_inputs(options: argparse.Namespace, *outputs: str | None) -> None:
-    """Refuse outputs that would replace an input, or each other."""
-    names = ("input", "thermal", "detections", "registration", "calibration", "prior", "points", "params")
-    taken = [Path(value).resolve() for name in names if (value := getattr(options, name, None))]
-    for output in filter(None, outputs):
-        place = Path(output).resolve()
-        if any(each == place or place in each.parents for each in taken):
-            raise InputError(f"{output} would replace an input or another output: choose another name")
-        taken.append(place)
+def guard_inputs(options: argparse.Namespace, settings: Settings, also_read: Mapping[str, Any] | None = None) -> None:
+    """Refuse outputs that would replace an input, or each other. `also_read` names files that neither mentions."""
+    protect_inputs({**(also_read or {}), **vars(options)}, settings)
+
+
+def say(options: argparse.Namespace, summary: str) -> None:
+    """Print a run's summary, where it cannot end up among the results."""
+    taken = any(descriptor_of(value) == 1 for value in vars(options).values() if isinstance(value, str))
+    # A file's name need not be valid text.
+    print(os.fsencode(summary).decode(errors="replace"), file=sys.stderr if taken else sys.stdout)

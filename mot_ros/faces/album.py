@@ -9,7 +9,7 @@ import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from mot_ros.core.atomic import whole_folder
+from mot_ros.core.atomic import Outputs
 from mot_ros.faces.face import Face
 from mot_ros.io import mot
 
@@ -45,7 +45,8 @@ def is_album(folder: Path) -> bool:
 @contextlib.contextmanager
 def write_album(path: str | Path) -> Iterator[Callable[[dict[int, list[Face]], str, float, float], None]]:
     """Checks the place at once. Gives a function that takes the people by id, a title, and the first and last stamp."""
-    with whole_folder(path, "an album", is_album) as draft:
+    with Outputs() as outputs:
+        draft = outputs.folder(path, "an album", is_album)
         draft.mkdir()
         yield lambda people, title, start, end: _write(draft, people, title, start, end)
 

@@ -11,12 +11,13 @@ from typing import Any
 from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import Image
 
+from mot_ros.core.atomic import Outputs
 from mot_ros.core.errors import InputError
 from mot_ros.core.notices import Notice
 from mot_ros.io import messages
 from mot_ros.io.decode import decode_message
 from mot_ros.io.outputs.bag import BagWriter, record_bag
-from mot_ros.io.outputs.video import write_video
+from mot_ros.io.outputs.video import open_video
 from mot_ros.ros.node.base import LATCHED, ManagedNode, ros_class
 from mot_ros.ros.settings import NodeSettings
 
@@ -57,7 +58,7 @@ class RecorderNode(ManagedNode):
 
     def activate(self) -> None:
         record = self.settings.record
-        with contextlib.ExitStack() as outputs:
+        with Outputs() as outputs:
             if record.bag:
                 self._bag = outputs.enter_context(record_bag(record.bag, self.notices))
                 for topic, kind, qos in _TOPICS:
@@ -67,9 +68,7 @@ class RecorderNode(ManagedNode):
                         self.create_subscription(ros_class(kind), topic, callback, qos, raw=True),
                     )
             if record.video:
-                callback = functools.partial(
-                    self._on_image, outputs.enter_context(write_video(record.video, record.fps))
-                )
+                callback = functools.partial(self._on_image, open_video(outputs, record.video, record.fps))
                 outputs.callback(
                     self.destroy_subscription, self.create_subscription(Image, "image_tracks", callback, 30)
                 )
@@ -112,7 +111,7 @@ class RecorderNode(ManagedNode):
         return self._last_stamp_ns
 
     def _on_image(self, append: Callable[..., None], message: Any) -> None:
-        append(decode_message(message))
+        append(decode_message(message), 0.0)
 
     def report(self) -> dict[str, str]:
         return {"messages": str(self._written)}

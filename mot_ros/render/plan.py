@@ -29,7 +29,7 @@ def ellipse_of(covariance: Array, corners: int = 24) -> Array:
     return np.column_stack([np.cos(turns), np.sin(turns)]) * np.sqrt(_CHI2_95 * np.maximum(variances, 0)) @ axes.T
 
 
-class _Sheet:
+class Sheet:
     """x runs to the right and y up."""
 
     def __init__(self, side: int, middle: Array, metres: float) -> None:
@@ -100,7 +100,7 @@ class Plan:
         paths = {identity: np.array(path)[:, 1:] for identity, path in self._paths.items()}
         route = np.array(self._route).reshape(-1, 3)[:, 1:]
         points = np.concatenate([route, *paths.values()]) if self else np.zeros((1, 2))
-        sheet = _Sheet(side, (points.min(axis=0) + points.max(axis=0)) / 2, 1.1 * np.ptp(points, axis=0).max() + 2)
+        sheet = Sheet(side, (points.min(axis=0) + points.max(axis=0)) / 2, 1.1 * np.ptp(points, axis=0).max() + 2)
         for identity, path in paths.items():
             sheet.person(identity, path)
         if len(route):
@@ -113,7 +113,7 @@ class Plan:
             return
         side = round(_INSET_SHARE * min(image.shape[:2]))
         route = np.array([self._route[index] for index in range(-min(len(self._route), 300), 0)])[:, 1:]
-        sheet = _Sheet(side, route[-1] + 0.3 * _INSET_METRES * self._heading, _INSET_METRES)
+        sheet = Sheet(side, route[-1] + 0.3 * _INSET_METRES * self._heading, _INSET_METRES)
         for identity, outline in self._present.items():
             path = np.array(self._paths[identity][-100:])
             sheet.line(outline, bgr_of(identity), 1)

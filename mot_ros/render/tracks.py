@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 
 from mot_ros.core import boxes
-from mot_ros.core.types import Array, Camera, Frame, TargetState, Track, TrackState
+from mot_ros.core.types import Array, Camera, Frame, TargetState, Track, TrackState, size_of
 from mot_ros.vision.imaging import bgr, visible_bgr8
 
 _CAMERA_MARKS = {Camera.THERMAL: " T", Camera.VISIBLE | Camera.THERMAL: " V+T"}
@@ -101,3 +101,8 @@ class TrackPainter:
                     image, (left + width // 2, max(top - round(30 * scale), round(40 * scale))), round(30 * scale)
                 )
         return image
+
+
+def paint_clock(image: Array, text: str) -> None:
+    """In the bottom right corner."""
+    label(image, text, size_of(image), (255, 255, 255), max(image.shape[0] / 1000, 0.35))

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import contextlib
 import fcntl
-import itertools
 import os
-import shutil
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from mot_ros.core.atomic import free_name
 from mot_ros.core.errors import InputError
 from mot_ros.core.notices import Notice, Notices
 
@@ -21,24 +20,19 @@ CUT_OFF_KEPT = Notice(
 )
 
 
-@contextlib.contextmanager
-def vacated(place: Path, is_finished_bag: Callable[[Path], bool], notices: Notices) -> Iterator[None]:
-    """`place` is free within the block. An earlier bag goes only once the block has ended well; a cut one, never."""
-    earlier = None
-    if place.is_dir() and not any(place.iterdir()):
+def vacate(place: Path, is_finished_bag: Callable[[Path], bool], notices: Notices) -> None:
+    """Free `place` for a new recording. An earlier one is moved aside, and never deleted."""
+    names = {each.name for each in place.iterdir()} if place.is_dir() else None
+    if names == set():
         place.rmdir()
-    elif place.is_dir() and is_finished_bag(place):
-        earlier = _move_aside(place, "previous")
-    elif place.is_dir() and [each.name for each in place.iterdir()] == [f"{place.name}.mcap"]:
+    elif names and is_finished_bag(place):
+        place.rename(free_name(place, "previous"))
+    # On a full disk, metadata.yaml is left empty.
+    elif names and names - {"metadata.yaml"} == {f"{place.name}.mcap"}:
         with claimed(place):
-            notices.say(CUT_OFF_KEPT, place, kept=_move_aside(place, "cut").name)
+            notices.say(CUT_OFF_KEPT, place, kept=place.rename(free_name(place, "cut")).name)
     elif place.exists():
-        raise InputError(
-            f"{place} exists and is not just a bag of earlier results: choose another name, or move it away"
-        )
-    yield
-    if earlier:
-        shutil.rmtree(earlier)
+        raise InputError(f"{place} exists and is not just a recording of ours: choose another name, or move it away")
 
 
 @contextlib.contextmanager
@@ -56,8 +50,3 @@ def claimed(folder: Path) -> Iterator[None]:
         except BlockingIOError:
             raise InputError(f"another recorder is writing {folder}: choose another name") from None
         yield
-
-
-def _move_aside(place: Path, word: str) -> Path:
-    names = (place.with_name(f"{place.name}.{word}{number}") for number in itertools.count(1))
-    return place.rename(next(name for name in names if not name.exists()))
