@@ -32,7 +32,7 @@ class PeopleDetector(Detector):
         return self._viewer.look(frame, self._yolo.find)
 
     def report(self) -> dict[str, str]:
-        return {"model": self._model, "runtime": self._yolo.runtime}
+        return {"model": self._model, "runtime": self._yolo.runtime, "device": self._yolo.device}
 
 
 class OnnxDetector(PeopleDetector):

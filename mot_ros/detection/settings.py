@@ -6,6 +6,7 @@ from mot_ros.core.errors import InputError
 from mot_ros.core.limits import MIN_IMAGE_SIDE
 from mot_ros.core.settings import SettingsGroup, setting
 from mot_ros.detection.registry import DETECTORS
+from mot_ros.models.devices import DEVICE_NAMES
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class OnnxSettings(SettingsGroup):
         "",
         "A path, or a name of `mot-ros models`. Empty: `auto` and `people` use yolox_nano.",
     )
+    device: str = setting("auto", "What runs the network. auto: the fastest that starts.", choices=DEVICE_NAMES)
     input_size: int = setting(0, "Side of the model's input, where that is free. 0: ask the model.", (0, 4096), "px")
     classes: str = setting("person", "The model's class names or numbers to keep, comma-separated. Empty: all.")
     min_score: float = setting(0.1, "Least score.", (0.001, 1))

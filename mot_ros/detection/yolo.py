@@ -32,8 +32,9 @@ class Yolo:
         self._settings = settings
         self.any_size = store.known_name(settings.model) is not None
         """Whether it is known to be fully convolutional, so that it is run on the image's own shape."""
-        self._network = Network(store.resolve(settings.model), "onnx.model", self.any_size)
-        self.runtime = self._network.runtime
+        self._network = Network(store.resolve(settings.model), "onnx.model", self.any_size, settings.device)
+        self.runtime, self.device = self._network.runtime, self._network.device
+        self.is_accelerated = self._network.is_accelerated
         self._check_task()
         names = declared_names(self._network.metadata)
         self._layout = self._find_layout(len(names) or None)

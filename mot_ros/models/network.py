@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import importlib
-import os
 import re
 from pathlib import Path
 from typing import Any
@@ -13,18 +11,18 @@ import numpy as np
 
 from mot_ros.core.errors import InputError
 from mot_ros.core.types import Array
-from mot_ros.models import onnx_file
+from mot_ros.models import devices, onnx_file
 from mot_ros.vision.imaging import shrink
 
 _TYPES = {"tensor(float)": np.float32, "tensor(float16)": np.float16, "tensor(uint8)": np.uint8}
-_FATAL_ONLY = 4
-_MOST_THREADS = 4
-"""Small networks gain nothing from more."""
 
 
 class Network:
-    def __init__(self, path: str, setting_name: str, any_size: bool = False) -> None:
-        """`any_size` frees the input size of a model that is known to be fully convolutional."""
+    def __init__(self, path: str, setting_name: str, any_size: bool = False, device: str = "") -> None:
+        """`any_size` frees the input size of a model that is known to be fully convolutional.
+
+        `device` is as `onnx.device`. Empty: the CPU, by whichever runtime there is.
+        """
         self.path = path
         if not Path(path).is_file():
             raise InputError(f"no model file at {path!r}: set {setting_name} to the path of an ONNX model")
@@ -34,28 +32,25 @@ class Network:
         self.metadata: dict[str, str]
         self._session: Any = None
         self._net: Any = None
-        try:
-            runtime = importlib.import_module("onnxruntime")
-        except ImportError:
-            self.runtime = "OpenCV"
+        runtime = None if device == "opencv" else devices.import_runtime()
+        if runtime is None and device in ("", "auto", "opencv"):
+            self.runtime, self.device = "OpenCV", "opencv"
             self._load_with_opencv(any_size)
         else:
             self.runtime = "ONNX Runtime"
-            self._load_with_onnx_runtime(runtime, any_size)
+            self._load_with_onnx_runtime(runtime, any_size, device or "cpu")
+        self.is_accelerated = self.device != "opencv" and devices.DEVICES[self.device].is_accelerator
 
     @property
     def input_side(self) -> int | None:
         return self.input_shape[-1] if self.input_shape else None
 
-    def _load_with_onnx_runtime(self, runtime: Any, any_size: bool) -> None:
-        options = runtime.SessionOptions()
-        # One core is left for receiving, decoding and tracking, and idle threads must not spin on it.
-        options.intra_op_num_threads = min(max(len(os.sched_getaffinity(0)) - 1, 1), _MOST_THREADS)
-        options.add_session_config_entry("session.intra_op.allow_spinning", "0")
-        options.log_severity_level = _FATAL_ONLY
+    def _load_with_onnx_runtime(self, runtime: Any, any_size: bool, device: str) -> None:
         try:
             model = onnx_file.with_free_size(Path(self.path).read_bytes()) if any_size else self.path
-            self._session = runtime.InferenceSession(model, options, providers=["CPUExecutionProvider"])
+            self._session, self.device = devices.open_session(runtime, model, device)
+        except InputError:
+            raise
         except Exception as error:  # ONNX Runtime's errors share no narrower base.
             if "NOT_IMPLEMENTED" in str(error):
                 raise InputError(
@@ -63,7 +58,8 @@ class Network:
                     "run `pip install --upgrade --no-deps onnxruntime`, or export it without quantising"
                 ) from None
             cause = "it is damaged, cut off or not ONNX" if "PROTOBUF" in str(error) else _last_words(error)
-            raise InputError(f"cannot load {self.path} as an ONNX model ({cause}): get or export it again") from None
+            cure = "get or export it again" if device in ("auto", "cpu") else f"check it, and onnx.device {device}"
+            raise InputError(f"cannot load {self.path} as an ONNX model ({cause}): {cure}") from None
         inputs = self._session.get_inputs()
         if len(inputs) != 1 or inputs[0].type not in _TYPES:
             taken = ", ".join(f"{each.name} {each.type} {each.shape}" for each in inputs) or "nothing"

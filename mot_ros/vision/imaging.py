@@ -7,6 +7,8 @@ import numpy as np
 
 from mot_ros.core.types import Array, Camera, Frame, Size, size_of
 
+_ROTATIONS = (cv2.ROTATE_90_CLOCKWISE, cv2.ROTATE_180, cv2.ROTATE_90_COUNTERCLOCKWISE)
+
 
 def grey(image: Array) -> Array:
     return image if image.ndim == 2 else cv2.cvtColor(image, cv2.COLOR_BGR2GRAY)
@@ -63,6 +65,16 @@ def crop(image: Array, box: Array, size: Size) -> Array:
         image, matrix, (factor * size[0], factor * size[1]), flags=flags, borderMode=cv2.BORDER_REPLICATE
     )
     return shrink(patch, size)
+
+
+def turned(image: Array, turns: int) -> Array:
+    """After clockwise quarter turns."""
+    return cv2.rotate(image, _ROTATIONS[turns % 4 - 1]) if turns % 4 else np.ascontiguousarray(image)
+
+
+def crop_upright(image: Array, box: Array, size: Size, turns: int) -> Array:
+    """As `crop`, for a frame that has `turns` as its `quarter_turns`. `size` is that of the upright result."""
+    return turned(crop(image, box, (size[1], size[0]) if turns % 2 else size), turns)
 
 
 def visible_bgr8(image: Array) -> Array:

@@ -1,0 +1,171 @@
+"""Networks find only upright people. A `View` is the part of a frame that is searched, turned upright."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import cv2
+import numpy as np
+
+from mot_ros.core import boxes
+from mot_ros.core.errors import InputError
+from mot_ros.core.limits import MIN_IMAGE_SIDE
+from mot_ros.core.notices import Notice, Notices
+from mot_ros.core.types import Array, Detections, Foreground, Frame, Size
+from mot_ros.detection.settings import DetectorSettings
+from mot_ros.detection.trials import Trials, strength
+from mot_ros.vision.imaging import grey, turned, working_copy
+
+_UPS = np.array([(0, -1), (-1, 0), (0, 1), (1, 0)])
+"""Where up points in an image that needs 0 to 3 quarter turns."""
+_KEEP_TURN = math.cos(math.radians(55))
+"""A camera that is rolled by about 45 degrees must not flip between two turns."""
+_CLEARLY_UPRIGHT = 0.8
+"""The network gives no such score to someone on their side, so the other turns need no trial."""
+_HEAD_START = 0.4
+"""The evidence that a turn needs to replace the expected one: about one clear person."""
+_TWIN_SCORE, _SAME_SCENE = 0.5, 0.6
+"""People with this score must be in both halves of a double picture, whose edges must correlate this well."""
+
+TURNED = Notice(
+    "the picture seems to need a turn of {degrees} degrees, and is searched so: set rotate (--rotate) to be sure",
+    "The camera is mounted on its side or upside down, and TF does not say so",
+    "Set `rotate`, or `auto_rotate` to false if it is wrong",
+)
+TWO_VIEWS = Notice(
+    "the picture holds two views of one scene, so only the first is searched: set crop (--crop {crop}) to choose",
+    "A stereo camera sends both eyes in one frame, or a thermal camera sends its raw data below its picture",
+    "Set `crop`",
+)
+
+
+@dataclass
+class View:
+    frame: Frame
+    """Cropped and upright. It is the frame itself where neither is needed."""
+    source: Frame
+    region: tuple[int, int, int, int]
+    turns: int
+
+    @classmethod
+    def of(cls, source: Frame, region: tuple[int, int, int, int], turns: int) -> View:
+        left, top, width, height = region
+        if not turns and (width, height) == source.size:
+            return cls(source, source, region, 0)
+        visible, thermal, coverage = (
+            None if image is None else turned(image[top : top + height, left : left + width], turns)
+            for image in (source.visible, source.thermal, source.coverage)
+        )
+        size = (height, width) if turns % 2 else (width, height)
+        frame = Frame(source.stamp, size, visible, thermal, coverage, camera_moves=source.camera_moves)
+        return cls(frame, source, region, turns)
+
+    def from_image(self, image_boxes: Array) -> Array:
+        return _turned_boxes(image_boxes - (*self.region[:2], 0, 0), self.region[2:], self.turns)
+
+    def to_image(self, view_boxes: Array) -> Array:
+        return _turned_boxes(view_boxes, self.frame.size, -self.turns) + (*self.region[:2], 0, 0)
+
+    def detections_in_image(self, found: Detections) -> Detections:
+        if self.frame is self.source:
+            return found
+        if (foreground := found.foreground) is not None:
+            part, scale = turned(foreground.mask, -self.turns), foreground.scale
+            left, top = (round(each * scale) for each in self.region[:2])
+            right, below = (round((self.source.size[i] - self.region[i] - self.region[i + 2]) * scale) for i in (0, 1))
+            foreground = Foreground(np.pad(part, ((top, below), (left, right))), scale)
+        return replace(found, boxes=self.to_image(found.boxes), foreground=foreground)
+
+
+def _turned_boxes(given: Array, size: Size, turns: int) -> Array:
+    """Where boxes in an image of `size` are after clockwise quarter turns."""
+    for turn in range(turns % 4):
+        left, top, width, height = given.T
+        given = np.column_stack([size[1 - turn % 2] - top - height, left, height, width])
+    return given
+
+
+class Mount:
+    """How the camera is mounted: from the settings, else from TF, corrected by what a detector finds each way up."""
+
+    def __init__(self, settings: DetectorSettings, notices: Notices) -> None:
+        self._settings, self._notices = settings, notices
+        self._is_free = settings.auto_rotate and not settings.rotate
+        self.reset()
+
+    def reset(self) -> None:
+        self._expected = self._settings.rotate // 90 % 4
+        self._trials = Trials([_HEAD_START, 0, 0, 0], doubtful_interval=2.0, settled_interval=30.0)
+        self._crop = self._settings.crop
+        for notice in (TURNED, TWO_VIEWS):
+            self._notices.clear(notice)
+
+    @property
+    def turns(self) -> int:
+        """Clockwise quarter turns that make the picture upright."""
+        return (self._expected + self._trials.best) % 4
+
+    def follow_tf(self, frame: Frame) -> None:
+        if self._is_free and frame.up is not None and _UPS[self._expected] @ frame.up < _KEEP_TURN:
+            self._expected = int((_UPS @ frame.up).argmax())
+
+    def region(self, size: Size) -> tuple[int, int, int, int]:
+        left, top, width, height = (round(each) for each in self._crop or (0, 0, *size))
+        width, height = min(width, size[0] - left), min(height, size[1] - top)
+        if self._crop and min(width, height) < MIN_IMAGE_SIDE:
+            raise InputError(f"setting 'crop' lies outside the {size[0]}x{size[1]} image: give x,y,width,height in it")
+        return left, top, width, height
+
+    def upright(self, frame: Frame, probe: Callable[[Frame], Detections] | None = None) -> View:
+        """`probe` is a detector that keeps no state. Now and then it is tried on the picture each way up."""
+        self.follow_tf(frame)
+        region = self.region(frame.size)
+        if probe and self._is_free and self._trials.is_due(frame.stamp):
+            best = self._trials.best
+            found = {best: probe(View.of(frame, region, self.turns).frame)}
+            if found[best].scores.max(initial=0.0) < _CLEARLY_UPRIGHT:
+                for extra in set(range(4)) - {best}:
+                    found[extra] = probe(View.of(frame, region, (self._expected + extra) % 4).frame)
+            self._trials.add(frame.stamp, [strength(found[each]) if each in found else 0.0 for each in range(4)])
+            self._notices.set(TURNED, self._trials.best != 0, degrees=90 * self.turns)
+        if (key := (View, region, self.turns)) not in frame.working_copies:
+            view = View.of(frame, region, self.turns)
+            # Without its source, so that a frame does not refer to itself and is freed at once.
+            frame.working_copies[key] = None if view.frame is frame else view.frame
+        return View(frame.working_copies[key] or frame, frame, *key[1:])
+
+    def check_for_two_views(self, frame: Frame, found: Detections) -> None:
+        """Crop to the first half of a picture whose halves show the same people in the same scene."""
+        people = found.boxes[found.scores >= _TWIN_SCORE]
+        for axis in (0, 1) if len(people) > 1 and not self._crop and frame.images else ():
+            if _are_twins(people, axis, frame.size[axis] / 2) and _halves_match(frame, axis):
+                self._crop = (0, 0, frame.size[0] // (2 - axis), frame.size[1] // (1 + axis))
+                self._notices.say(TWO_VIEWS, crop=",".join(map(str, self._crop)))
+
+    def inside(self, found: Detections, size: Size) -> Detections:
+        """Those whose middle is in the cropped part."""
+        if not self._crop:
+            return found
+        region = np.array(self.region(size))
+        offsets = boxes.centred(found.boxes)[:, :2] - region[:2]
+        return found.select(((offsets >= 0) & (offsets < region[2:])).all(axis=1))
+
+
+def _are_twins(people: Array, axis: int, half: float) -> bool:
+    """Whether most of those in each half have a box of their size at their place in the other, but for parallax."""
+    centred = boxes.centred(people)
+    first, second = centred[centred[:, axis] < half], centred[centred[:, axis] >= half]
+    second[:, axis] -= half
+    apart = np.abs(first[:, None] - second) / first[:, None, 2:].max(axis=2, keepdims=True)
+    twins = (apart < (0.3, 0.1, 0.15, 0.15)).all(axis=2)
+    return twins.any(axis=0).sum() + twins.any(axis=1).sum() > 0.7 * len(people)
+
+
+def _halves_match(frame: Frame, axis: int) -> bool:
+    """By their edges, as raw thermal data has other levels than its picture."""
+    small = grey(working_copy(frame, next(iter(frame.images)), (128, 128)))
+    edges = cv2.blur(cv2.morphologyEx(small, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8)), (3, 3))
+    first, second = np.split(edges, 2, axis=1 - axis)
+    return bool(cv2.matchTemplate(first, second[2:-2, 8:-8], cv2.TM_CCOEFF_NORMED).max() > _SAME_SCENE)
