@@ -55,9 +55,9 @@ class AutoDetector(Detector):
         self._background.learns_size = not self._has_network
         self.reset()
 
-    def hurry(self, beside: bool) -> None:
+    def set_async(self, is_async: bool) -> None:
         if isinstance(self._people, HogDetector):
-            self._people.height = min(self._hog_height, _HURRIED_HEIGHT) if beside else self._hog_height
+            self._people.height = min(self._hog_height, _HURRIED_HEIGHT) if is_async else self._hog_height
 
     def reset(self) -> None:
         self._people.reset()
@@ -75,6 +75,9 @@ class AutoDetector(Detector):
 
     def detect(self, frame: Frame, expected: list[Track]) -> Detections:
         return self._people.detect(frame, expected)
+
+    def probe(self, frame: Frame) -> Detections:
+        return self._people.probe(frame)
 
     def add_blobs(self, frame: Frame, looked: Detections | None, expected: list[Track]) -> Detections | None:
         moved, self._moves = self._moves, self._counts_as_moving(frame)

@@ -31,7 +31,7 @@ class DetectorContext:
 
 class Detector(abc.ABC):
     rate = 0.0
-    """The looks a second that it is worth, unless `detect_rate` says otherwise. 0: every frame."""
+    """The runs a second that it is worth, unless `detect_rate` says otherwise. 0: every frame."""
     is_slow = True
     """Whether a live node should run it beside tracking."""
 
@@ -39,16 +39,20 @@ class Detector(abc.ABC):
     def detect(self, frame: Frame, expected: list[Track]) -> Detections:
         """`frame` has at least one image. `expected` is where the tracks should be in it."""
 
+    def probe(self, frame: Frame) -> Detections:
+        """One plain run that changes no state, to tell which way up the picture is. Empty if it cannot tell."""
+        return Detections()
+
     def wants(self, frame: Frame) -> bool:
         """Whether `detect` has anything to give for this frame."""
         return True
 
-    def add_blobs(self, frame: Frame, looked: Detections | None, expected: list[Track]) -> Detections | None:
-        """Called for every frame, with what a look has just given: the place for a cheap second source."""
-        return looked
+    def add_blobs(self, frame: Frame, found: Detections | None, expected: list[Track]) -> Detections | None:
+        """Called for every frame, with what `detect` has just found if it ran: the place for a cheap second source."""
+        return found
 
-    def hurry(self, beside: bool) -> None:
-        """Hears whether frames go on during a look, so that a quicker answer may be worth more than a better one."""
+    def set_async(self, is_async: bool) -> None:
+        """Hears whether frames go on while it runs, so that a quick answer may be worth more than a good one."""
 
     def reset(self) -> None:
         """Forget what was learned of the scene."""
@@ -56,6 +60,11 @@ class Detector(abc.ABC):
     def report(self) -> dict[str, str]:
         """Values for the diagnostics."""
         return {}
+
+
+def joined(parts: list[Detections]) -> Detections:
+    every_box, scores = np.concatenate([each.boxes for each in parts]), np.concatenate([each.scores for each in parts])
+    return Detections(every_box, scores, [label for each in parts for label in each.labels], parts[-1].foreground)
 
 
 def suppress_overlaps(detections: Detections, overlap: float) -> Detections:

@@ -54,7 +54,10 @@ class HubDetector(Detector):
         self._viewer = Viewer(_SIDE)
 
     def detect(self, frame: Frame, expected: list[Track]) -> Detections:
-        return self._viewer.look(frame, self._find)
+        return self._viewer.detect(frame, self._find)
+
+    def probe(self, frame: Frame) -> Detections:
+        return self._viewer.probe(frame, self._find)
 
     def _find(self, image: Array) -> Detections:
         inputs: Any = self._processor(images=np.ascontiguousarray(image[..., ::-1]), return_tensors="pt")

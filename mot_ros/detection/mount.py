@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import cv2
 import numpy as np
@@ -13,7 +14,7 @@ from mot_ros.core import boxes
 from mot_ros.core.errors import InputError
 from mot_ros.core.limits import MIN_IMAGE_SIDE
 from mot_ros.core.notices import Notice, Notices
-from mot_ros.core.types import Array, Detections, Foreground, Frame, Size
+from mot_ros.core.types import Array, Detections, Foreground, Frame, Size, Track, size_of
 from mot_ros.detection.settings import DetectorSettings
 from mot_ros.detection.trials import Trials, strength
 from mot_ros.vision.imaging import grey, turned, working_copy
@@ -22,8 +23,6 @@ _UPS = np.array([(0, -1), (-1, 0), (0, 1), (1, 0)])
 """Where up points in an image that needs 0 to 3 quarter turns."""
 _KEEP_TURN = math.cos(math.radians(55))
 """A camera that is rolled by about 45 degrees must not flip between two turns."""
-_CLEARLY_UPRIGHT = 0.8
-"""The network gives no such score to someone on their side, so the other turns need no trial."""
 _HEAD_START = 0.4
 """The evidence that a turn needs to replace the expected one: about one clear person."""
 _TWIN_SCORE, _SAME_SCENE = 0.5, 0.6
@@ -41,6 +40,10 @@ TWO_VIEWS = Notice(
 )
 
 
+Placement: TypeAlias = tuple[tuple[int, int, int, int], int]
+"""A region of the image, and its clockwise quarter turns."""
+
+
 @dataclass
 class View:
     frame: Frame
@@ -49,24 +52,29 @@ class View:
     region: tuple[int, int, int, int]
     turns: int
 
-    @classmethod
-    def of(cls, source: Frame, region: tuple[int, int, int, int], turns: int) -> View:
-        left, top, width, height = region
-        if not turns and (width, height) == source.size:
-            return cls(source, source, region, 0)
-        visible, thermal, coverage = (
-            None if image is None else turned(image[top : top + height, left : left + width], turns)
-            for image in (source.visible, source.thermal, source.coverage)
-        )
-        size = (height, width) if turns % 2 else (width, height)
-        frame = Frame(source.stamp, size, visible, thermal, coverage, camera_moves=source.camera_moves)
-        return cls(frame, source, region, turns)
-
     def from_image(self, image_boxes: Array) -> Array:
         return _turned_boxes(image_boxes - (*self.region[:2], 0, 0), self.region[2:], self.turns)
 
+    @property
+    def placement(self) -> Placement:
+        return self.region, self.turns
+
+    def tracks_in_view(self, tracks: list[Track]) -> list[Track]:
+        if self.frame is self.source:
+            return tracks
+        moved = self.from_image(boxes.stack(each.box for each in tracks))
+        return [replace(each, box=box) for each, box in zip(tracks, moved)]
+
     def to_image(self, view_boxes: Array) -> Array:
         return _turned_boxes(view_boxes, self.frame.size, -self.turns) + (*self.region[:2], 0, 0)
+
+    def detections_in_view(self, found: Detections) -> Detections:
+        if self.frame is self.source:
+            return found
+        if (foreground := found.foreground) is not None:
+            part = foreground.mask[boxes.window(np.array(self.region) * foreground.scale, size_of(foreground.mask))]
+            foreground = Foreground(turned(part, self.turns), foreground.scale)
+        return replace(found, boxes=self.from_image(found.boxes), foreground=foreground)
 
     def detections_in_image(self, found: Detections) -> Detections:
         if self.frame is self.source:
@@ -77,6 +85,21 @@ class View:
             right, below = (round((self.source.size[i] - self.region[i] - self.region[i + 2]) * scale) for i in (0, 1))
             foreground = Foreground(np.pad(part, ((top, below), (left, right))), scale)
         return replace(found, boxes=self.to_image(found.boxes), foreground=foreground)
+
+
+def view_of(frame: Frame, placement: Placement) -> View:
+    (left, top, width, height), turns = placement
+    if not turns and (width, height) == frame.size:
+        return View(frame, frame, *placement)
+    if placement not in frame.working_copies:
+        visible, thermal, coverage = (
+            None if image is None else turned(image[top : top + height, left : left + width], turns)
+            for image in (frame.visible, frame.thermal, frame.coverage)
+        )
+        size = (height, width) if turns % 2 else (width, height)
+        own = Frame(frame.stamp, size, visible, thermal, coverage, camera_moves=frame.camera_moves)
+        frame.working_copies[placement] = own
+    return View(frame.working_copies[placement], frame, *placement)
 
 
 def _turned_boxes(given: Array, size: Size, turns: int) -> Array:
@@ -97,7 +120,7 @@ class Mount:
 
     def reset(self) -> None:
         self._expected = self._settings.rotate // 90 % 4
-        self._trials = Trials([_HEAD_START, 0, 0, 0], doubtful_interval=2.0, settled_interval=30.0)
+        self._trials = Trials([_HEAD_START, 0, 0, 0], doubtful_interval=2.5, settled_interval=30.0)
         self._crop = self._settings.crop
         for notice in (TURNED, TWO_VIEWS):
             self._notices.clear(notice)
@@ -111,30 +134,22 @@ class Mount:
         if self._is_free and frame.up is not None and _UPS[self._expected] @ frame.up < _KEEP_TURN:
             self._expected = int((_UPS @ frame.up).argmax())
 
-    def region(self, size: Size) -> tuple[int, int, int, int]:
+    def placement(self, size: Size) -> Placement:
         left, top, width, height = (round(each) for each in self._crop or (0, 0, *size))
         width, height = min(width, size[0] - left), min(height, size[1] - top)
         if self._crop and min(width, height) < MIN_IMAGE_SIDE:
             raise InputError(f"setting 'crop' lies outside the {size[0]}x{size[1]} image: give x,y,width,height in it")
-        return left, top, width, height
+        return (left, top, width, height), self.turns
 
     def upright(self, frame: Frame, probe: Callable[[Frame], Detections] | None = None) -> View:
         """`probe` is a detector that keeps no state. Now and then it is tried on the picture each way up."""
         self.follow_tf(frame)
-        region = self.region(frame.size)
+        region = self.placement(frame.size)[0]
         if probe and self._is_free and self._trials.is_due(frame.stamp):
-            best = self._trials.best
-            found = {best: probe(View.of(frame, region, self.turns).frame)}
-            if found[best].scores.max(initial=0.0) < _CLEARLY_UPRIGHT:
-                for extra in set(range(4)) - {best}:
-                    found[extra] = probe(View.of(frame, region, (self._expected + extra) % 4).frame)
-            self._trials.add(frame.stamp, [strength(found[each]) if each in found else 0.0 for each in range(4)])
+            views = [view_of(frame, (region, (self._expected + extra) % 4)) for extra in range(4)]
+            self._trials.add(frame.stamp, [strength(probe(view.frame)) for view in views])
             self._notices.set(TURNED, self._trials.best != 0, degrees=90 * self.turns)
-        if (key := (View, region, self.turns)) not in frame.working_copies:
-            view = View.of(frame, region, self.turns)
-            # Without its source, so that a frame does not refer to itself and is freed at once.
-            frame.working_copies[key] = None if view.frame is frame else view.frame
-        return View(frame.working_copies[key] or frame, frame, *key[1:])
+        return view_of(frame, (region, self.turns))
 
     def check_for_two_views(self, frame: Frame, found: Detections) -> None:
         """Crop to the first half of a picture whose halves show the same people in the same scene."""
@@ -148,7 +163,7 @@ class Mount:
         """Those whose middle is in the cropped part."""
         if not self._crop:
             return found
-        region = np.array(self.region(size))
+        region = np.array(self.placement(size)[0])
         offsets = boxes.centred(found.boxes)[:, :2] - region[:2]
         return found.select(((offsets >= 0) & (offsets < region[2:])).all(axis=1))
 

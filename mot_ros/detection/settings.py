@@ -36,6 +36,9 @@ class OnnxSettings(SettingsGroup):
     )
     device: str = setting("auto", "What runs the network. auto: the fastest that starts.", choices=DEVICE_NAMES)
     input_size: int = setting(0, "Side of the model's input, where that is free. 0: ask the model.", (0, 4096), "px")
+    budget: int = setting(
+        0, "Most network runs for a frame's crops of small people, plus one. 0: 4, or 12 on an accelerator.", (0, 100)
+    )
     classes: str = setting("person", "The model's class names or numbers to keep, comma-separated. Empty: all.")
     min_score: float = setting(0.1, "Least score.", (0.001, 1))
     overlap: float = setting(0.45, "Of two boxes with a larger IoU, the weaker goes.", (0, 1))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+import cv2
 import numpy as np
 
 from mot_ros.core.errors import InputError
@@ -29,7 +30,7 @@ _BOX_TASKS = ("detect", "pose", "segment")
 class Yolo:
     def __init__(self, settings: OnnxSettings, notices: Notices) -> None:
         """A model of the store must be there already."""
-        self._settings = settings
+        self._settings, self.overlap = settings, settings.overlap
         self.any_size = store.known_name(settings.model) is not None
         """Whether it is known to be fully convolutional, so that it is run on the image's own shape."""
         self._network = Network(store.resolve(settings.model), "onnx.model", self.any_size, settings.device)
@@ -44,16 +45,26 @@ class Yolo:
         wanted = wanted_classes(settings.classes, self._names, notices)
         self._wanted = None if wanted is None else np.array(wanted)
 
-    def find(self, image: Array) -> Detections:
-        """In a BGR image. A model of any size sees as many pixels as it was trained on, in the image's own shape."""
-        size = self._size
-        if self.any_size:
-            scale = math.sqrt(size[0] * size[1] / (image.shape[0] * image.shape[1]))
-            width, height = size_of(image)
-            # The shorter side is padded to a whole stride anyway, so the image grows to fill that.
-            filled = _rounded_up(min(width, height) * scale) / min(width, height)
-            longer = max(int(max(width, height) * min(filled, 1.1 * scale) / _STRIDE + 1e-6), 1) * _STRIDE
-            size = _rounded_up(width * longer / max(width, height)), _rounded_up(height * longer / max(width, height))
+    def input_size(self, image_size: Size) -> Size:
+        """A model of any size gets as many pixels as it was trained on, in the image's own shape."""
+        if not self.any_size:
+            return self._size
+        width, height = image_size
+        scale = math.sqrt(self._size[0] * self._size[1] / (width * height))
+        # The shorter side is padded to a whole stride anyway, so the image grows to fill that.
+        filled = _rounded_up(min(width, height) * scale) / min(width, height)
+        longer = max(int(max(width, height) * min(filled, 1.1 * scale) / _STRIDE + 1e-6), 1) * _STRIDE
+        return _rounded_up(width * longer / max(width, height)), _rounded_up(height * longer / max(width, height))
+
+    def find(self, image: Array, size: Size | None = None) -> Detections:
+        """In a BGR image. Given the `size` of an input that it fits into, the image is not scaled."""
+        if size is None:
+            size = self.input_size(size_of(image))
+        else:
+            # An accelerator prepares anew for each shape, which costs far more than empty rows do.
+            size = (size[0], _rounded_up(len(image))) if self.any_size and not self.is_accelerated else size
+            margins = 0, size[1] - len(image), 0, size[0] - image.shape[1]
+            image = cv2.copyMakeBorder(image, *margins, cv2.BORDER_CONSTANT, value=(_PADDING_GREY,) * 3)
         blob, scale = letterbox(image, *size, _PADDING_GREY)
         if not self._layout.raw_pixels:
             blob = blob[:, ::-1] / np.float32(1 if self._network.input_type is np.uint8 else 255)
@@ -61,7 +72,7 @@ class Yolo:
         rows = rows[np.isfinite(rows).all(axis=1)]
         rows = rows[np.argsort(-rows[:, 4], kind="stable")[:MAX_DETECTIONS]]
         labels = [self._names[n] if 0 <= n < len(self._names) else str(n) for n in rows[:, 5].astype(int).tolist()]
-        return merge_overlaps(Detections(rows[:, :4] / scale, rows[:, 4], labels), self._settings.overlap)
+        return merge_overlaps(Detections(rows[:, :4] / scale, rows[:, 4], labels), self.overlap)
 
     def _run(self, blob: Array) -> list[Array]:
         blob = blob.mean(axis=1, keepdims=True) if self._channels == 1 else blob

@@ -86,5 +86,7 @@ def _start(runtime: Any, model: bytes | str, name: str) -> Any:
     session = runtime.InferenceSession(model, options, providers=providers, enable_fallback=False)
     # Whatever `enable_fallback` says, a provider that fails to start is replaced by the CPU.
     if session.get_providers()[0] != provider:
-        raise InputError(f"onnx.device is {name}, and it does not start: check that the device and its driver are there")
+        raise InputError(
+            f"onnx.device is {name}, and it does not start: check that the device and its driver are there"
+        )
     return session

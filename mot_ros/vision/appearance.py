@@ -6,7 +6,7 @@ import numpy as np
 
 from mot_ros.core.jit import kernel
 from mot_ros.core.types import Array
-from mot_ros.vision.imaging import crop_upright, with_channels
+from mot_ros.vision.imaging import crop, with_channels
 
 PATCH_SIZE = (30, 30)
 _STRIPES, _ROWS, _COLUMNS = 6, 36, 14
@@ -16,23 +16,21 @@ _LAYOUT_CELLS = (_ROWS // 3) * (_COLUMNS // 2)
 _ROOTS = np.sqrt(np.arange(256) / 255.0)
 
 
-def patches(image: Array, boxes: Array, turns: int = 0) -> Array:
+def patches(image: Array, boxes: Array) -> Array:
     """The pixels themselves, resampled to 30x30."""
     length = PATCH_SIZE[0] * PATCH_SIZE[1] * with_channels(image).shape[2]
-    crops = [crop_upright(image, box, PATCH_SIZE, turns) for box in boxes]
-    vectors = np.array(crops, np.float32).reshape(len(boxes), length)
+    vectors = np.array([crop(image, box, PATCH_SIZE) for box in boxes], np.float32).reshape(len(boxes), length)
     return vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-6)
 
 
-def stripes(image: Array, boxes: Array, turns: int = 0) -> Array:
+def stripes(image: Array, boxes: Array) -> Array:
     """Root histograms of horizontal stripes, weighted towards the middle, and a coarse map of brightness.
 
-    Histograms survive a change of pose and a loose box, which raw pixels do not. `turns` is the frame's
-    `quarter_turns`.
+    Histograms survive a change of pose and a loose box, which raw pixels do not.
     """
     bins = _LEVELS * _HUES * _HUES if image.ndim == 3 else _GREY_LEVELS
     vectors = np.zeros((len(boxes), _STRIPES * bins + _LAYOUT_CELLS), np.float32)
-    _fill_stripes(with_channels(image), np.ascontiguousarray(boxes), turns, bins, vectors)
+    _fill_stripes(with_channels(image), np.ascontiguousarray(boxes), bins, vectors)
     return vectors
 
 
@@ -72,18 +70,16 @@ def _vote_colour(histogram: Array, blue: float, green: float, red: float, weight
 
 
 @kernel
-def _fill_stripes(image: Array, boxes: Array, turns: int, bins: int, vectors: Array) -> None:
+def _fill_stripes(image: Array, boxes: Array, bins: int, vectors: Array) -> None:
     height, width, channels = image.shape
-    cosine, sine = (1, 0, -1, 0)[turns], (0, 1, 0, -1)[turns]
     for index in range(len(boxes)):
         box, histograms, layout = boxes[index], vectors[index, : _STRIPES * bins], vectors[index, _STRIPES * bins :]
         for row in range(_ROWS):
-            down = (row + 0.5) / _ROWS - 0.5
+            y = min(max(int(box[1] + (row + 0.5) / _ROWS * box[3]), 0), height - 1)
             histogram = histograms[row * _STRIPES // _ROWS * bins :]
             for column in range(_COLUMNS):
                 across = (column + 0.5) / _COLUMNS - 0.5
-                x = min(max(int(box[0] + (0.5 + cosine * 0.8 * across + sine * down) * box[2]), 0), width - 1)
-                y = min(max(int(box[1] + (0.5 + cosine * down - sine * 0.8 * across) * box[3]), 0), height - 1)
+                x = min(max(int(box[0] + (0.5 + 0.8 * across) * box[2]), 0), width - 1)
                 weight = (1 - 4 * across * across) ** 2
                 layout[row // 3 * (_COLUMNS // 2) + column // 2] += image[y, x, channels // 2]
                 if channels == 3:

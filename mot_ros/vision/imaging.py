@@ -72,11 +72,6 @@ def turned(image: Array, turns: int) -> Array:
     return cv2.rotate(image, _ROTATIONS[turns % 4 - 1]) if turns % 4 else np.ascontiguousarray(image)
 
 
-def crop_upright(image: Array, box: Array, size: Size, turns: int) -> Array:
-    """As `crop`, for a frame that has `turns` as its `quarter_turns`. `size` is that of the upright result."""
-    return turned(crop(image, box, (size[1], size[0]) if turns % 2 else size), turns)
-
-
 def visible_bgr8(image: Array) -> Array:
     """Any visible image as 8-bit BGR. 16-bit data keeps its top byte; floats run from 0 to 1, or to 255."""
     if image.dtype == np.uint16:

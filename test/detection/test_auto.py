@@ -87,7 +87,7 @@ def test_the_polarity_is_found_and_both_cameras_cost_about_one_look(palette, vis
 
     for time in times(0, 8):
         thermal = levels(palette(((STROLL.thermal(time) - 28_000) // 10).astype(np.uint8)), time)
-        found = viewer.look(
+        found = viewer.detect(
             Frame(time, STROLL.size, STROLL.visible(time) if visible else None, thermal), likes_dark_people
         )
         assert found.scores[0] == 0.9

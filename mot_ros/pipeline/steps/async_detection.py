@@ -7,12 +7,12 @@ import contextlib
 import dataclasses
 import os
 import threading
+from collections.abc import Callable
 from concurrent.futures import Future
 
 import numpy as np
 
-from mot_ros.core.types import Detections, Frame, Track
-from mot_ros.detection.base import Detector
+from mot_ros.core.types import Detections, Frame
 from mot_ros.vision import flow
 
 _LONGEST_DELAY = 3.0
@@ -23,19 +23,19 @@ _STEP = 0.1
 _YIELDING = 10
 
 
-def detect_async(detector: Detector, frame: Frame, expected: list[Track]) -> Future[Detections]:
+def detect_async(detect: Callable[[], Detections]) -> Future[Detections]:
     """On a thread of its own, which gives way to tracking and does not hold up an exit."""
     result: Future[Detections] = Future()
 
-    def look() -> None:
+    def run() -> None:
         with contextlib.suppress(OSError):
             os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), _YIELDING)
         try:
-            result.set_result(detector.detect(frame, expected))
+            result.set_result(detect())
         except Exception as error:
             result.set_exception(error)
 
-    threading.Thread(target=look, daemon=True).start()
+    threading.Thread(target=run, daemon=True).start()
     return result
 
 
@@ -50,7 +50,8 @@ class RecentFrames:
 
     def carry_forward(self, key: object, detections: Detections) -> Detections | None:
         """From the frame of that `key` to the newest, by their pixels. None if that frame is not here."""
-        start = next((index for index, (each, _) in enumerate(self._frames) if each == key), None)
+        # The newest of several: a camera may give all its frames one stamp.
+        start = max((index for index, (each, _) in enumerate(self._frames) if each == key), default=None)
         if start is None:
             return None
         for _ in range(start):

@@ -1,4 +1,4 @@
-"""The detect step: when to look, where the boxes come from, and making them fit for a tracker."""
+"""The detect step: when the detector runs, where the boxes come from, and making them fit for a tracker."""
 
 from __future__ import annotations
 
@@ -13,13 +13,14 @@ from mot_ros.core.notices import Notice
 from mot_ros.core.types import Detections, Frame, Track
 from mot_ros.detection.base import DetectorContext, one_class_each
 from mot_ros.detection.given import GivenDetections
+from mot_ros.detection.mount import Mount, Placement, View, view_of
 from mot_ros.detection.registry import create_detector
 from mot_ros.detection.scores import ScoreScale
 from mot_ros.pipeline.settings import Settings
 from mot_ros.pipeline.steps.async_detection import RecentFrames, detect_async
 
 _EARLY_SHARE = 0.1
-"""Of the interval between looks. Stamps jitter, and a frame that is a hair early should not cost a whole frame."""
+"""Of the interval between runs. Stamps jitter, and a frame that is a hair early should not cost a whole frame."""
 _WEAK_RUN = 100
 """Detections in a row."""
 
@@ -59,17 +60,20 @@ class Detecting:
         )
         self.detector = None if self.given else create_detector(settings, context)
         self.rate = settings.detect_rate or (self.detector.rate if self.detector else 0.0)
-        self._beside = False
-        self._looks = 0
+        self._is_async = False
+        self._runs = 0
         self._pending: tuple[object, Future[Detections]] | None = None
+        self._mount = Mount(settings, self._notices)
         self.reset()
 
     def reset(self) -> None:
         if self._pending:
-            # The detector must not be reset under a look.
+            # The detector must not be reset while it runs.
             self._pending[1].exception()
         if self.detector:
             self.detector.reset()
+        self._mount.reset()
+        self._placement: Placement | None = None
         self._pending, self._recent = None, RecentFrames()
         self._arrived: collections.deque[tuple[object, Detections]] = collections.deque(maxlen=1)
         self._scores, self._due, self._weak_run = ScoreScale(), -math.inf, 0.0
@@ -78,13 +82,14 @@ class Detecting:
         """For a node. Returns whether frames now go on without waiting for their detections."""
         slow = self.detector is not None and self.detector.is_slow
         offered = {"auto": slow, "always": False, "never": slow or (settings.detector == "topic" and not self.given)}
-        self._beside = offered[settings.detect_wait] and not settings.pairing.lossless
+        self._is_async = offered[settings.detect_wait] and not settings.pairing.lossless
         if self.detector:
-            self.detector.hurry(self._beside)
-        return self._beside
+            self.detector.set_async(self._is_async)
+        return self._is_async
 
     def report(self) -> dict[str, str]:
-        own = {"detector": "file" if self.given else self._settings.detector, "looks": str(self._looks)}
+        own = {"detector": "file" if self.given else self._settings.detector, "looks": str(self._runs)}
+        own["rotate"] = str(90 * self._mount.turns)
         return own | (self.detector.report() if self.detector else {})
 
     def take_late(self, key: object, detections: Detections) -> None:
@@ -92,17 +97,59 @@ class Detecting:
         self._arrived.append((key, detections))
 
     def detect(
-        self, frame: Frame, number: int, key: object, given: Detections | None, expected: list[Track]
+        self,
+        frame: Frame,
+        number: int,
+        key: object,
+        given: Detections | None,
+        expected: list[Track],
+        wanted: bool = True,
     ) -> Detections | None:
-        """None where nothing looked at this frame. `given` takes the place of the detector's."""
+        """None where no detector ran on this frame. `given` takes the place of the detector's.
+
+        Unless it is `wanted`, our own detector rests. This also sets the frame's `quarter_turns`.
+        """
+        self._mount.follow_tf(frame)
+        found: Detections | None = None
         if given is not None:
-            return self._cleaned(given, frame) if self._settings.detector != "topic" or self._take_turn(frame) else None
-        if self.given:
+            found = given if self._settings.detector != "topic" or self._take_turn(frame) else None
+        elif self.given:
             found = self.given.at(number, frame.size)
-            return self._cleaned(found, frame) if found is not None and self._take_turn(frame) else None
-        found = self._late(frame, key, expected) if self._beside else self._at_once(frame, expected)
-        found = None if found is None else self._cleaned(found, frame)
-        return self.detector.add_blobs(frame, found, expected) if self.detector and frame.images else found
+            found = found if found is not None and self._take_turn(frame) else None
+        elif self._is_async:
+            # Only another node's answers need the camera's stamps, which may all be 0.
+            found = self._late(frame, frame.stamp if self.detector else key, expected, wanted)
+        elif wanted and self._is_due(frame):
+            found = self._run_detector(frame, expected)
+        view = self._settled_view(frame)
+        frame.quarter_turns = view.turns
+        found = None if found is None else self._cleaned(found, view)
+        if not (self.detector and frame.images and wanted and given is None):
+            return found
+        found = None if found is None else view.detections_in_view(found)
+        found = self.detector.add_blobs(view.frame, found, view.tracks_in_view(expected))
+        return None if found is None else view.detections_in_image(found)
+
+    def view(self, frame: Frame) -> View:
+        """The part of the frame in which `detect` has just searched, upright."""
+        return view_of(frame, self._placement or self._mount.placement(frame.size))
+
+    def _settled_view(self, frame: Frame) -> View:
+        placement = self._mount.placement(frame.size)
+        if self._placement not in (None, placement) and self.detector:
+            if self._pending:
+                # The detector must not be reset while it runs.
+                self._pending[1].exception()
+            self.detector.reset()
+        self._placement = placement
+        return view_of(frame, placement)
+
+    def _run_detector(self, frame: Frame, expected: list[Track]) -> Detections:
+        assert self.detector
+        view = self._mount.upright(frame, self.detector.probe)
+        found = view.detections_in_image(self.detector.detect(view.frame, view.tracks_in_view(expected)))
+        self._mount.check_for_two_views(frame, found)
+        return found
 
     def _take_turn(self, frame: Frame) -> bool:
         if not self.rate:
@@ -116,15 +163,12 @@ class Detecting:
     def _is_due(self, frame: Frame) -> bool:
         return bool(self.detector and frame.images and self.detector.wants(frame) and self._take_turn(frame))
 
-    def _at_once(self, frame: Frame, expected: list[Track]) -> Detections | None:
-        return self.detector.detect(frame, expected) if self.detector and self._is_due(frame) else None
-
-    def _late(self, frame: Frame, key: object, expected: list[Track]) -> Detections | None:
+    def _late(self, frame: Frame, key: object, expected: list[Track], wanted: bool) -> Detections | None:
         if self._pending and self._pending[1].done():
             (source, future), self._pending = self._pending, None
             self._arrived.append((source, future.result()))
-        if self.detector and not self._pending and self._is_due(frame):
-            self._pending = key, detect_async(self.detector, frame, expected)
+        if wanted and not self._pending and self._is_due(frame):
+            self._pending = key, detect_async(lambda: self._run_detector(frame, expected))
         if self._pending or self._arrived or not self.detector:
             self._recent.add(key, frame)
         if not self._arrived:
@@ -145,13 +189,13 @@ class Detecting:
             kept = kept.select(np.argsort(-kept.scores, kind="stable")[: limits.MAX_DETECTIONS])
         return kept
 
-    def _cleaned(self, detections: Detections, frame: Frame) -> Detections:
-        self._looks += 1
-        cleaned = self._usable(detections, frame)
+    def _cleaned(self, detections: Detections, view: View) -> Detections:
+        self._runs, frame = self._runs + 1, view.source
+        cleaned = self._mount.inside(self._usable(detections, frame), frame.size)
         cleaned.scores = self._scores(cleaned.scores)
         strong = cleaned.scores >= self._high_score
         if cleaned.foreground is None:
-            self._context.person_size.learn(cleaned.boxes[strong], frame.size)
+            self._context.person_size.learn(view.from_image(cleaned.boxes[strong]), view.frame.size)
         if not self.detector:
             self._weak_run = -math.inf if strong.any() else self._weak_run + len(cleaned)
             self._notices.set(

@@ -1,0 +1,164 @@
+"""Finding people who are too small for the network when it is shown the whole picture.
+
+Tiles of the picture are swept now and then, magnified. Whoever is found there, tracked or seen to move is then cut
+out at a size that suits the network. The crops are packed into mosaics, so that one run checks dozens of them.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+
+import cv2
+import numpy as np
+
+from mot_ros.core import boxes
+from mot_ros.core.notices import Notice, Notices
+from mot_ros.core.types import Array, Detections, Frame, Size
+from mot_ros.detection.base import joined, suppress_overlaps
+from mot_ros.detection.views import Viewer
+from mot_ros.detection.yolo import Yolo
+from mot_ros.vision.imaging import crop, grey, working_copy, working_size
+
+_SMALL = 34
+"""Pixels of the network's input. It misses many of those who are shorter."""
+_CELL, _HEIGHT_IN_CELL = (48, 72), 50
+"""A crop's size in a mosaic, and that of the person in it."""
+_LEAST_HEIGHT = 10
+"""Pixels of the image. Magnifying shows nothing of anyone shorter."""
+_LEAST_PIXELS = 416 * 416
+_TILE_OVERLAP = 0.06
+"""Of the picture: about a small person, who is then whole in one tile."""
+_BUSY_INTERVAL, _IDLE_INTERVAL = 1.0, 3.0
+"""Seconds from one tile to the next, while small people are about and while none is."""
+_SURE = 0.5
+_RECENT_SECONDS = 1.0
+"""For so long a crop is still taken where someone was, who may be passing behind something."""
+_SIZES_KEPT = 1000
+_MOTION_PIXELS, _MOTION_LEVELS = 400_000, 20
+
+OVER_BUDGET = Notice(
+    "there are more small people than {budget} network runs can check, so some are missed: raise onnx.budget",
+    "The picture is large and crowded",
+    "Raise `onnx.budget`, use an accelerator, or `crop` the picture",
+)
+
+
+class SmallPeople:
+    def __init__(self, yolo: Yolo, viewer: Viewer, budget: int, notices: Notices) -> None:
+        """`budget` is the most network runs for one frame, with that on the whole picture."""
+        self._yolo, self._viewer, self._budget, self._notices = yolo, viewer, budget, notices
+        self._tiles_swept = 0
+        self._swept = self._motion_checked = self._overflowed = -math.inf
+        self._before: Array | None = None
+        self._seen = np.zeros((0, 5))
+        """The box and the stamp of small people, newest first: how large people are in each part of the picture."""
+
+    def add_to(self, whole: Detections, frame: Frame, tracked: Array) -> Detections:
+        """`whole` is what was found in the whole picture, and `tracked` is where tracks are expected."""
+        size = self._yolo.input_size(frame.size)
+        scale = min(size[0] / frame.size[0], size[1] / frame.size[1])
+        grid = round(1.35 / math.sqrt(scale))
+        if self._budget < 2 or grid < 2 or frame.size[0] * frame.size[1] <= _LEAST_PIXELS:
+            return whole
+        limit = _SMALL / scale
+        is_small = _lengths(whole.boxes) < limit
+        large, small = whole.select(~is_small), whole.select(is_small)
+        recent = self._seen[frame.stamp - self._seen[:, 4] < _RECENT_SECONDS, :4]
+        tracked = tracked[_lengths(tracked) < limit]
+        for tile in self._due_tiles(frame, grid, len(recent) > 0, bool((large.scores >= _SURE).any())):
+            found = self._found_in(frame, tile[None], size, size)
+            small = joined([small, found.select(_lengths(found.boxes) < limit)])
+        small = suppress_overlaps(small, self._yolo.overlap)
+        places = _distinct(np.concatenate([tracked, small.boxes, recent]))
+        moving = self._moving(frame, np.concatenate([large.boxes[large.scores >= _SURE], places]), limit)
+        if len(recent) or frame.stamp - self._motion_checked >= _BUSY_INTERVAL:
+            places, self._motion_checked = np.concatenate([places, moving]), frame.stamp
+        room = (size[0] // _CELL[0]) * (size[1] // _CELL[1])
+        most = room * (self._budget - 1)
+        self._overflowed = frame.stamp if len(tracked) > most else self._overflowed
+        self._notices.set(OVER_BUDGET, frame.stamp - self._overflowed < _IDLE_INTERVAL, budget=self._budget)
+        if not len(places := places[:most]) or not room:
+            return whole
+        regions = boxes.centred(places)
+        regions[:, 2:] = np.maximum(_lengths(places), _LEAST_HEIGHT)[:, None] * _CELL / _HEIGHT_IN_CELL
+        regions = boxes.cornered(regions)
+        parts = [self._found_in(frame, regions[at : at + room], _CELL, size) for at in range(0, len(regions), room)]
+        unchecked = small.select(boxes.covered(small.boxes, regions).max(axis=1) < 0.9)
+        found = suppress_overlaps(joined([large, unchecked, *parts]), self._yolo.overlap)
+        sure = found.boxes[(found.scores >= _SURE) & (_lengths(found.boxes) < limit)]
+        self._seen = np.concatenate([np.insert(sure, 4, frame.stamp, axis=1), self._seen])[:_SIZES_KEPT]
+        return found
+
+    def _due_tiles(self, frame: Frame, grid: int, has_small: bool, has_large: bool) -> list[Array]:
+        """One now and then. The first sweep is made at once, unless the only people in view are large."""
+        if self._tiles_swept < grid**2 and (has_small or not has_large):
+            count = grid**2 - self._tiles_swept
+        else:
+            # Before a moving camera, nothing but the sweep finds newcomers.
+            busy = _BUSY_INTERVAL / (4 if frame.camera_moves else 1)
+            count = int(frame.stamp - self._swept >= (busy if has_small else _IDLE_INTERVAL))
+        numbers = np.arange(self._tiles_swept, self._tiles_swept + count)
+        self._tiles_swept, self._swept = self._tiles_swept + count, frame.stamp if count else self._swept
+        share = (1 + _TILE_OVERLAP * (grid - 1)) / grid
+        step = share - _TILE_OVERLAP
+        return [np.array([n % grid * step, n // grid % grid * step, share, share]) * (2 * frame.size) for n in numbers]
+
+    def _moving(self, frame: Frame, known: Array, limit: float) -> Array:
+        """A box for each small thing that has moved since the last run, outside the `known` boxes."""
+        size = working_size(frame.size, _MOTION_PIXELS)
+        now = None if frame.camera_moves else grey(working_copy(frame, list(frame.images)[-1], size)).copy()
+        before, self._before = self._before, now
+        if before is None or now is None:
+            return known[:0]
+        changed = cv2.dilate((cv2.absdiff(before, now) > _MOTION_LEVELS).view(np.uint8), np.ones((5, 3), np.uint8))
+        blobs = boxes.stack(map(cv2.boundingRect, cv2.findContours(changed, cv2.RETR_EXTERNAL, 1)[0]))
+        blobs = blobs[blobs[:, 3] > 8] * frame.size[0] / size[0]
+        around = boxes.cornered(boxes.centred(known) * (1, 1, 2, 1.2))
+        blobs = blobs[(_lengths(blobs) < limit) & (boxes.covered(blobs, around).sum(axis=1) < 0.5)]
+        blobs = boxes.centred(blobs[np.argsort(-boxes.areas(blobs), kind="stable")[: 8 + len(known) // 4]])
+        if len(self._seen) and len(blobs):
+            # A blob is often only a part of someone. Whoever was seen nearby tells their size.
+            seen = boxes.centred(self._seen[:, :4])
+            distances = np.linalg.norm(blobs[:, None, :2] - seen[:, :2], axis=2) / seen[:, 3]
+            blobs[:, 2:] = np.where(
+                distances.min(axis=1)[:, None] < 2, seen[distances.argmin(axis=1), 2:], blobs[:, 2:]
+            )
+        return _distinct(boxes.cornered(blobs))
+
+    def _found_in(self, frame: Frame, regions: Array, cell: Size, size: Size) -> Detections:
+        """One run of the network, on a mosaic with each of `regions` in a `cell`. Boxes that are cut are dropped."""
+        if cell == size:
+            zoom = min(size / regions[0, 2:])
+            cell = round(regions[0, 2] * zoom), round(regions[0, 3] * zoom)
+        columns = size[0] // cell[0]
+        found = self._yolo.find(self._viewer.picture(frame, functools.partial(_mosaic, regions, cell, columns)), size)
+        places = (boxes.centred(found.boxes)[:, :2] // cell).astype(int).clip(0)
+        region = regions[np.minimum(places @ (1, columns), len(regions) - 1)]
+        local = found.boxes - np.pad(places * cell, ((0, 0), (0, 2)))
+        found.boxes = local * np.tile(region[:, 2:] / cell, 2) + region * (1, 1, 0, 0)
+        cut_before = (local[:, :2] < 1) & (region[:, :2] > 1)
+        cut_after = (local[:, :2] + local[:, 2:] + 1 > cell) & (region[:, :2] + region[:, 2:] + 1 < frame.size)
+        is_whole = ~(cut_before | cut_after).any(axis=1) & (places @ (1, columns) < len(regions))
+        return found.select(is_whole & (boxes.share_in_image(found.boxes, frame.size) > 0.5))
+
+
+def _mosaic(regions: Array, cell: Size, columns: int, image: Array) -> Array:
+    mosaic = np.full((-(-len(regions) // columns) * cell[1], columns * cell[0], *image.shape[2:]), 114, np.uint8)
+    for index, region in enumerate(regions):
+        top, left = index // columns * cell[1], index % columns * cell[0]
+        mosaic[top : top + cell[1], left : left + cell[0]] = crop(image, region, cell)
+    return mosaic
+
+
+def _lengths(given: Array) -> Array:
+    return given[:, 2:].max(axis=1)
+
+
+def _distinct(places: Array) -> Array:
+    """Without those that an earlier one mostly covers."""
+    covers, is_kept = boxes.iou(places, places) > 0.3, np.ones(len(places), bool)
+    for index in range(len(places)):
+        if is_kept[index]:
+            is_kept[index + 1 :] &= ~covers[index, index + 1 :]
+    return places[is_kept]
