@@ -9,7 +9,6 @@ from typing import TypeAlias
 import cv2
 import numpy as np
 
-from mot_ros.core import boxes
 from mot_ros.core.jit import kernel
 from mot_ros.core.types import PERSON, Array, Size
 from mot_ros.geometry.camera import CameraModel
@@ -18,6 +17,8 @@ Projection: TypeAlias = CameraModel | Callable[[Array], Array] | None
 """What takes metres on the ground to pixels: a camera, or a function of n x 2 points."""
 
 _PEOPLE = {PERSON, "people", "persons", "pedestrian", "pedestrians", "human"}
+DOWN = (0, 1), (1, 0), (0, -1), (-1, 0)
+"""From head to feet in a picture that needs 0 to 3 clockwise quarter turns to be upright."""
 _RIM = 0.01
 """Of the picture's size. A rule that is clicked this near the edge is meant to reach it."""
 _STEPS = 32
@@ -142,12 +143,13 @@ class Rules:
         self._in_pixels = Shapes([rule for rule in self.ignore if not rule.in_metres])
         self._in_metres = Shapes([rule for rule in self.ignore if rule.in_metres])
 
-    def ignored(self, found: Array, size: Size, camera: CameraModel | None = None) -> Array:
+    def ignored(self, found: Array, size: Size, camera: CameraModel | None = None, quarter_turns: int = 0) -> Array:
         """Which boxes have their feet in an ignored area. `camera` is needed for areas in metres."""
-        feet = boxes.feet(found)
+        body = found[:, 2:] * DOWN[quarter_turns % 4]
+        feet = found[:, :2] + (found[:, 2:] + body) / 2
         # The box of a figure on a poster often ends a little below the poster, so its shins and middle do as well.
         at_feet, at_shins, at_middle = (
-            self._in_pixels.depths(feet - found[:, 3:] * (0, share), size) >= 0 for share in (0, 0.1, 0.5)
+            self._in_pixels.depths(feet - share * body, size) >= 0 for share in (0, 0.1, 0.5)
         )
         result = (at_feet | (at_shins & at_middle)).any(axis=1)
         if camera and camera.knows_ground and any(rule.in_metres for rule in self.ignore):

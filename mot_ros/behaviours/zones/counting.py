@@ -1,0 +1,229 @@
+"""The zones file at work: events to a file, snapshots and MQTT. The commands and the nodes all use this."""
+
+from __future__ import annotations
+
+import contextlib
+import sys
+import urllib.parse
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Protocol, TextIO
+
+import cv2
+
+from mot_ros.behaviours.zones.file import read_rules
+from mot_ros.behaviours.zones.instant import Count, Event, Instant
+from mot_ros.behaviours.zones.monitor import Monitor
+from mot_ros.behaviours.zones.mqtt import MqttPublisher
+from mot_ros.behaviours.zones.rules import Rule
+from mot_ros.behaviours.zones.settings import EventSettings, MqttSettings
+from mot_ros.core.errors import InputError
+from mot_ros.core.notices import Notice, Notices
+from mot_ros.core.types import Array, TrackState
+from mot_ros.geometry.settings import GeometrySettings
+from mot_ros.io.outputs.clock import clock_time
+
+_SHUNNED_TRACKS = 3
+
+UNUSABLE_RULE = Notice(
+    "{about} does nothing: {problem}",
+    "A rule of the zones file does not fit this camera",
+    "Mend the rule, with `mot-ros zones` to look at it",
+)
+NOT_WRITTEN = Notice(
+    "cannot write {about} ({reason}): events are missing there",
+    "The disk is full, or gone",
+    "Make room; writing goes on by itself",
+)
+OTHER_CLASSES = Notice(
+    "no rule counts the class '{label}', and no track so far is of another: list it under 'classes' if it should count",
+    "Rules count people unless they name other classes",
+    "Add `classes: [NAME]` to the rule",
+    passing=True,
+)
+
+
+class CountingSettings(Protocol):
+    """The part of the pipeline's settings that counting reads."""
+
+    @property
+    def zones(self) -> str: ...
+    @property
+    def events(self) -> EventSettings: ...
+    @property
+    def mqtt(self) -> MqttSettings: ...
+    @property
+    def geometry(self) -> GeometrySettings: ...
+
+
+class Counting:
+    """A context manager that does nothing where there is no zones file.
+
+    A command stops at a rule that does not fit its input, or at a full disk. In a node, `namespace` is given: there
+    these are warnings, and the file of events is added to. `annotate` draws an event on its snapshot, and
+    `listener` hears every event.
+    """
+
+    def __init__(
+        self,
+        settings: CountingSettings,
+        notices: Notices,
+        annotate: Callable[[Array, Event, Instant], Array] | None = None,
+        namespace: str | None = None,
+        listener: Callable[[list[Event]], None] | None = None,
+    ) -> None:
+        self._settings, self._notices, self._annotate, self._in_node = (
+            settings,
+            notices,
+            annotate,
+            namespace is not None,
+        )
+        self.rules, self._listener = read_rules(settings.zones), listener
+        if not self.rules.counted and (settings.events.file or settings.events.snapshots or settings.mqtt.broker):
+            raise InputError(
+                "events, snapshots and MQTT need a zones file with a line or a zone: give --zones or zones:="
+            )
+        self._monitor = Monitor(self.rules.counted)
+        self._mqtt = (
+            MqttPublisher(settings.mqtt, self.rules.counted, notices, namespace) if settings.mqtt.broker else None
+        )
+        self._file: TextIO | None = None
+        self._checked: object = None
+        self._last: Instant | None = None
+        self._shunned: set[int] | None = set()
+
+    @property
+    def counts(self) -> dict[str, Count]:
+        return self._monitor.counts
+
+    def __enter__(self) -> Counting:
+        if self._in_node:
+            try:
+                self._open()
+            except OSError as error:
+                raise InputError(f"cannot write {error.filename} ({error.strerror}): choose another place") from None
+        if self._mqtt:
+            self._mqtt.start()
+        return self
+
+    def __exit__(self, failure: object = None, *details: object) -> None:
+        try:
+            if failure is None:
+                self.finish()
+        finally:
+            if self._mqtt:
+                # A node must stop within two seconds.
+                self._mqtt.stop(patience=0.5 if self._in_node or failure else 5.0)
+            if self._file and self._file is not sys.stdout:
+                with contextlib.suppress(OSError):
+                    self._file.close()
+            self._file = None
+
+    def update(self, instant: Instant) -> list[Event]:
+        """Takes each frame in turn, and gives the events that it has sent out."""
+        if not self.rules.all:
+            return []
+        self._check_rules(instant)
+        self._check_classes(instant)
+        if self._last is None:
+            # Not sooner, so that a refused run leaves the last run's events alone.
+            self._open()
+        self._last = instant
+        return self._send(self._monitor.update(instant), instant)
+
+    def finish(self) -> list[Event]:
+        """The events that the end of the input settles."""
+        return self._send(self._monitor.finish(), self._last) if self._last else []
+
+    def summary(self) -> str:
+        """A line for each rule. Call it after the last frame."""
+        self.finish()
+        return "\n".join(f"{rule.name}: {self.counts[rule.name].text(rule)}" for rule in self.rules.counted)
+
+    def report(self) -> dict[str, str]:
+        """For a node's diagnostics."""
+        values = {"events": str(self._monitor.told)} if self.rules.counted else {}
+        return values | (self._mqtt.report() if self._mqtt else {})
+
+    def _check_rules(self, instant: Instant) -> None:
+        knows_ground = bool(instant.camera and instant.camera.knows_ground)
+        facts = instant.size, knows_ground, clock_time(instant.stamp_ns) is not None
+        if facts == self._checked:
+            return
+        self._checked = facts
+        for rule in self.rules.all:
+            problem = misfit(rule, instant, camera_moves=bool(self._settings.geometry.fixed_frame))
+            if not problem and rule.hours and not facts[2]:
+                problem = "it has 'hours', and the input has no clock time: for a video, give --start"
+            if problem and not self._in_node and self._last is None:
+                raise InputError(f"{self.rules.path}: {rule}: {problem}")
+            self._notices.set(UNUSABLE_RULE, bool(problem), rule, problem=problem)
+
+    def _check_classes(self, instant: Instant) -> None:
+        for track in instant.tracks:
+            if self._shunned is not None and self.rules.counted and track.state is TrackState.CONFIRMED:
+                self._shunned.add(track.id)
+                if any(rule.counts_class(track.label) for rule in self.rules.counted):
+                    self._shunned = None
+                elif len(self._shunned) == _SHUNNED_TRACKS:
+                    self._notices.say(OTHER_CLASSES, label=track.label)
+                    self._shunned = None
+
+    def _open(self) -> None:
+        events = self._settings.events
+        if events.snapshots:
+            Path(events.snapshots).mkdir(parents=True, exist_ok=True)
+        if events.file == "-":
+            self._file = sys.stdout
+        elif events.file and not self._file:
+            Path(events.file).parent.mkdir(parents=True, exist_ok=True)
+            self._file = open(events.file, "a" if self._in_node else "w")  # noqa: SIM115
+
+    def _send(self, events: list[Event], instant: Instant) -> list[Event]:
+        if not events:
+            return events
+        if self._settings.events.snapshots and instant.picture and (picture := instant.picture()) is not None:
+            with self._writing(self._settings.events.snapshots):
+                for event in events:
+                    self._save(event, self._annotate(picture.copy(), event, instant) if self._annotate else picture)
+        if self._mqtt:
+            self._mqtt.send(events, self.counts)
+        if self._listener:
+            self._listener(events)
+        if self._file:
+            with self._writing(self._settings.events.file):
+                self._file.write("".join(event.to_json() + "\n" for event in events))
+                self._file.flush()
+        return events
+
+    def _save(self, event: Event, picture: Array) -> None:
+        clock = clock_time(event.when.stamp_ns)
+        when = f"{clock:%Y%m%d_%H%M%S}_" if clock else ""
+        name = "".join(each if each.isalnum() else urllib.parse.quote(each, "") for each in event.rule.name)
+        name = name.encode()[:150].decode(errors="ignore")
+        path = Path(self._settings.events.snapshots, f"{when}{event.when.frame:06d}_{name}_{event.kind}_{event.id}.jpg")
+        path.write_bytes(cv2.imencode(".jpg", picture)[1].tobytes())
+        event.snapshot = str(path)
+
+    @contextlib.contextmanager
+    def _writing(self, path: str) -> Iterator[None]:
+        try:
+            yield
+            self._notices.clear(NOT_WRITTEN, path)
+        except OSError as error:
+            if not self._in_node:
+                raise OSError(error.errno, error.strerror, path) from None
+            self._notices.say(NOT_WRITTEN, path, reason=error.strerror)
+
+
+def misfit(rule: Rule, instant: Instant, camera_moves: bool = False) -> str:
+    """Why `rule` cannot work on this input. Empty if it can."""
+    if instant.size is None:
+        return "" if rule.in_metres else "it is in pixels, and a site has no one picture: use 'units: metres'"
+    if rule.in_metres and camera_moves:
+        return ""
+    if rule.in_metres and not (instant.camera and instant.camera.knows_ground):
+        return "it is in metres, and no calibration shows the ground: give one (see `mot-ros calibrate`), or use pixels"
+    if not rule.is_in_view(instant.size, instant.camera):
+        return "it is wholly outside the {}x{} picture: find its place with `mot-ros zones`".format(*instant.size)
+    return ""

@@ -1,0 +1,92 @@
+"""Where someone's feet have lately been seen, and whose path a new id continues."""
+
+from __future__ import annotations
+
+import bisect
+import collections
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from mot_ros.behaviours.zones.instant import Instant, Moment
+from mot_ros.behaviours.zones.rules import DOWN
+from mot_ros.core.types import Size, Track, TrackState
+
+_STATURE = 2.5
+"""Metres that stand for a body height on the ground, where places are less sure than in the picture."""
+_LENGTH = 256
+"""Samples kept: several seconds at any camera's rate."""
+_OVERLAP = 0.5
+"""Seconds for which an old and a new id may both be reported on one person."""
+_REACH, _REACH_GROWTH = 0.3, 0.25
+"""How far from the expected place a path may go on, in body heights, and how much further for each second unseen."""
+_GAP = 3.0
+
+
+class Sample(NamedTuple):
+    moment: Moment
+    x: float
+    y: float
+    height: float
+    """Of the body, in the units of x and y. Noise and gates scale with it."""
+
+    @property
+    def time(self) -> float:
+        return self.moment.time
+
+    @property
+    def point(self) -> tuple[float, float]:
+        return self.x, self.y
+
+
+def samples_of(instant: Instant, moment: Moment, in_metres: bool) -> Iterator[tuple[Track, Sample]]:
+    """Of the tracks that are seen. Where a hidden one is predicted to be is no evidence that it crossed."""
+    across, down = DOWN[instant.quarter_turns % 4]
+    for track in instant.tracks:
+        if track.state is TrackState.OCCLUDED:
+            continue
+        if not in_metres:
+            left, top, width, height = track.box.tolist()
+            x, y = left + width * (1 + across) / 2, top + height * (1 + down) / 2
+            height = height if down else width
+        elif track.location and track.location.on_ground:
+            x, y, height = *track.location.position[:2].tolist(), _STATURE
+        else:
+            continue
+        if height > 0 and math.isfinite(x + y + height):
+            yield track, Sample(moment, x, y, height)
+
+
+class Path(collections.deque[Sample]):
+    def __init__(self) -> None:
+        super().__init__(maxlen=_LENGTH)
+
+    @property
+    def last(self) -> Sample:
+        return self[-1]
+
+    def around(self, time: float) -> tuple[Sample, Sample]:
+        """The last sample up to `time`, and the next. The oldest stands in for those that are forgotten."""
+        after = bisect.bisect(self, time, key=lambda sample: sample.moment.time)
+        return self[max(after - 1, 0)], self[min(after, len(self) - 1)]
+
+    def expected(self, time: float) -> tuple[float, float]:
+        """Where they would be at `time`, going on as in their last second."""
+        last, earlier = self.last, self.around(self.last.time - 1)[0]
+        gain = (time - last.time) / max(last.time - earlier.time, 0.5)
+        return last.x + gain * (last.x - earlier.x), last.y + gain * (last.y - earlier.y)
+
+
+def best_predecessor(paths: Sequence[Path], new: Path, size: Size | None) -> int | None:
+    """Which of `paths` the `new` one continues, if any."""
+    first, costs = new[0], []
+    for index, path in enumerate(paths):
+        last = path.last
+        gap = first.time - last.time
+        if last.time < new.last.time and -_OVERLAP < gap < _GAP and 2 / 3 < first.height / last.height < 3 / 2:
+            # They went on or they stopped, or anything between.
+            x, y = path.expected(first.time)
+            distance = min(math.dist(first.point, (x, y)), math.dist(first.point, ((x + last.x) / 2, (y + last.y) / 2)))
+            costs.append((distance / last.height / (_REACH + _REACH_GROWTH * max(gap, 0)), index))
+    cost, index = min(costs, default=(math.inf, 0))
+    return index if cost < 1 else None

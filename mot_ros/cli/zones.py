@@ -1,0 +1,82 @@
+"""`mot-ros zones`, and the writer that `--zones` adds to `mot-ros track`."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import dataclasses
+import itertools
+from typing import TYPE_CHECKING
+
+from mot_ros.behaviours.zones.counting import Counting, misfit
+from mot_ros.behaviours.zones.file import read_rules
+from mot_ros.behaviours.zones.instant import Event, Instant
+from mot_ros.behaviours.zones.messages import counts_message, event_message
+from mot_ros.cli import shared, writers
+from mot_ros.core.atomic import Outputs
+from mot_ros.core.errors import InputError
+from mot_ros.io.messages import header_message
+from mot_ros.io.outputs.video import write_image
+from mot_ros.pipeline import offline
+from mot_ros.pipeline.pipeline import Pipeline, Result
+from mot_ros.render.blur import blur_all
+from mot_ros.render.tracks import backdrop
+from mot_ros.render.zones import paint_event, paint_grid, paint_rules
+
+if TYPE_CHECKING:
+    from mot_ros.io.outputs.bag import BagWriter
+
+
+def run(options: argparse.Namespace) -> None:
+    """Draws the rules on a frame, also where one of them would be refused: the picture shows how to mend it."""
+    flags = {"zones": options.zones, "geometry.calibration": options.calibration}
+    settings, notices = shared.settings_from(options, flags), shared.terminal_notices()
+    shared.guard_inputs(options, settings)
+    if options.frame < 1:
+        raise InputError(f"--frame {options.frame}: frames count from 1")
+    recording = shared.recording_from(options, notices)
+    shots = recording.shots
+    # The frames before it need not be decoded, nor any network run.
+    recording = dataclasses.replace(
+        recording,
+        shots=lambda: itertools.islice((s for s in shots() if s.camera is recording.lead), options.frame - 1, None),
+    )
+    pipeline = Pipeline(settings.with_values({"detector": "topic", "registration": "identity"}), notices)
+    with contextlib.closing(offline.run(pipeline, recording)) as results:
+        result = next(results)
+    image, rules, size = backdrop(result.frame, result.visible), read_rules(settings.zones), result.frame.size
+    image = paint_grid(blur_all(image) if settings.blur else image)
+    write_image(options.output, paint_rules(image, rules, {}, pipeline.camera))
+    for rule in rules.all:
+        if problem := misfit(rule, Instant(1, 0.0, [], size=size, camera=pipeline.camera)):
+            raise InputError(f"{rules.path}: {rule}: {problem}; {options.output} shows the rest")
+    shared.say(options, f"{shared.counted(len(rules.all), 'rule')} on {size[0]}x{size[1]} pixels: {options.output}")
+
+
+class ZoneEvents(writers.Writer):
+    """Goes before the video among the writers, so that a frame shows its own counts."""
+
+    def __init__(self, outputs: Outputs, pipeline: Pipeline, pictures: writers.Pictures, bag: BagWriter | None) -> None:
+        self._pipeline, self._pictures, self._bag = pipeline, pictures, bag
+        counting = Counting(pipeline.settings, pipeline.notices, paint_event, listener=self._record)
+        self.counting = outputs.enter_context(counting)
+        pictures.overlays.append(lambda image: paint_rules(image, counting.rules, counting.counts, pipeline.camera))
+
+    def add(self, number: int, result: Result) -> None:
+        frame, self._lead = result.frame, result.pair.lead
+        view = frame.size, self._pipeline.camera, lambda: self._pictures.of(result), frame.quarter_turns
+        self.counting.update(Instant(number, frame.stamp, result.tracks, result.events, self._lead.stamp_ns, *view))
+
+    def finish(self) -> None:
+        self.counting.finish()
+
+    def _record(self, events: list[Event]) -> None:
+        if self._bag:
+            from mot_ros.io.outputs.bag import bag_class
+
+            lead, now_ns = self._lead, max(self._lead.arrival_ns, 0)
+            for event in events:
+                self._bag.write("/events", event_message(bag_class, event, lead.frame_id), now_ns)
+            header = header_message(bag_class, lead.stamp_ns, lead.frame_id)
+            counts = counts_message(bag_class, header, self.counting.rules.counted, self.counting.counts)
+            self._bag.write("/counts", counts, now_ns)

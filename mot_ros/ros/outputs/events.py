@@ -1,0 +1,100 @@
+"""`events` and `counts`, for the tracker node and the site node."""
+
+from __future__ import annotations
+
+import contextlib
+from typing import Any
+
+from mot_ros.behaviours.zones.counting import Counting
+from mot_ros.behaviours.zones.instant import Count, Event, Instant
+from mot_ros.behaviours.zones.messages import counts_message, event_message
+from mot_ros.core.errors import InputError
+from mot_ros.core.types import Array
+from mot_ros.geometry.camera import CameraModel
+from mot_ros.msg import CountArray
+from mot_ros.msg import Event as EventMessage
+from mot_ros.pipeline.pipeline import Result
+from mot_ros.render.blur import FaceBlur
+from mot_ros.render.tracks import backdrop
+from mot_ros.render.zones import paint_event
+from mot_ros.ros.node.base import LATCHED, ManagedNode, ros_class
+from mot_ros.ros.settings import NodeSettings
+
+
+class EventTopics:
+    def __init__(self, node: ManagedNode, of_camera: bool = False) -> None:
+        self._node, self._of_camera = node, of_camera
+        self._events = node.create_publisher(EventMessage, "events", 1000)
+        self._counts = node.create_publisher(CountArray, "counts", LATCHED)
+        self._counting: Counting | None = None
+        self._running: contextlib.ExitStack | None = None
+        self._blur: FaceBlur | None = None
+        self._header: Any = None
+        self._told: dict[str, Count] = {}
+
+    def configure(self, settings: NodeSettings) -> None:
+        """Counts go on, unless the zones file is another."""
+        node, geometry = self._node, settings.geometry
+        counting = self._counting
+        if counting is None or counting.rules.path != settings.zones or not self._running:
+            counting = Counting(settings, node.notices, paint_event, node.get_namespace(), self._on_events)
+        has_ground = geometry.fixed_frame or geometry.camera_height or geometry.calibration
+        for rule in counting.rules.all:
+            if rule.in_metres and self._of_camera and not has_ground:
+                cure = "set geometry.calibration, geometry.camera_height or geometry.fixed_frame"
+                raise InputError(f"{settings.zones}: {rule}: it is in metres, and nothing shows the ground: {cure}")
+            if not (rule.in_metres or self._of_camera):
+                raise InputError(f"{settings.zones}: {rule}: a site has no one picture: use 'units: metres'")
+        hides = settings.blur and settings.events.snapshots
+        blur = (self._blur or FaceBlur(settings.faces, node.notices)) if hides else None
+        with node.lock:
+            self._blur = blur
+            if counting is not self._counting:
+                was_running = self._running is not None
+                self.close()
+                self._counting = counting
+                if was_running:
+                    self.open()
+
+    def open(self) -> None:
+        assert self._counting
+        running = contextlib.ExitStack()
+        running.enter_context(self._counting)
+        self._running = running
+
+    def close(self) -> None:
+        running, self._running = self._running, None
+        if running:
+            running.close()
+
+    def publish(self, header: Any, instant: Instant) -> None:
+        if self._counting and self._running:
+            self._header = header
+            self._counting.update(instant)
+            self._publish_counts()
+
+    def publish_result(self, header: Any, result: Result, camera: CameraModel | None) -> None:
+        """`publish`, for one camera's frame."""
+        frame, pair = result.frame, result.pair
+
+        def picture() -> Array:
+            image = backdrop(frame, result.visible)
+            return self._blur.hide(image, frame.stamp, result.tracks, result.detections) if self._blur else image
+
+        view = frame.size, camera, picture, frame.quarter_turns
+        self.publish(header, Instant(pair.number, frame.stamp, result.tracks, result.events, pair.lead.stamp_ns, *view))
+
+    def report(self) -> dict[str, str]:
+        return self._counting.report() if self._counting else {}
+
+    def _on_events(self, events: list[Event]) -> None:
+        # At shutdown, the last events can still go to the file and the broker.
+        if self._node.context.ok():
+            for event in events:
+                self._events.publish(event_message(ros_class, event, self._header.frame_id))
+            self._publish_counts()
+
+    def _publish_counts(self) -> None:
+        if self._counting and self._counting.counts != self._told:
+            self._told = dict(self._counting.counts)
+            self._counts.publish(counts_message(ros_class, self._header, self._counting.rules.counted, self._told))
