@@ -12,7 +12,7 @@ from mot_ros import open_input
 from mot_ros.evaluation.clustering import plot_purities, score_clusters
 from mot_ros.faces.clusters import cluster
 from mot_ros.faces.collector import FaceCollector
-from mot_ros.faces.gallery import Gallery
+from mot_ros.faces.live_clusters import LiveClusters
 from mot_ros.io import mot
 
 PINK = np.diag([1.1, 0.75, 1.3])
@@ -60,12 +60,12 @@ def live_faces(values):
     """The node's sliding window, fed as the node feeds it. Each face counts for whom it was last given to."""
     settings, owners, solved = settings_with(values).faces, {}, 0.0
     collector = FaceCollector(settings, quiet())
-    gallery = Gallery(settings, collector)
+    clusters = LiveClusters(settings, collector)
 
     def solve(now):
-        merges = dict(gallery.solve(now))
+        merges = dict(clusters.solve(now))
         owners.update({face: merges.get(owner, owner) for face, owner in owners.items()})
-        owners.update({face: person.id for person in gallery.people.values() for face in person.faces})
+        owners.update({face: person.id for person in clusters.people.values() for face in person.faces})
 
     for number, stamp, image in frames():
         collector.add(number, stamp, image)

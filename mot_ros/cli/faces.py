@@ -6,9 +6,9 @@ import argparse
 from pathlib import Path
 
 from mot_ros.cli import shared
+from mot_ros.core.atomic import Outputs
 from mot_ros.core.errors import InputError
-from mot_ros.faces.album import write_album
-from mot_ros.faces.clusters import cluster
+from mot_ros.faces.album import open_album
 from mot_ros.pipeline import offline
 from mot_ros.pipeline.faces import FaceStream
 
@@ -25,11 +25,14 @@ def run(options: argparse.Namespace) -> None:
     if settings.faces.detector == "topic" and not settings.faces.detections:
         raise InputError("detector 'topic' is for the live node: give --detections or another --detector")
     recording = shared.recording_from(options, notices)
-    stream = FaceStream(settings.faces, notices)
-    with write_album(options.output) as write:
-        pairs = offline.decoded(offline.pairs(recording, settings.pairing, notices))
-        people = cluster(stream.add_all(shared.progress(pairs, recording)), settings.faces)
-        write(dict(enumerate(people, 1)), Path(options.input).resolve().name, 0.0, stream.now)
+    stream = FaceStream(settings, notices)
+    with shared.stoppable(recording) as stop, Outputs(recording.is_live) as outputs:
+        write = open_album(outputs, options.output)
+        pairs = offline.decoded(offline.pairs(recording, settings.pairing, notices), stop)
+        for pair in shared.progress(pairs, recording):
+            stream.add(pair)
+        people = stream.people()
+        write(dict(enumerate(people, 1)), shared.title_of(options), 0.0, stream.now)
     found = shared.counted(len(people), "person", "people"), shared.counted(sum(map(len, people)), "face")
     summary = " in ".join(found) if people else "no faces were found"
     shared.say(options, f"{summary}: {Path(options.output, 'index.html')}")

@@ -16,6 +16,7 @@ from mot_ros.core.errors import REFUSED, InputError
 from mot_ros.core.runtime import end_start_up, tune_process
 
 _INPUT = "a video, a folder of images, a TIFF stack, a MOTChallenge sequence, a bag, a webcam or rtsp://..."
+_START = "the time of day at which a video begins, as 2026-03-01T10:00:00"
 _DETECTOR = "auto (default), people, background, hog, onnx, hub, a known model, or a path that ends in .onnx"
 
 
@@ -90,6 +91,8 @@ def build_parser() -> argparse.ArgumentParser:
     track.add_argument("--no-metres", action="store_true", help="write -1 for x,y,z, as the official TrackEval needs")
     track.add_argument("--bag", metavar="OUT", help="also write a ROS 2 bag of the tracks")
     track.add_argument("--plot", metavar="OUT.png", help="also draw the paths of robot and people from above")
+    track.add_argument("--album", metavar="FOLDER", help="also write an album of faces, under the tracks' ids")
+    track.add_argument("--start", metavar="TIME", help=_START)
     _add_mount(track)
     _add_zones(track)
 
@@ -142,6 +145,8 @@ def build_parser() -> argparse.ArgumentParser:
     faces = commands.add_parser("faces", help="make an album of everyone who passed")
     faces.add_argument("input", metavar="INPUT", help=_INPUT)
     _add_shared(faces, "the album's folder")
+    faces.add_argument("--start", metavar="TIME", help=_START)
+    _add_blur(faces)
     source = faces.add_mutually_exclusive_group()
     source.add_argument("--detections", metavar="FILE", help="a table, YOLO labels, COCO JSON or a CVAT export")
     source.add_argument(

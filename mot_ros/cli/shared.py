@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import argparse
 import contextlib
+import dataclasses
+import datetime
 import os
 import signal
 import sys
 import threading
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from pathlib import Path
 from typing import Any, TypeVar
 
 from tqdm import tqdm
@@ -17,8 +20,10 @@ from mot_ros.core.atomic import descriptor_of
 from mot_ros.core.errors import InputError
 from mot_ros.core.notices import Notices
 from mot_ros.io.inputs.sources import open_input
+from mot_ros.io.inputs.stream import public_name
+from mot_ros.io.outputs.clock import clock_time
 from mot_ros.io.outputs.guard import protect_inputs
-from mot_ros.io.recording import Recording
+from mot_ros.io.recording import Recording, Shot, shifted
 from mot_ros.pipeline.settings import Settings
 
 Item = TypeVar("Item")
@@ -77,7 +82,24 @@ def recording_from(options: argparse.Namespace, notices: Notices) -> Recording:
     )
     if not recording.has_pixels and options.command != "track":
         raise InputError(f"{options.input} has no image topic, only detections: give an input that has images")
-    return recording
+    return _starting_at(recording, options.start) if getattr(options, "start", None) else recording
+
+
+def _starting_at(recording: Recording, start: str) -> Recording:
+    """Stamps that count from 0 become times of day."""
+    try:
+        start_ns = round(datetime.datetime.fromisoformat(start.replace("Z", "+00:00")).timestamp() * 1000) * 1_000_000
+    except (ValueError, OverflowError):
+        start_ns = 0
+    if not clock_time(start_ns):
+        raise InputError(f"--start {start}: write it as 2026-03-01T10:00:00")
+    if recording.has_clock:
+        raise InputError("--start is for an input with no times of its own, such as a video: leave it out")
+
+    def later(shots: Callable[[], Iterator[Shot]]) -> Callable[[], Iterator[Shot]]:
+        return lambda: (shifted(each, start_ns, start_ns) for each in shots())
+
+    return dataclasses.replace(recording, shots=later(recording.shots), parts=tuple(map(later, recording.parts)))
 
 
 @contextlib.contextmanager
@@ -102,6 +124,12 @@ def stoppable(recording: Recording) -> Iterator[threading.Event]:
 def guard_inputs(options: argparse.Namespace, settings: Settings, also_read: Mapping[str, Any] | None = None) -> None:
     """Refuse outputs that would replace an input, or each other. `also_read` names files that neither mentions."""
     protect_inputs({**(also_read or {}), **vars(options)}, settings)
+
+
+def title_of(options: argparse.Namespace) -> str:
+    """The input's name, without the password of a stream."""
+    given = options.input or options.thermal
+    return Path(given).resolve().name if os.path.exists(given) else public_name(given)
 
 
 def say(options: argparse.Namespace, summary: str) -> None:

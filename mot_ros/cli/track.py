@@ -31,6 +31,7 @@ class Wanted:
     video: str | Path | None = None
     bag: str | Path | None = None
     plot: str | Path | None = None
+    album: str | Path | None = None
 
 
 @dataclasses.dataclass
@@ -121,6 +122,8 @@ def _open_writers(outputs: Outputs, pipeline: Pipeline, recording: Recording, wa
         opened.append(writers.TrackBag(outputs, wanted.bag, pipeline, recording))
     if wanted.plot:
         opened.append(writers.PathPlot(outputs, wanted.plot, pipeline))
+    if wanted.album:
+        opened.append(writers.Album(outputs, wanted.album, pipeline))
     return opened
 
 

@@ -8,14 +8,17 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from mot_ros.core import limits
+from mot_ros.core import boxes, limits
 from mot_ros.core.atomic import Outputs
 from mot_ros.core.errors import InputError
-from mot_ros.core.types import NANOSECONDS, Array, Track, TrackState
+from mot_ros.core.types import NANOSECONDS, Array, Change, Track, TrackState
+from mot_ros.faces.album import open_album
+from mot_ros.faces.face import Face, find_owners, track_ids
 from mot_ros.io import messages, mot
 from mot_ros.io.outputs.clock import iso_time, time_text
 from mot_ros.io.outputs.video import open_picture, open_video
 from mot_ros.io.recording import Recording
+from mot_ros.pipeline.faces import FaceStream
 from mot_ros.pipeline.pipeline import Pipeline, Result
 from mot_ros.render.blur import FaceBlur
 from mot_ros.render.plan import Plan
@@ -158,3 +161,28 @@ class PathPlot(Writer):
 
     def finish(self) -> None:
         self._save(self._plan.picture(self._pipeline.settings.geometry.position_frame))
+
+
+class Album(Writer):
+    """Faces, under the ids that the tracks and the video have."""
+
+    def __init__(self, outputs: Outputs, path: str | Path, pipeline: Pipeline) -> None:
+        self._write, self._stream = open_album(outputs, path), FaceStream(pipeline.settings, pipeline.notices)
+        self._merged: dict[int, int] = {}
+        self._last_id = 0
+
+    def add(self, number: int, result: Result) -> None:
+        people = {each.id: each.box for each in reported(result.tracks)}
+        find_owners(self._stream.add_image(result.pair, result.visible, None, boxes.stack(people.values())), people)
+        self._merged |= {each.id: each.into for each in result.events if each.change is Change.MERGED}
+        self._last_id = max([self._last_id, *people])
+
+    def finish(self) -> None:
+        people: dict[int, list[Face]] = {}
+        unused = itertools.count(self._last_id + 1)
+        for faces in self._stream.people():
+            identity = next(iter(track_ids(faces)), 0) or next(unused)
+            while identity in self._merged:
+                identity = self._merged[identity]
+            people[identity] = sorted(people.get(identity, []) + faces, key=lambda each: each.stamp)
+        self._write(dict(sorted(people.items())), "Faces", 0.0, self._stream.now)

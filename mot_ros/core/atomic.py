@@ -75,6 +75,11 @@ class _Output:
         if self.place.exists():
             self.earlier = self.place.rename(free_name(self.place, "previous"))
 
+    def undo(self) -> None:
+        _remove(self.draft)
+        if self.earlier:
+            self.earlier.rename(self.place)
+
 
 class Outputs(contextlib.ExitStack):
     """Writers enter this stack, and the drafts take their places once all the writers have closed without an error.
@@ -148,6 +153,12 @@ class Outputs(contextlib.ExitStack):
         except InputError as error:
             raise InputError(str(error).replace(str(draft), str(path))) from None
 
+    def discard(self, path: str | Path) -> None:
+        """There turned out to be nothing to write to `path`, so what was there stays."""
+        for output in [each for each in self._outputs if each.name == path]:
+            self._outputs.remove(output)
+            output.undo()
+
     def _open(self, path: str | Path, draft: Path | None = None) -> IO[bytes]:
         def close(failure: object, *_: object) -> None:
             with contextlib.suppress(OSError) if failure else writing(path):
@@ -203,9 +214,7 @@ class Outputs(contextlib.ExitStack):
             with contextlib.suppress(OSError):
                 if self.live and output.draft.is_file() and output.draft.stat().st_size:
                     kept.append(output.draft.rename(free_name(output.place, "partial")).name)
-                _remove(output.draft)
-                if output.earlier:
-                    output.earlier.rename(output.place)
+                output.undo()
         if kept and isinstance(error, InputError):
             error.args = (f"{error}; what was written is kept as {', '.join(kept)}",)
 

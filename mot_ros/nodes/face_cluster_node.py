@@ -1,21 +1,24 @@
-"""`face_cluster_node`: a gallery of the people who passed lately."""
+"""`face_cluster_node`: the faces of the people who passed lately."""
 
 from __future__ import annotations
 
 import array
 import collections
 import time
+from pathlib import Path
 from typing import Any
 
 from sensor_msgs.msg import CompressedImage
 
 from mot_ros.core import boxes
+from mot_ros.core.atomic import Outputs
 from mot_ros.core.errors import InputError
+from mot_ros.core.notices import Notice
 from mot_ros.core.types import NANOSECONDS, Array, Camera, TrackState
-from mot_ros.faces.album import write_album
+from mot_ros.faces.album import erase_album, open_album
 from mot_ros.faces.detectors import wants_download
-from mot_ros.faces.face import Face
-from mot_ros.faces.gallery import Gallery, Person
+from mot_ros.faces.face import Face, find_owners
+from mot_ros.faces.live_clusters import Cluster, LiveClusters
 from mot_ros.io import messages
 from mot_ros.msg import FaceCluster, FaceClusterArray, TrackArray
 from mot_ros.pipeline.faces import FaceStream, warm_up_faces
@@ -30,15 +33,17 @@ from mot_ros.srv import ForgetFaces
 
 _SAVE_INTERVAL = 10.0
 """Seconds. An album is hundreds of small files, and a robot's disk is often a card."""
-_HELD_SHARE = 0.6
-"""Of a face, inside its person's box, which may cut off the crown."""
 _FRESH_TRACKS_NS = 300_000_000
 """Older tracks no longer say where a head is."""
 _PROGRESS_INTERVAL = 1.0
 
+ALBUM_NOT_SAVED = Notice(
+    "the album is not saved: {error}", "The disk is full, or the folder holds other files", "Make room, or move them"
+)
+
 
 class FaceClusterNode(PairedNode):
-    uses = ("faces.", "pairing.", *inputs.PARAMETERS)
+    uses = ("faces.", "blur", "pairing.", *inputs.PARAMETERS)
     writes_to = ("faces.folder",)
 
     def __init__(self) -> None:
@@ -49,24 +54,27 @@ class FaceClusterNode(PairedNode):
         self.serve(ForgetFaces, self._forget)
         self._recent_tracks: collections.deque[TrackArray] = collections.deque(maxlen=150)
         self._unowned: collections.deque[tuple[int, list[Face]]] = collections.deque(maxlen=150)
-        self._gallery: Gallery | None = None
+        self._clusters: LiveClusters | None = None
         self._header: Any = None
         self._solved = self._saved = self._last_frame = time.monotonic()
         self._solved_at = self._told_progress = 0.0
         self._saved_ids: set[int] = set()
+        self.every(1.0, self._expire_while_inactive)
 
     def configure(self, settings: NodeSettings, changed: set[str] | None) -> None:
-        if changed is None or any(name.startswith("faces.") for name in changed):
+        if changed is None or any(name.startswith(("faces.", "blur")) for name in changed):
             if wants_download(settings.faces):
                 log.info(self, "the face model YuNet is not here yet: fetching it")
-            stream = FaceStream(settings.faces, self.notices, self._on_download)
+            stream = FaceStream(settings, self.notices, self._on_download)
             warm_up_faces()
             if settings.faces.folder:
-                _write(settings.faces.folder, {}, 0.0)
+                with self.lock:
+                    erase_album(_album_in(settings))
+                    _write(settings, {}, 0.0)
             with self.lock:
                 self._stream = stream
-                self._gallery = Gallery(
-                    settings.faces, stream.collector, self._gallery.last_id + 1 if self._gallery else 1
+                self._clusters = LiveClusters(
+                    settings.faces, stream.collector, self._clusters.last_id + 1 if self._clusters else 1
                 )
         self.configure_pairing(settings, settings.faces.detector == "topic" and not settings.faces.detections)
 
@@ -92,40 +100,57 @@ class FaceClusterNode(PairedNode):
         pause = super().work()
         # A fast replay is solved as often, in its own time, as a live camera.
         due = max(time.monotonic() - self._solved, self._stream.now - self._solved_at) >= self.settings.faces.interval
-        if due and self._gallery and self._header:
+        if due and self._clusters and self._header:
             with self.lock:
                 self._find_owners()
-                # People are forgotten in time also while the camera is silent.
-                for gone, kept in self._gallery.solve(self._stream.now + time.monotonic() - self._last_frame):
+                for gone, kept in self._clusters.solve(self._now()):
                     log.info(self, f"cluster {gone} merged into {kept}")
                 self._solved, self._solved_at = time.monotonic(), self._stream.now
                 self._publish()
         return pause
 
+    def _now(self) -> float:
+        """The stream's time, which goes on while the camera is silent, so that people are still forgotten."""
+        return self._stream.now + time.monotonic() - self._last_frame
+
+    def _expire_while_inactive(self) -> None:
+        if self._clusters and not self.active:
+            with self.lock:
+                self._unowned.clear()
+                self._clusters.expire(self._now())
+                if self._saved_ids - self._clusters.people.keys():
+                    self._save()
+
     def _find_owners(self) -> None:
-        """A face belongs to the track whose box holds it, with its top nearest."""
         by_stamp = {messages.nanoseconds(each.header.stamp): each.tracks for each in self._recent_tracks.copy()}
         while self._unowned:
             stamp_ns, faces = self._unowned.popleft()
-            for face in faces:
-                tracks = [track for track in by_stamp.get(stamp_ns, ()) if track.state != TrackState.TENTATIVE]
-                holders = [track for track in tracks if boxes.covered(face.box, track.box)[0, 0] > _HELD_SHARE]
-                if holders:
-                    face.track_id = min(holders, key=lambda track: abs(track.box[1] - face.box[1])).id
+            tracks = by_stamp.get(stamp_ns, ())
+            find_owners(faces, {each.id: each.box for each in tracks if each.state != TrackState.TENTATIVE})
 
     def _publish(self, save: bool = False) -> None:
-        people = list(self._gallery.people.values()) if self._gallery else []
+        people = self._clusters.people if self._clusters else {}
         if self._header:
-            self._publisher.publish(
-                FaceClusterArray(header=self._header, clusters=[self._cluster(each) for each in people])
-            )
-        ids = {person.id for person in people}
-        due = save or self._saved_ids - ids or time.monotonic() - self._saved > _SAVE_INTERVAL
-        if self.settings.faces.folder and due:
-            self._saved, self._saved_ids = time.monotonic(), ids
-            _write(self.settings.faces.folder, {each.id: each.known_faces for each in people}, self._stream.now)
+            clusters = [self._cluster(each) for each in people.values()]
+            self._publisher.publish(FaceClusterArray(header=self._header, clusters=clusters))
+        if save or self._saved_ids - people.keys() or time.monotonic() - self._saved > _SAVE_INTERVAL:
+            self._save()
 
-    def _cluster(self, person: Person) -> FaceCluster:
+    def _save(self) -> None:
+        if self._clusters is None or not self.settings.faces.folder:
+            return
+        people = {each.id: each.known_faces for each in self._clusters.people.values()}
+        if self._saved_ids - people.keys():
+            # Before the new album is written, which a full disk may prevent.
+            erase_album(_album_in(self.settings))
+        self._saved, self._saved_ids = time.monotonic(), set(people)
+        try:
+            _write(self.settings, people, self._stream.now)
+            self.notices.clear(ALBUM_NOT_SAVED)
+        except InputError as error:
+            self.notices.say(ALBUM_NOT_SAVED, error=error)
+
+    def _cluster(self, person: Cluster) -> FaceCluster:
         faces, origin_ns = person.known_faces, self._stream.origin_ns or 0
         first, last = (
             messages.time_message(ros_class, max(origin_ns + round(faces[i].stamp * NANOSECONDS), 0)) for i in (0, -1)
@@ -145,10 +170,10 @@ class FaceClusterNode(PairedNode):
         )
 
     def _forget(self, request: Any, response: Any) -> str:
-        assert self._gallery
+        assert self._clusters
         if request.everyone:
-            self._gallery.forget_everyone()
-        elif not self._gallery.forget(request.id):
+            self._clusters.forget_everyone()
+        elif not self._clusters.forget(request.id):
             raise InputError(f"there is no cluster {request.id}")
         self._unowned.clear()
         self._publish(save=True)
@@ -160,10 +185,15 @@ class FaceClusterNode(PairedNode):
             self.guarded(self._publish, True)
 
     def report(self) -> dict[str, str]:
-        return super().report() | {"people": str(len(self._gallery.people) if self._gallery else 0)}
+        return super().report() | {"people": str(len(self._clusters.people) if self._clusters else 0)}
 
 
-def _write(folder: str, people: dict[int, list[Face]], now: float) -> None:
-    """In a subfolder of its own, which leaves the user's other albums alone."""
-    with write_album(f"{folder}/live") as write:
-        write(people, "Seen lately", min((faces[0].stamp for faces in people.values()), default=now), now)
+def _album_in(settings: NodeSettings) -> Path:
+    """A subfolder of its own, which leaves the user's other albums alone."""
+    return Path(settings.faces.folder, "live")
+
+
+def _write(settings: NodeSettings, people: dict[int, list[Face]], now: float) -> None:
+    start = min((faces[0].stamp for faces in people.values()), default=now)
+    with Outputs() as outputs:
+        open_album(outputs, _album_in(settings))(people, "Seen lately", start, now)

@@ -8,12 +8,13 @@ from stand_in import colour_model
 
 from mot_ros import Detections, InputError
 from mot_ros.core import boxes
+from mot_ros.core.atomic import Outputs
 from mot_ros.faces import local_tracker, partition
-from mot_ros.faces.album import write_album
+from mot_ros.faces.album import open_album
 from mot_ros.faces.clusters import cluster
 from mot_ros.faces.collector import FaceCollector
 from mot_ros.faces.detectors import skin_share
-from mot_ros.faces.gallery import Gallery
+from mot_ros.faces.live_clusters import LiveClusters
 from mot_ros.faces.settings import FaceSettings
 from support import STROLL, Heard, times
 
@@ -111,48 +112,49 @@ def test_skin_of_every_shade_passes_and_a_wall_does_not():
 def test_the_gallery_keeps_ids_counts_and_its_bounds():
     settings = FaceSettings(detector="topic", window=2, keep_time=10)
     collector = FaceCollector(settings, Heard())
-    gallery = Gallery(settings, collector)
+    clusters = LiveClusters(settings, collector)
     for second in range(6):
         collect(collector, second, second + 1)
-        assert gallery.solve(second + 1) == []
-        assert [(each.id, each.count) for each in gallery.people.values()] == [
+        assert clusters.solve(second + 1) == []
+        assert [(each.id, each.count) for each in clusters.people.values()] == [
             (1, 15 * second + 15),
             (2, 15 * second + 15),
         ]
     assert len(collector.faces) <= 62
-    assert gallery.forget(1) and not gallery.forget(1)
-    gallery.solve(6)
-    assert list(gallery.people) == [2]
-    gallery.solve(17)
-    assert not gallery.people and not collector.faces
+    assert clusters.forget(1) and not clusters.forget(1)
+    clusters.solve(6)
+    assert list(clusters.people) == [2]
+    clusters.solve(17)
+    assert not clusters.people and not collector.faces
 
 
 def test_the_gallery_reports_a_merge():
     settings = FaceSettings(detector="topic", keep_people=5)
     collector = FaceCollector(settings, Heard())
-    gallery, faces = Gallery(settings, collector), collect(collector, 0, 2)
+    clusters, faces = LiveClusters(settings, collector), collect(collector, 0, 2)
     collector.forget({each for each in faces if each.box[1] != 40})
-    gallery.solve(2)
-    first, second = gallery.people[1], gallery._new_person()
+    clusters.solve(2)
+    first, second = clusters.people[1], clusters._new_person()
     first.faces, second.faces = first.faces[:15], first.faces[15:]
-    assert gallery.solve(2) == [(2, 1)]
+    assert clusters.solve(2) == [(2, 1)]
     assert (first.count, first.merged_ids) == (30, [2])
 
 
 def test_albums_keep_text_as_text_and_replace_only_albums(tmp_path):
     settings, album = FaceSettings(detector="topic"), tmp_path / "album"
     people = dict(enumerate(cluster(collect(FaceCollector(settings, Heard()), 0, 1), settings), 1))
-    with write_album(album) as write:
-        write(people, "<script>&", 0, 1)
+    with Outputs() as outputs:
+        open_album(outputs, album)(people, "<script>&", 0, 1)
     page = (album / "index.html").read_text()
     assert "&lt;script&gt;&amp;" in page and "<script" not in page and "2 people" in page
     assert len(list(album.glob("person_002/*.jpg"))) > 1
-    with pytest.raises(KeyboardInterrupt), write_album(album):
+    with pytest.raises(KeyboardInterrupt), Outputs() as outputs:
+        open_album(outputs, album)
         raise KeyboardInterrupt
     assert (album / "index.html").read_text() == page
-    with write_album(album) as write:
-        write({}, "empty", 0, 1)
+    with Outputs() as outputs:
+        open_album(outputs, album)({}, "empty", 0, 1)
     assert "No faces were found" in (album / "index.html").read_text()
     (album / "notes.txt").write_text("mine")
-    with pytest.raises(InputError, match="not just an album"), write_album(album):
-        pass
+    with pytest.raises(InputError, match="not just an album"), Outputs() as outputs:
+        open_album(outputs, album)

@@ -142,6 +142,8 @@ def open_video(outputs: Outputs, path: str | Path, rate: float) -> Callable[[Arr
         if encoder:
             with contextlib.suppress(Exception) if failure else writing(path):
                 encoder.close()
+        else:
+            outputs.discard(path)
 
     outputs.push(close)
     return add

@@ -17,7 +17,7 @@ _MAX_MERGED_IDS = 32
 
 
 @dataclass(eq=False)
-class Person:
+class Cluster:
     id: int
     faces: list[Face] = field(default_factory=list)
     """Those inside the window, which a later solution may still give to someone else."""
@@ -41,11 +41,11 @@ class Person:
         self.settled_count += count
 
 
-class Gallery:
+class LiveClusters:
     def __init__(self, settings: FaceSettings, collector: FaceCollector, first_id: int = 1) -> None:
         self._settings, self._collector = settings, collector
         self.last_id = first_id - 1
-        self.people: dict[int, Person] = {}
+        self.people: dict[int, Cluster] = {}
 
     def solve(self, now: float) -> list[tuple[int, int]]:
         """Cluster the window. Returns the merges, as (the id that ends, the id that stays)."""
@@ -73,11 +73,11 @@ class Gallery:
         self.expire(now)
         return merges
 
-    def _new_person(self) -> Person:
+    def _new_person(self) -> Cluster:
         self.last_id += 1
-        return self.people.setdefault(self.last_id, Person(self.last_id))
+        return self.people.setdefault(self.last_id, Cluster(self.last_id))
 
-    def _merge(self, gone: Person, kept: Person) -> tuple[int, int]:
+    def _merge(self, gone: Cluster, kept: Cluster) -> tuple[int, int]:
         kept.faces = sorted(kept.faces + gone.faces, key=lambda each: each.stamp)
         kept.settle(gone.settled, gone.settled_count)
         kept.merged_ids = [*kept.merged_ids, *gone.merged_ids, gone.id][-_MAX_MERGED_IDS:]
@@ -86,7 +86,7 @@ class Gallery:
 
     def _recognise(self) -> list[tuple[int, int]]:
         """Give someone in the window the id of the like person who left it."""
-        vectors: dict[Person, Array] = {
+        vectors: dict[Cluster, Array] = {
             person: vector
             for person in self.people.values()
             if (vector := mean_embedding(person.known_faces)) is not None
