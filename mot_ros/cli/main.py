@@ -146,6 +146,7 @@ def build_parser() -> argparse.ArgumentParser:
     faces.add_argument("input", metavar="INPUT", help=_INPUT)
     _add_shared(faces, "the album's folder")
     faces.add_argument("--start", metavar="TIME", help=_START)
+    _add_mount(faces)
     _add_blur(faces)
     source = faces.add_mutually_exclusive_group()
     source.add_argument("--detections", metavar="FILE", help="a table, YOLO labels, COCO JSON or a CVAT export")

@@ -38,6 +38,8 @@ class Wanted:
 class Summary:
     frames: int = 0
     ids: set[int] = dataclasses.field(default_factory=set)
+    lines: list[str] = dataclasses.field(default_factory=list)
+    """What the writers have to say, such as counts."""
 
 
 def run(options: argparse.Namespace) -> None:
@@ -48,7 +50,7 @@ def run(options: argparse.Namespace) -> None:
     wanted = Wanted(**{field.name: getattr(options, field.name) for field in dataclasses.fields(Wanted)})
     summary = track(pipeline, recording, wanted)
     tracks, frames = shared.counted(len(summary.ids), "track"), shared.counted(summary.frames, "frame")
-    shared.say(options, f"{tracks} in {frames}: {options.output}")
+    shared.say(options, "\n".join([*summary.lines, f"{tracks} in {frames}: {options.output}"]))
 
 
 def _with_source_of_detections(settings: Settings, options: argparse.Namespace, recording: Recording) -> Settings:
@@ -108,6 +110,7 @@ def track(pipeline: Pipeline, recording: Recording, wanted: Wanted) -> Summary:
             raise InputError(f"no frame could be placed in '{geometry.position_frame}': {cause}")
         for writer in opened:
             writer.finish()
+        summary.lines = [line for writer in opened if (line := writer.summary())]
     return summary
 
 
@@ -116,10 +119,15 @@ def _open_writers(outputs: Outputs, pipeline: Pipeline, recording: Recording, wa
     opened: list[writers.Writer] = [
         (writers.JsonLines if as_json else writers.MotText)(outputs, wanted.output, not wanted.no_metres)
     ]
+    settings, pictures = pipeline.settings, writers.Pictures(pipeline)
+    track_bag = writers.TrackBag(outputs, wanted.bag, pipeline, recording) if wanted.bag else None
+    opened += [track_bag] if track_bag else []
+    if settings.zones or settings.events.file or settings.events.snapshots or settings.mqtt.broker:
+        from mot_ros.cli.zones import ZoneEvents
+
+        opened.append(ZoneEvents(outputs, pipeline, pictures, track_bag.bag if track_bag else None))
     if wanted.video:
-        opened.append(writers.Video(outputs, wanted.video, recording.rate, writers.Pictures(pipeline)))
-    if wanted.bag:
-        opened.append(writers.TrackBag(outputs, wanted.bag, pipeline, recording))
+        opened.append(writers.Video(outputs, wanted.video, recording.rate, pictures))
     if wanted.plot:
         opened.append(writers.PathPlot(outputs, wanted.plot, pipeline))
     if wanted.album:

@@ -13,7 +13,7 @@ from mot_ros.core.atomic import Outputs
 from mot_ros.core.errors import InputError
 from mot_ros.core.types import NANOSECONDS, Array, Change, Track, TrackState
 from mot_ros.faces.album import open_album
-from mot_ros.faces.face import Face, find_owners, track_ids
+from mot_ros.faces.face import Face, track_ids
 from mot_ros.io import messages, mot
 from mot_ros.io.outputs.clock import iso_time, time_text
 from mot_ros.io.outputs.video import open_picture, open_video
@@ -38,6 +38,9 @@ class Writer:
     def finish(self) -> None:
         """The input has ended well."""
 
+    def summary(self) -> str:
+        return ""
+
 
 class MotText(Writer):
     def __init__(self, outputs: Outputs, path: str | Path, metres: bool = True) -> None:
@@ -52,11 +55,9 @@ class JsonLines(Writer):
 
     def __init__(self, outputs: Outputs, path: str | Path, metres: bool = True) -> None:
         self._write, self._metres = outputs.text(path), metres
-        self._start: float | None = None
 
     def add(self, number: int, result: Result) -> None:
-        self._start = result.frame.stamp if self._start is None else self._start
-        when = {"frame": number, "time": round(result.frame.stamp - self._start, 3)}
+        when = {"frame": number, "time": round(result.frame.stamp, 3)}
         clock = {"clock": text} if (text := iso_time(result.pair.lead.stamp_ns)) else {}
         self._write("".join(json.dumps(when | clock | self._fields(each)) + "\n" for each in reported(result.tracks)))
 
@@ -96,7 +97,7 @@ class Pictures:
         limits.check_image_size(*frame.size)
         image = backdrop(frame, result.visible)
         if self._blur:
-            self._blur.hide(image, frame.stamp, result.tracks, result.detections)
+            self._blur.hide(image, frame.stamp, result.tracks, result.detections, frame.quarter_turns)
         for paint in self.overlays:
             paint(image)
         self._painter.paint(image, result.tracks, frame.stamp, target.id if target else 0)
@@ -124,7 +125,7 @@ class TrackBag(Writer):
         # Most runs write no bag, and need not wait for its library to load.
         from mot_ros.io.outputs.bag import bag_class, open_bag
 
-        self._bag, self._classes = open_bag(outputs, path, pipeline.notices), bag_class
+        self.bag, self._classes = open_bag(outputs, path, pipeline.notices), bag_class
         self._geometry, self._live, self._synced = pipeline.settings.geometry, outputs.live, time.monotonic()
         self._transforms = iter(recording.transforms() if recording.transforms and self._geometry.fixed_frame else ())
         self._next_links = next(self._transforms, None)
@@ -135,15 +136,15 @@ class TrackBag(Writer):
         while (links := self._next_links) and links.arrival_ns <= now_ns:
             for static, group in itertools.groupby(links.links, lambda each: each.static):
                 message = messages.tf_message(classes, list(group))
-                self._bag.write("/tf_static" if static else "/tf", message, links.arrival_ns or now_ns)
+                self.bag.write("/tf_static" if static else "/tf", message, links.arrival_ns or now_ns)
             self._next_links = next(self._transforms, None)
         header = messages.header_message(classes, lead.stamp_ns, lead.frame_id)
         ground = self._geometry.position_frame
-        self._bag.write(
+        self.bag.write(
             "/tracks", messages.tracks_message(classes, header, result.tracks, result.frame.size, ground), now_ns
         )
         if self._live and time.monotonic() - self._synced > _SYNC_SECONDS:
-            self._bag.sync()
+            self.bag.sync()
             self._synced = time.monotonic()
 
 
@@ -173,7 +174,8 @@ class Album(Writer):
 
     def add(self, number: int, result: Result) -> None:
         people = {each.id: each.box for each in reported(result.tracks)}
-        find_owners(self._stream.add_image(result.pair, result.visible, None, boxes.stack(people.values())), people)
+        faces = self._stream.add_image(result.pair, result.visible, None, boxes.stack(people.values()))
+        self._stream.find_owners(faces, people)
         self._merged |= {each.id: each.into for each in result.events if each.change is Change.MERGED}
         self._last_id = max([self._last_id, *people])
 

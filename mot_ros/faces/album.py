@@ -85,7 +85,9 @@ def _write(folder: Path, people: dict[int, list[Face]], title: str, start: float
     rows = sorted(
         ((each.number, identity, each) for identity, faces in people.items() for each in faces), key=lambda row: row[:2]
     )
-    (folder / "clusters.txt").write_text("".join(mot.format_row(n, i, each.box, each.score) for n, i, each in rows))
+    (folder / "clusters.txt").write_text(
+        "".join(mot.format_row(n, i, each.image_box, each.score) for n, i, each in rows)
+    )
     name = html.escape(title.encode(errors="replace").decode())
     summary = {0: "No faces were found", 1: "1 person"}.get(len(people), f"{len(people)} people")
     summary += f" in {time_text(round((end - start) * NANOSECONDS))}"

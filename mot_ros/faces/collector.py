@@ -70,7 +70,7 @@ class FaceCollector:
     ) -> None:
         """`progress` hears how far the download of a model is."""
         self._settings, self._notices = settings, notices
-        self._detector = create_detector(settings, notices, progress)
+        self.detector = create_detector(settings, notices, progress)
         self._given = DetectionFile(settings.detections, notices, classes="") if settings.detections else None
         self._embedder = create_embedder(settings.embedding_model, progress)
         self.reset()
@@ -81,7 +81,7 @@ class FaceCollector:
 
     def _start_view(self) -> None:
         self._balance = WhiteBalance()
-        self._heads = HeadTracker(self._detector, self._settings) if self._detector else None
+        self._heads = HeadTracker(self.detector, self._settings) if self.detector else None
         self._frames: collections.deque[tuple[float, Array]] = collections.deque(maxlen=_MAX_FRAMES)
         self._latest: dict[Face, float] = {}
         """The last frame's faces, and when each one's run last kept a portrait."""

@@ -16,8 +16,6 @@ from mot_ros.vision.imaging import crop, grey
 _VELOCITY_POINTS = 8
 """A quarter of a second at 30 Hz, which evens out the jitter of boxes."""
 _PORTRAIT = (96, 112)
-_HELD_SHARE = 0.6
-"""Of a face, inside its person's box, which may cut off the crown."""
 _STRAY_SHARE = 0.15
 """Fewer of a person's faces than this fall into the box of someone who passes behind."""
 _FARTHEST_SECONDS = 0.7
@@ -45,15 +43,13 @@ class Face:
     embedding: Array | None = None
     track_id: int = 0
     """Of the person whom it belongs to, as the video and `tracks` show them."""
+    image_box: Array = field(init=False)
+    """`box` is in the upright picture, and this one in the camera's own."""
     stamp_ns: int = 0
     """Its image's own stamp, which may be a time of day."""
 
-
-def find_owners(faces: list[Face], people: dict[int, Array]) -> None:
-    """A face belongs to the person whose box, among `people` by id, holds it with its top nearest."""
-    for face in faces:
-        holders = [each for each, box in people.items() if boxes.covered(face.box, box)[0, 0] > _HELD_SHARE]
-        face.track_id = min(holders, key=lambda each: abs(people[each][1] - face.box[1]), default=0)
+    def __post_init__(self) -> None:
+        self.image_box = self.box
 
 
 def track_ids(faces: list[Face]) -> list[int]:

@@ -17,7 +17,7 @@ from mot_ros.core.notices import Notice
 from mot_ros.core.types import NANOSECONDS, Array, Camera, TrackState
 from mot_ros.faces.album import erase_album, open_album
 from mot_ros.faces.detectors import wants_download
-from mot_ros.faces.face import Face, find_owners
+from mot_ros.faces.face import Face
 from mot_ros.faces.live_clusters import Cluster, LiveClusters
 from mot_ros.io import messages
 from mot_ros.msg import FaceCluster, FaceClusterArray, TrackArray
@@ -31,6 +31,8 @@ from mot_ros.ros.node.paired import PairedNode
 from mot_ros.ros.settings import NodeSettings
 from mot_ros.srv import ForgetFaces
 
+_REBUILDING = ("faces.", "blur", "rotate", "auto_rotate", "crop")
+"""A change of these settings starts with nobody known."""
 _SAVE_INTERVAL = 10.0
 """Seconds. An album is hundreds of small files, and a robot's disk is often a card."""
 _FRESH_TRACKS_NS = 300_000_000
@@ -43,7 +45,7 @@ ALBUM_NOT_SAVED = Notice(
 
 
 class FaceClusterNode(PairedNode):
-    uses = ("faces.", "blur", "pairing.", *inputs.PARAMETERS)
+    uses = (*_REBUILDING, "pairing.", *inputs.PARAMETERS)
     writes_to = ("faces.folder",)
 
     def __init__(self) -> None:
@@ -62,7 +64,7 @@ class FaceClusterNode(PairedNode):
         self.every(1.0, self._expire_while_inactive)
 
     def configure(self, settings: NodeSettings, changed: set[str] | None) -> None:
-        if changed is None or any(name.startswith(("faces.", "blur")) for name in changed):
+        if changed is None or any(name.startswith(_REBUILDING) for name in changed):
             if wants_download(settings.faces):
                 log.info(self, "the face model YuNet is not here yet: fetching it")
             stream = FaceStream(settings, self.notices, self._on_download)
@@ -126,7 +128,9 @@ class FaceClusterNode(PairedNode):
         while self._unowned:
             stamp_ns, faces = self._unowned.popleft()
             tracks = by_stamp.get(stamp_ns, ())
-            find_owners(faces, {each.id: each.box for each in tracks if each.state != TrackState.TENTATIVE})
+            self._stream.find_owners(
+                faces, {each.id: each.box for each in tracks if each.state != TrackState.TENTATIVE}
+            )
 
     def _publish(self, save: bool = False) -> None:
         people = self._clusters.people if self._clusters else {}
@@ -163,7 +167,7 @@ class FaceClusterNode(PairedNode):
             first_seen=first,
             last_seen=last,
             count=person.count,
-            box=faces[-1].box,
+            box=faces[-1].image_box,
             thumbnail=thumbnail,
             track_id=next((each.track_id for each in reversed(faces) if each.track_id), 0),
             merged_ids=person.merged_ids,

@@ -10,7 +10,8 @@ import numpy as np
 
 from mot_ros.core import boxes
 from mot_ros.core.notices import Notices
-from mot_ros.core.types import Array, Detections, Track, size_of
+from mot_ros.core.types import Array, Detections, Frame, Track, size_of
+from mot_ros.detection.mount import view_of
 from mot_ros.faces.detectors import create_detector
 from mot_ros.faces.settings import FaceSettings
 
@@ -58,13 +59,20 @@ class FaceBlur:
         self._detector = create_detector(own, notices)
         self._recent: collections.deque[tuple[float, Array]] = collections.deque(maxlen=60)
 
-    def hide(self, image: Array, stamp: float, tracks: Iterable[Track], detections: Detections | None = None) -> Array:
-        """Covers, in the BGR `image` itself, every face that is found and the head of every track and detection."""
-        assert self._detector
-        faces = boxes.centred(self._detector.detect(image, _FACE_SCORE).detections.boxes)
+    def hide(
+        self, image: Array, stamp: float, tracks: Iterable[Track], detections: Detections | None = None, turns: int = 0
+    ) -> Array:
+        """Covers, in the BGR `image` itself, every face that is found and the head of every track and detection.
+
+        `turns` are the clockwise quarter turns that would make the image upright.
+        """
+        view = view_of(Frame(stamp, size_of(image), image), ((0, 0, *size_of(image)), turns))
+        assert self._detector and view.frame.visible is not None
+        faces = boxes.centred(self._detector.detect(view.frame.visible, _FACE_SCORE).detections.boxes)
         faces[:, 2:] = _FACE_MARGIN * faces[:, 2:].max(axis=1, keepdims=True)
         people = boxes.stack([*(each.box for each in tracks), *(detections.boxes if detections else ())])
-        regions = np.vstack([boxes.cornered(faces), head_regions(people[boxes.usable(people, size_of(image))])])
+        heads = head_regions(view.from_image(people[boxes.usable(people, size_of(image))]))
+        regions = view.to_image(np.vstack([boxes.cornered(faces), heads]))
         held = [
             each for then, earlier in reversed(self._recent) if abs(stamp - then) <= _HOLD_SECONDS for each in earlier
         ]
