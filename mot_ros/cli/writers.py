@@ -22,7 +22,7 @@ from mot_ros.pipeline.faces import FaceStream
 from mot_ros.pipeline.pipeline import Pipeline, Result
 from mot_ros.render.blur import FaceBlur
 from mot_ros.render.plan import Plan
-from mot_ros.render.tracks import TrackPainter, backdrop, paint_absence, paint_clock
+from mot_ros.render.tracks import Backdrop, TrackPainter, paint_absence, paint_clock
 
 _SYNC_SECONDS = 0.5
 
@@ -80,7 +80,7 @@ class Pictures:
     def __init__(self, pipeline: Pipeline) -> None:
         self.overlays: list[Callable[[Array], object]] = []
         """Drawn after the blur, and under the tracks."""
-        self._pipeline, self._painter, self._plan = pipeline, TrackPainter(), Plan()
+        self._pipeline, self._backdrop, self._painter, self._plan = pipeline, Backdrop(), TrackPainter(), Plan()
         self._blur = FaceBlur(pipeline.settings.faces, pipeline.notices) if pipeline.settings.blur else None
         self._start_ns: int | None = None
         self._last: tuple[Result, Array] | None = None
@@ -95,7 +95,7 @@ class Pictures:
         frame, target, stamp_ns = result.frame, self._pipeline.target, result.pair.lead.stamp_ns
         # Without images, the size is whatever camera_info claims.
         limits.check_image_size(*frame.size)
-        image = backdrop(frame, result.visible)
+        image = self._backdrop.of(frame, result.visible, result.tracks)
         if self._blur:
             self._blur.hide(image, frame.stamp, result.tracks, result.detections, frame.quarter_turns)
         for paint in self.overlays:

@@ -13,6 +13,8 @@ from mot_ros.core.types import Array, Camera, Frame, TargetState, Track, TrackSt
 from mot_ros.vision.imaging import bgr, visible_bgr8
 
 _CAMERA_MARKS = {Camera.THERMAL: " T", Camera.VISIBLE | Camera.THERMAL: " V+T"}
+_VIEW_SECONDS = 0.5
+"""Over which the choice of the camera to show is averaged."""
 
 
 def colour_of(identity: int) -> tuple[float, float, float]:
@@ -47,13 +49,56 @@ def backdrop(frame: Frame, visible: Array | None) -> Array:
     return bgr(np.zeros(frame.size[::-1], np.uint8)) if visible is None else visible_bgr8(visible).copy()
 
 
+class Backdrop:
+    """Shows the thermal camera while it alone sees most of the people, as in smoke or dim light."""
+
+    def __init__(self) -> None:
+        self._share, self._stamp, self._thermal = 0.0, 0.0, False
+
+    def of(self, frame: Frame, visible: Array | None, tracks: list[Track]) -> Array:
+        seen = [
+            each.cameras == Camera.THERMAL for each in tracks if each.cameras and each.state is TrackState.CONFIRMED
+        ]
+        if seen:
+            self._share += min(abs(frame.stamp - self._stamp) / _VIEW_SECONDS, 1) * (np.mean(seen) - self._share)
+        # Two thresholds, so that the view does not flicker.
+        self._stamp, self._thermal = frame.stamp, self._share > (0.15 if self._thermal else 0.4)
+        image = backdrop(frame, visible)
+        if self._thermal and frame.thermal is not None and frame.visible is not None:
+            cv2.copyTo(cv2.applyColorMap(frame.thermal, cv2.COLORMAP_INFERNO), frame.coverage, image)
+        return image
+
+
+def _tab(image: Array, text: str, corner: tuple[int, int], scale: float) -> tuple[int, int, int, int]:
+    """The left, top, right and bottom of a label that stands on `corner`, kept inside the image."""
+    (width, height), _ = cv2.getTextSize(text, cv2.FONT_HERSHEY_SIMPLEX, scale, max(round(1.5 * scale), 1))
+    x, y = max(min(corner[0], image.shape[1] - width - 6), 0), max(min(corner[1], image.shape[0]), height + 6)
+    return x, y - height - 6, x + width + 6, y
+
+
 def label(image: Array, text: str, corner: tuple[int, int], colour: tuple[int, ...], scale: float) -> None:
-    """`text` on a coloured tab that stands on `corner`, kept inside the image."""
-    weight = max(round(1.5 * scale), 1)
-    (width, height), _ = cv2.getTextSize(text, cv2.FONT_HERSHEY_SIMPLEX, scale, weight)
-    x, y = max(min(corner[0], image.shape[1] - width - 6), 0), max(corner[1], height + 6)
-    cv2.rectangle(image, (x, y - height - 6), (x + width + 6, y), colour, cv2.FILLED)
-    cv2.putText(image, text, (x + 3, y - 3), cv2.FONT_HERSHEY_SIMPLEX, scale, (20, 20, 20), weight, cv2.LINE_AA)
+    """`text` on a coloured tab that stands on `corner`."""
+    (left, top, right, bottom), weight = _tab(image, text, corner, scale), max(round(1.5 * scale), 1)
+    cv2.rectangle(image, (left, top), (right, bottom), colour, cv2.FILLED)
+    cv2.putText(image, text, (left + 3, bottom - 3), cv2.FONT_HERSHEY_SIMPLEX, scale, (20, 20, 20), weight, cv2.LINE_AA)
+
+
+def free_corners(image: Array, wanted: list[tuple[str, tuple[int, int]]], scale: float) -> list[tuple[int, int]]:
+    """Where each text can stand, near its corner, without covering an earlier one: higher up if there is room."""
+    taken: list[tuple[int, int, int, int]] = []
+    for text, corner in wanted:
+        left, top, right, bottom = first = _tab(image, text, corner, scale)
+        steps = ((across, down) for across in (0, 1, -1, 2, -2) for down in (0, -1, -2, -3, -4, 1, 2, 3, 4, 5, 6))
+        tabs = (
+            _tab(image, text, (left + across * (right - left + 2), bottom + down * (bottom - top + 2)), scale)
+            for across, down in steps
+        )
+        taken.append(next((tab for tab in tabs if not any(_overlap(tab, other) for other in taken)), first))
+    return [(left, bottom) for left, _, _, bottom in taken]
+
+
+def _overlap(one: tuple[int, ...], other: tuple[int, ...]) -> bool:
+    return one[0] <= other[2] and other[0] <= one[2] and one[1] <= other[3] and other[1] <= one[3]
 
 
 def bgr_of(identity: int) -> tuple[int, ...]:
@@ -83,7 +128,8 @@ class TrackPainter:
 
     def paint(self, image: Array, tracks: list[Track], stamp: float, target: int = 0) -> Array:
         """Draws on `image`. Occluded tracks get a thin box, and tentative ones none."""
-        shown = [track for track in tracks if track.state is not TrackState.TENTATIVE]
+        shown = sorted((each for each in tracks if each.state is not TrackState.TENTATIVE), key=lambda each: each.id)
+        labels = []
         self._trails.extend(stamp, {track.id: boxes.feet(track.box) for track in shown})
         weight, scale = max(round(image.shape[0] / 300), 1), max(image.shape[0] / 1200, 0.35)
         for track in shown:
@@ -95,11 +141,16 @@ class TrackPainter:
             thickness = weight if track.state is TrackState.CONFIRMED else 1
             cv2.rectangle(image, (left, top), (left + width, top + height), colour, thickness)
             text = f"{track.id} {track.label[:20]}".rstrip() + _CAMERA_MARKS.get(track.cameras, "")
-            label(image, text, (left - weight // 2, top), colour, scale)
+            labels.append((text, (left - weight // 2, top)))
             if track.id == target:
                 _point_at(
                     image, (left + width // 2, max(top - round(30 * scale), round(40 * scale))), round(30 * scale)
                 )
+        corners = free_corners(image, labels, scale)
+        for track, (_, wanted), corner in zip(shown, labels, corners):
+            cv2.line(image, wanted, corner, bgr_of(track.id), weight)
+        for track, (text, _), corner in zip(shown, labels, corners):
+            label(image, text, corner, bgr_of(track.id), scale)
         return image
 
 
