@@ -13,7 +13,6 @@ from report import OUTPUT, peer, table, timed
 
 from mot_ros import Detections, Pipeline, Scene, Settings, open_input
 from mot_ros.core.runtime import share_cores
-from mot_ros.faces.clusters import cluster
 from mot_ros.io.inputs.detections import DetectionFile
 from mot_ros.models import store
 from mot_ros.pipeline import offline
@@ -91,7 +90,7 @@ def long_faces():
     settings, given = measures.settings_with({"faces.detector": "topic"}), DetectionFile(FACES / "det.txt")
 
     def seconds(loops):
-        began, stream = time.perf_counter(), FaceStream(settings.faces, quiet())
+        began, stream = time.perf_counter(), FaceStream(settings, quiet())
         for loop in range(loops):
             for pair in offline.decoded(offline.pairs(open_input(FACES / "video.mp4"), settings.pairing, quiet())):
                 stream.add(
@@ -99,7 +98,7 @@ def long_faces():
                         pair, time_ns=pair.time_ns + loop * 27 * 10**9, detections=given.at(pair.number, (800, 600))
                     )
                 )
-        cluster(stream.collector.faces, settings.faces)
+        stream.people()
         return time.perf_counter() - began
 
     seconds(1)

@@ -8,7 +8,7 @@ from mot_ros.core import boxes
 from mot_ros.core.notices import Notice
 from mot_ros.core.types import Array, Detections, Frame, Track
 from mot_ros.detection.background import BackgroundDetector
-from mot_ros.detection.base import Detector, DetectorContext
+from mot_ros.detection.base import Detector, DetectorContext, joined
 from mot_ros.detection.hog import HogDetector
 from mot_ros.detection.onnx import PeopleDetector
 from mot_ros.detection.settings import DetectorSettings
@@ -27,8 +27,6 @@ _VOUCHED_SECONDS = 0.6
 _AURA = np.array([-0.35, -0.1, 0.7, 0.5])
 """Added to a person's box, in heights: limbs, bags and, below the feet, a shadow or the start of a reflection."""
 _UNEXPLAINED_SHARE = 0.7  # a long shadow leaves about half of itself outside the aura
-_SHEER = 0.2
-"""A solid thing hides the edges behind it, so that their correlation with the background is about 0."""
 _LARGER_THAN_PERSON = 2.5  # more than a person and their shadow
 
 NO_MODEL = Notice(
@@ -79,38 +77,34 @@ class AutoDetector(Detector):
     def probe(self, frame: Frame) -> Detections:
         return self._people.probe(frame)
 
-    def add_blobs(self, frame: Frame, looked: Detections | None, expected: list[Track]) -> Detections | None:
+    def add_blobs(self, frame: Frame, found: Detections | None, expected: list[Track]) -> Detections | None:
         moved, self._moves = self._moves, self._counts_as_moving(frame)
         if self._moves:
-            return looked
+            return found
         if moved:
             self._background.reset()
-        movers = self._background.detect(frame, expected)
         if not self._has_network:
-            return movers
-        movers = movers.select(_unexplained(movers, self._people_in(frame, looked, expected)))
-        if (foreground := movers.foreground) is not None and len(movers):
-            movers = movers.select(
-                np.array([self._background.shows_through(frame, foreground, box) < _SHEER for box in movers.boxes])
-            )
-        if looked is None:
-            movers.blobs_only = True
-            return movers
-        both = np.concatenate([looked.boxes, movers.boxes]), np.concatenate([looked.scores, movers.scores])
-        return Detections(*both, looked.labels + movers.labels, movers.foreground)
+            return self._background.detect(frame, expected)
+        blobs = self._background.blobs(frame, expected)
+        blobs = blobs.select(_unexplained(blobs, self._people_in(frame, found, expected)))
+        blobs = self._background.solid(frame, blobs, thermal_decides=True)
+        if found is None:
+            blobs.blobs_only = True
+            return blobs
+        return joined([found, blobs])
 
-    def _people_in(self, frame: Frame, looked: Detections | None, expected: list[Track]) -> Array:
+    def _people_in(self, frame: Frame, found: Detections | None, expected: list[Track]) -> Array:
         """The boxes that the network has lately given, and the tracks that they were on."""
         stamp, tracked = frame.stamp, boxes.stack(track.box for track in expected)
-        if looked is not None:
-            found = looked.boxes[looked.scores >= _PERSON_SCORE]
-            on_one = boxes.iou(tracked, found).max(axis=1, initial=0.0) > 0.4
+        if found is not None:
+            sure = found.boxes[found.scores >= _PERSON_SCORE]
+            on_one = boxes.iou(tracked, sure).max(axis=1, initial=0.0) > 0.4
             self._vouched = {
                 each.id: stamp if on else self._vouched.get(each.id, -np.inf) for each, on in zip(expected, on_one)
             }
-            self._recent = [*self._recent[-1:], (stamp, found)]
+            self._recent = [*self._recent[-1:], (stamp, sure)]
         vouched = [stamp - self._vouched.get(track.id, -np.inf) < _VOUCHED_SECONDS for track in expected]
-        recent = [found for then, found in self._recent if stamp - then < _VOUCHED_SECONDS]
+        recent = [each for then, each in self._recent if stamp - then < _VOUCHED_SECONDS]
         return np.concatenate([tracked[np.array(vouched, bool)], *recent])
 
     def report(self) -> dict[str, str]:
@@ -118,20 +112,20 @@ class AutoDetector(Detector):
         return (self._people.report() or fallback) | {"camera": "moving" if self._moves else "still"}
 
 
-def _unexplained(movers: Detections, people: Array) -> Array:
+def _unexplained(blobs: Detections, people: Array) -> Array:
     """Which blobs are neither a part of someone, nor their shadow or reflection."""
-    if not len(people) or not len(movers) or movers.foreground is None:
-        return np.ones(len(movers), bool)
-    mask, scale = movers.foreground.mask, movers.foreground.scale
+    if not len(people) or not len(blobs) or blobs.foreground is None:
+        return np.ones(len(blobs), bool)
+    mask, scale = blobs.foreground.mask, blobs.foreground.scale
     size, rest = mask.shape[::-1], mask.copy()
     for aura in (people + _AURA * people[:, 3:]) * scale:
         rest[boxes.window(aura, (size[0], size[1]))] = 0
-    windows = [boxes.window(box, (size[0], size[1])) for box in movers.boxes * scale]
+    windows = [boxes.window(box, (size[0], size[1])) for box in blobs.boxes * scale]
     own = np.array([np.count_nonzero(rest[each]) / max(np.count_nonzero(mask[each]), 1) for each in windows])
     # A reflection in the floor hangs from the feet, as wide as its person and no taller.
     mirrored = people + np.array([-0.1, 0.8, 0.2, 0.3]) * people[:, 3:]
-    hangs = np.abs(movers.boxes[:, 1:2] - people[:, 1] - people[:, 3]) < 0.3 * people[:, 3]
-    reflected = ((boxes.covered(movers.boxes, mirrored) > 0.8) & hangs).any(axis=1)
-    touched = boxes.covered(people, movers.boxes).T > 0
-    is_vehicle = boxes.areas(movers.boxes) * own > _LARGER_THAN_PERSON * (boxes.areas(people) * touched).max(axis=1)
+    hangs = np.abs(blobs.boxes[:, 1:2] - people[:, 1] - people[:, 3]) < 0.3 * people[:, 3]
+    reflected = ((boxes.covered(blobs.boxes, mirrored) > 0.8) & hangs).any(axis=1)
+    touched = boxes.covered(people, blobs.boxes).T > 0
+    is_vehicle = boxes.areas(blobs.boxes) * own > _LARGER_THAN_PERSON * (boxes.areas(people) * touched).max(axis=1)
     return ((own > _UNEXPLAINED_SHARE) | (is_vehicle & (own > 0.5))) & ~reflected

@@ -12,10 +12,12 @@ from mot_ros.detection.background_model import BackgroundModel
 from mot_ros.detection.base import Detector, DetectorContext
 from mot_ros.detection.blobs import lone_people, people_in
 from mot_ros.detection.settings import DetectorSettings
+from mot_ros.detection.solidity import MARGIN, is_solid
 from mot_ros.vision.imaging import working_copy, working_size
 
 _SPECK, _GAP, _SPECK_AND_GAP = (np.ones(shape, np.uint8) for shape in ((2, 2), (5, 3), (6, 4)))
 _MAX_BLOBS = 200
+_TRACKED_IOU = 0.3
 _HOLD_MARGIN = (1, 1, 1.5, 1.2)  # arms and feet stick out of a box
 _VEIL_SHARE, _VEIL_SECONDS = 0.07, 3.0
 """Of the image: more than a few people cover. Smoke thins and returns within seconds."""
@@ -42,6 +44,7 @@ class BackgroundDetector(Detector):
         self._models: dict[Camera, BackgroundModel] = {}
         self._stamp = self._still = self._veiled_until = -np.inf
         self._expected: Array = np.zeros((0, 4))
+        self._foreground = Foreground(np.zeros((0, 0), np.uint8), 1.0)
 
     def foreground(self, frame: Frame) -> Foreground:
         size = working_size(frame.size, self._settings.pixels)
@@ -70,11 +73,15 @@ class BackgroundDetector(Detector):
         return Foreground(bits, scale)
 
     def detect(self, frame: Frame, expected: list[Track]) -> Detections:
+        return self.solid(frame, self.blobs(frame, expected), thermal_decides=False)
+
+    def blobs(self, frame: Frame, expected: list[Track]) -> Detections:
         self._still = self._still if frame.camera_moves and self._models else frame.stamp
         self._notices.set(CAMERA_MOVES, frame.stamp - self._still > _MOVING_SECONDS)
         self._expected = boxes.stack(track.box for track in expected if track.state is not TrackState.TENTATIVE)
         foreground, elapsed = self.foreground(frame), frame.stamp - self._stamp
-        self._stamp = frame.stamp
+        self._last_bits = self._foreground.mask if elapsed < np.inf else foreground.mask
+        self._stamp, self._foreground = frame.stamp, foreground
         least = max(self._settings.min_area * foreground.mask.size, 4)
         outlines = cv2.findContours(foreground.mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]
         blobs = boxes.stack(map(cv2.boundingRect, outlines))
@@ -88,16 +95,23 @@ class BackgroundDetector(Detector):
                 return people_in(blobs, foreground, self._person_size, self._expected, elapsed)
         return Detections(blobs[large], foreground=foreground)
 
-    def shows_through(self, frame: Frame, foreground: Foreground, box: Array) -> float:
-        """Of a blob that `detect` has just given, in the camera that shows it most solid."""
-        size = size_of(foreground.mask)
-        window = boxes.window(box * foreground.scale, size)
-        if not foreground.mask[window].size:
-            return 0.0
-        return min(
-            self._models[each].shows_through(working_copy(frame, each, size), foreground.mask, window)
-            for each in frame.images
-        )
+    def solid(self, frame: Frame, blobs: Detections, thermal_decides: bool) -> Detections:
+        """Without the `blobs` of this frame that are weather or light. One on a confirmed track is not in doubt."""
+        keep = boxes.iou(blobs.boxes, self._expected).max(axis=1, initial=0.0) > _TRACKED_IOU
+        bits, scale = self._foreground.mask, self._foreground.scale
+        for index in np.flatnonzero(~keep):
+            box = blobs.boxes[index]
+            window = boxes.window(box * scale + np.array([-1, -1, 2, 2]) * MARGIN, size_of(bits))
+            # Smoke and rain hardly show in a thermal camera, and darkness hides real things from a visible one.
+            cameras = [Camera.THERMAL] if thermal_decides and frame.sees(Camera.THERMAL, box) else frame.images
+            keep[index] = min(bits[window].shape) > 2 * MARGIN and any(
+                is_solid(
+                    *self._models[camera].views(window),
+                    *(np.minimum(each[window] & np.uint8(camera), 1) for each in (bits, self._last_bits)),
+                )
+                for camera in cameras
+            )
+        return blobs.select(keep)
 
 
 def _is_veiled(bits: Array, coverage: Array | None, strictness: float) -> bool:

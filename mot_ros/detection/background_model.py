@@ -21,8 +21,6 @@ _DARK_THRESHOLD_SHARE = 0.3  # dark clothes on dark ground differ by little
 _SOLID_OUTLINE = 1.5
 """An outline this much stronger in the image than in the background is a real object's."""
 _SHADOW_TINT = 0.07  # daylight shadows are slightly blue
-_PLAIN = 25.0
-"""The squared Laplacian of noise. A background with no more has no edges to show."""
 _RUN = 1024
 """Pixels worked on at a time: few enough to stay in the fastest cache."""
 
@@ -49,6 +47,7 @@ class BackgroundModel:
         step, self._stamp = min(max(stamp - self._stamp, 1e-3), 0.5), stamp
         planes, mean, state = _planes(image), self._mean, self._state
         gain = self._exposure_gain(planes)
+        self._now, self._gain = planes, gain
         mask = _follow_fitting(planes, gain, mean, state, step, self._tuning)
         _excuse_differing(planes, gain, mean, self._candidate, state, step, self._tuning, held.ravel(), mask)
         if np.count_nonzero(mask) > _UPSET_SHARE * mask.size or not 0.4 < sum(gain.tolist()) / len(gain) < 2.5:
@@ -62,17 +61,10 @@ class BackgroundModel:
                 _absorb_ghosts(planes, mean, self._candidate, state, places, labels, count, mask)
         return mask.reshape(self._shape)
 
-    def shows_through(self, image: Array, mask: Array, window: tuple[slice, slice]) -> float:
-        """How well the background's own edges are still there under `mask`: near 1 for a shadow or a reflection."""
-        now = image[window] if image.ndim == 2 else image[window][..., 1]
-        usual = self._mean[len(self._mean) // 2].reshape(self._shape)[window]
-        inside = cv2.erode(mask[window], np.ones((3, 3), np.uint8)) > 0
-        first, second = (cv2.Laplacian(each.astype(np.float32), cv2.CV_32F)[inside] for each in (now, usual))
-        return float(
-            first
-            @ second
-            / np.sqrt((first @ first + _PLAIN * len(first)) * (second @ second + _PLAIN * len(first)) + 1e-9)
-        )
+    def views(self, window: tuple[slice, slice]) -> tuple[Array, Array]:
+        """The last image and the background in `window`, at one exposure, as channels x rows x columns."""
+        now, usual = (each.reshape(-1, *self._shape)[:, window[0], window[1]] for each in (self._now, self._mean))
+        return now * self._gain[:, None, None], usual
 
     def _exposure_gain(self, planes: Array) -> Array:
         """What undoes a change of exposure or white balance. Thermal images arrive already levelled."""

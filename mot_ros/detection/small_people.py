@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Iterator
 
 import cv2
 import numpy as np
@@ -22,8 +23,10 @@ from mot_ros.vision.imaging import crop, grey, working_copy, working_size
 
 _SMALL = 34
 """Pixels of the network's input. It misses many of those who are shorter."""
-_CELL, _HEIGHT_IN_CELL = (48, 72), 50
-"""A crop's size in a mosaic, and that of the person in it."""
+_LARGE_CELL, _TIGHT_CELL = (60, 96), (48, 72)
+"""Sizes of a crop in a mosaic. A tight one gives lower scores, which keep a track going but seldom start one."""
+_FILL = 0.72
+"""The share of a crop's height that its person should fill."""
 _LEAST_HEIGHT = 10
 """Pixels of the image. Magnifying shows nothing of anyone shorter."""
 _LEAST_PIXELS = 416 * 416
@@ -31,7 +34,8 @@ _TILE_OVERLAP = 0.06
 """Of the picture: about a small person, who is then whole in one tile."""
 _BUSY_INTERVAL, _IDLE_INTERVAL = 1.0, 3.0
 """Seconds from one tile to the next, while small people are about and while none is."""
-_SURE = 0.5
+_WORTH_A_CROP, _SURE, _CLEAR = 0.2, 0.5, 0.7
+"""Scores: of a box that may be someone, one that is, and one that needs no second check."""
 _RECENT_SECONDS = 1.0
 """For so long a crop is still taken where someone was, who may be passing behind something."""
 _SIZES_KEPT = 1000
@@ -49,7 +53,7 @@ class SmallPeople:
         """`budget` is the most network runs for one frame, with that on the whole picture."""
         self._yolo, self._viewer, self._budget, self._notices = yolo, viewer, budget, notices
         self._tiles_swept = 0
-        self._swept = self._motion_checked = self._overflowed = -math.inf
+        self._swept = self._checked = self._overflowed = -math.inf
         self._before: Array | None = None
         self._seen = np.zeros((0, 5))
         """The box and the stamp of small people, newest first: how large people are in each part of the picture."""
@@ -62,33 +66,39 @@ class SmallPeople:
         if self._budget < 2 or grid < 2 or frame.size[0] * frame.size[1] <= _LEAST_PIXELS:
             return whole
         limit = _SMALL / scale
-        is_small = _lengths(whole.boxes) < limit
-        large, small = whole.select(~is_small), whole.select(is_small)
+        large = whole.boxes[(whole.scores >= _SURE) & (_lengths(whole.boxes) >= limit)]
         recent = self._seen[frame.stamp - self._seen[:, 4] < _RECENT_SECONDS, :4]
-        tracked = tracked[_lengths(tracked) < limit]
-        for tile in self._due_tiles(frame, grid, len(recent) > 0, bool((large.scores >= _SURE).any())):
+        parts = [whole]
+        for tile in self._due_tiles(frame, grid, len(recent) > 0, len(large) > 0):
             found = self._found_in(frame, tile[None], size, size)
-            small = joined([small, found.select(_lengths(found.boxes) < limit)])
-        small = suppress_overlaps(small, self._yolo.overlap)
-        places = _distinct(np.concatenate([tracked, small.boxes, recent]))
-        moving = self._moving(frame, np.concatenate([large.boxes[large.scores >= _SURE], places]), limit)
-        if len(recent) or frame.stamp - self._motion_checked >= _BUSY_INTERVAL:
-            places, self._motion_checked = np.concatenate([places, moving]), frame.stamp
-        room = (size[0] // _CELL[0]) * (size[1] // _CELL[1])
-        most = room * (self._budget - 1)
-        self._overflowed = frame.stamp if len(tracked) > most else self._overflowed
-        self._notices.set(OVER_BUDGET, frame.stamp - self._overflowed < _IDLE_INTERVAL, budget=self._budget)
-        if not len(places := places[:most]) or not room:
-            return whole
-        regions = boxes.centred(places)
-        regions[:, 2:] = np.maximum(_lengths(places), _LEAST_HEIGHT)[:, None] * _CELL / _HEIGHT_IN_CELL
-        regions = boxes.cornered(regions)
-        parts = [self._found_in(frame, regions[at : at + room], _CELL, size) for at in range(0, len(regions), room)]
-        unchecked = small.select(boxes.covered(small.boxes, regions).max(axis=1) < 0.9)
-        found = suppress_overlaps(joined([large, unchecked, *parts]), self._yolo.overlap)
+            parts.append(found.select(_lengths(found.boxes) < limit))
+        found = suppress_overlaps(joined(parts), self._yolo.overlap)
+        known = _distinct(np.concatenate([tracked[_lengths(tracked) < limit], recent]))
+        doubtful = found.boxes[(found.scores >= _WORTH_A_CROP) & (found.scores < _CLEAR)]
+        new = _distinct(np.concatenate([known, doubtful[_lengths(doubtful) < limit]]))[len(known) :]
+        new = np.concatenate([new, self._moving(frame, np.concatenate([large, known, new]), limit)])
+        # While no small person is about, most of these are leaves and posts, which are not worth a run on each frame.
+        if len(known) or frame.stamp - self._checked >= _BUSY_INTERVAL:
+            self._checked = frame.stamp
+            found = suppress_overlaps(joined([found, *self._check(frame, known, new, size)]), self._yolo.overlap)
         sure = found.boxes[(found.scores >= _SURE) & (_lengths(found.boxes) < limit)]
         self._seen = np.concatenate([np.insert(sure, 4, frame.stamp, axis=1), self._seen])[:_SIZES_KEPT]
         return found
+
+    def _check(self, frame: Frame, known: Array, new: Array, size: Size) -> Iterator[Detections]:
+        """One mosaic has large cells, for `new` places first. Tight ones take the rest of the `known` people."""
+        large, tight = ((size[0] // cell[0]) * (size[1] // cell[1]) for cell in (_LARGE_CELL, _TIGHT_CELL))
+        most = tight * (self._budget - 2)
+        if len(known) > most + large:
+            self._overflowed = frame.stamp
+        self._notices.set(OVER_BUDGET, frame.stamp - self._overflowed < _IDLE_INTERVAL, budget=self._budget)
+        most = 0 if len(known) + len(new) <= large else min(most, len(known))
+        mosaics = [(known[at : at + tight], _TIGHT_CELL) for at in range(0, most, tight or 1)]
+        for places, cell in [*mosaics, (np.concatenate([known[most:], new])[:large], _LARGE_CELL)]:
+            if len(places):
+                regions = boxes.centred(places)
+                regions[:, 2:] = np.maximum(_lengths(places), _LEAST_HEIGHT)[:, None] * cell / (_FILL * cell[1])
+                yield self._found_in(frame, boxes.cornered(regions), cell, size)
 
     def _due_tiles(self, frame: Frame, grid: int, has_small: bool, has_large: bool) -> list[Array]:
         """One now and then. The first sweep is made at once, unless the only people in view are large."""
