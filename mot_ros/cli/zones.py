@@ -58,7 +58,7 @@ class ZoneEvents(writers.Writer):
 
     def __init__(self, outputs: Outputs, pipeline: Pipeline, pictures: writers.Pictures, bag: BagWriter | None) -> None:
         self._pipeline, self._pictures, self._bag = pipeline, pictures, bag
-        counting = Counting(pipeline.settings, pipeline.notices, paint_event, listener=self._record)
+        counting = Counting(pipeline.settings, pipeline.notices, paint_event, listener=self._record, outputs=outputs)
         self.counting = outputs.enter_context(counting)
         pictures.overlays.append(lambda image: paint_rules(image, counting.rules, counting.counts, pipeline.camera))
 
@@ -69,6 +69,9 @@ class ZoneEvents(writers.Writer):
 
     def finish(self) -> None:
         self.counting.finish()
+
+    def summary(self) -> str:
+        return self.counting.summary()
 
     def _record(self, events: list[Event]) -> None:
         if self._bag:

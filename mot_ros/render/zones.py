@@ -60,7 +60,7 @@ def paint_event(image: Array, event: Event, instant: Instant) -> Array:
 
 
 def paint_grid(image: Array) -> Array:
-    """Faint lines at round pixel coordinates, numbered along the top and the left."""
+    """Faint lines at round pixel coordinates, numbered along the top and the sides."""
     (width, height), scale = size_of(image), _pen(image)[1]
     step = next(each for each in (25, 50, 100, 200, 500, 1000) if max(width, height) <= 20 * each)
     lined = image.copy()
@@ -69,7 +69,8 @@ def paint_grid(image: Array) -> Array:
     for x in range(0, width - step // 2, step):
         label(image, str(x), (x, 0), _WHITE, scale)
     for y in range(step, height, step):
-        label(image, str(y), (0, y), _WHITE, scale)
+        for x in (0, width):
+            label(image, str(y), (x, y), _WHITE, scale)
     return image
 
 

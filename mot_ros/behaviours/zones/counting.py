@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import contextlib
-import sys
+import functools
 import urllib.parse
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Protocol, TextIO
+from typing import Any, Protocol
 
 import cv2
 
@@ -17,6 +17,7 @@ from mot_ros.behaviours.zones.monitor import Monitor
 from mot_ros.behaviours.zones.mqtt import MqttPublisher
 from mot_ros.behaviours.zones.rules import Rule
 from mot_ros.behaviours.zones.settings import EventSettings, MqttSettings
+from mot_ros.core.atomic import Outputs, writing
 from mot_ros.core.errors import InputError
 from mot_ros.core.notices import Notice, Notices
 from mot_ros.core.types import Array, TrackState
@@ -61,7 +62,7 @@ class Counting:
 
     A command stops at a rule that does not fit its input, or at a full disk. In a node, `namespace` is given: there
     these are warnings, and the file of events is added to. `annotate` draws an event on its snapshot, and
-    `listener` hears every event.
+    `listener` hears every event. The file of events succeeds or fails with a command's other `outputs`.
     """
 
     def __init__(
@@ -71,6 +72,7 @@ class Counting:
         annotate: Callable[[Array, Event, Instant], Array] | None = None,
         namespace: str | None = None,
         listener: Callable[[list[Event]], None] | None = None,
+        outputs: Outputs | None = None,
     ) -> None:
         self._settings, self._notices, self._annotate, self._in_node = (
             settings,
@@ -87,7 +89,8 @@ class Counting:
         self._mqtt = (
             MqttPublisher(settings.mqtt, self.rules.counted, notices, namespace) if settings.mqtt.broker else None
         )
-        self._file: TextIO | None = None
+        self._outputs, self._files = outputs, contextlib.ExitStack()
+        self._write: Callable[[str], object] | None = None
         self._checked: object = None
         self._last: Instant | None = None
         self._shunned: set[int] | None = set()
@@ -97,16 +100,22 @@ class Counting:
         return self._monitor.counts
 
     def __enter__(self) -> Counting:
-        if self._in_node:
-            try:
-                self._open()
-            except OSError as error:
-                raise InputError(f"cannot write {error.filename} ({error.strerror}): choose another place") from None
+        events = self._settings.events
+        if events.snapshots:
+            with writing(events.snapshots):
+                Path(events.snapshots).mkdir(parents=True, exist_ok=True)
+        if events.file and self._in_node:
+            with writing(events.file):
+                Path(events.file).parent.mkdir(parents=True, exist_ok=True)
+                _append(events.file, "")
+            self._write = functools.partial(_append, events.file)
+        elif events.file:
+            self._write = (self._outputs or self._files.enter_context(Outputs())).text(events.file, in_place=True)
         if self._mqtt:
             self._mqtt.start()
         return self
 
-    def __exit__(self, failure: object = None, *details: object) -> None:
+    def __exit__(self, failure: Any, *details: Any) -> None:
         try:
             if failure is None:
                 self.finish()
@@ -114,10 +123,7 @@ class Counting:
             if self._mqtt:
                 # A node must stop within two seconds.
                 self._mqtt.stop(patience=0.5 if self._in_node or failure else 5.0)
-            if self._file and self._file is not sys.stdout:
-                with contextlib.suppress(OSError):
-                    self._file.close()
-            self._file = None
+            self._files.__exit__(failure, *details)
 
     def update(self, instant: Instant) -> list[Event]:
         """Takes each frame in turn, and gives the events that it has sent out."""
@@ -125,9 +131,6 @@ class Counting:
             return []
         self._check_rules(instant)
         self._check_classes(instant)
-        if self._last is None:
-            # Not sooner, so that a refused run leaves the last run's events alone.
-            self._open()
         self._last = instant
         return self._send(self._monitor.update(instant), instant)
 
@@ -169,16 +172,6 @@ class Counting:
                     self._notices.say(OTHER_CLASSES, label=track.label)
                     self._shunned = None
 
-    def _open(self) -> None:
-        events = self._settings.events
-        if events.snapshots:
-            Path(events.snapshots).mkdir(parents=True, exist_ok=True)
-        if events.file == "-":
-            self._file = sys.stdout
-        elif events.file and not self._file:
-            Path(events.file).parent.mkdir(parents=True, exist_ok=True)
-            self._file = open(events.file, "a" if self._in_node else "w")  # noqa: SIM115
-
     def _send(self, events: list[Event], instant: Instant) -> list[Event]:
         if not events:
             return events
@@ -190,10 +183,9 @@ class Counting:
             self._mqtt.send(events, self.counts)
         if self._listener:
             self._listener(events)
-        if self._file:
+        if self._write:
             with self._writing(self._settings.events.file):
-                self._file.write("".join(event.to_json() + "\n" for event in events))
-                self._file.flush()
+                self._write("".join(event.to_json() + "\n" for event in events))
         return events
 
     def _save(self, event: Event, picture: Array) -> None:
@@ -212,8 +204,17 @@ class Counting:
             self._notices.clear(NOT_WRITTEN, path)
         except OSError as error:
             if not self._in_node:
-                raise OSError(error.errno, error.strerror, path) from None
+                raise InputError(f"cannot write {path} ({error.strerror}): choose another place") from None
             self._notices.say(NOT_WRITTEN, path, reason=error.strerror)
+
+
+def _append(path: str, text: str) -> None:
+    """Opened each time, so that it can be moved away while a node runs. A line that was cut off is ended first."""
+    with open(path, "ab+" if Path(path).is_file() else "ab") as file:
+        if file.readable() and file.tell():
+            file.seek(-1, 2)
+            text = text if file.read(1) == b"\n" else "\n" + text
+        file.write(text.encode())
 
 
 def misfit(rule: Rule, instant: Instant, camera_moves: bool = False) -> str:

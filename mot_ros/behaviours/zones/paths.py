@@ -18,9 +18,12 @@ _LENGTH = 256
 """Samples kept: several seconds at any camera's rate."""
 _OVERLAP = 0.5
 """Seconds for which an old and a new id may both be reported on one person."""
-_REACH, _REACH_GROWTH = 0.3, 0.25
+_REACH, _REACH_GROWTH = 0.4, 0.25
 """How far from the expected place a path may go on, in body heights, and how much further for each second unseen."""
 _GAP = 3.0
+"""Seconds. After longer, the place alone does not say who it is."""
+_OPPOSED = 0.05
+"""The product of two speeds in body heights a second. More, in opposite directions, is two people."""
 
 
 class Sample(NamedTuple):
@@ -50,7 +53,7 @@ def samples_of(instant: Instant, moment: Moment, in_metres: bool) -> Iterator[tu
             x, y = left + width * (1 + across) / 2, top + height * (1 + down) / 2
             height = height if down else width
         elif track.location and track.location.on_ground:
-            x, y, height = *track.location.position[:2].tolist(), _STATURE
+            (x, y), height = track.location.position[:2].tolist(), _STATURE
         else:
             continue
         if height > 0 and math.isfinite(x + y + height):
@@ -71,19 +74,31 @@ class Path(collections.deque[Sample]):
         return self[max(after - 1, 0)], self[min(after, len(self) - 1)]
 
     def expected(self, time: float) -> tuple[float, float]:
-        """Where they would be at `time`, going on as in their last second."""
+        (across, down), seconds = self.velocity, time - self.last.time
+        return self.last.x + seconds * across, self.last.y + seconds * down
+
+    def leads_out_of(self, size: Size | None) -> bool:
+        """Whether one more second takes them out of the picture. Someone whose feet it cuts off is still in it."""
+        x, y = self.expected(self.last.time + 1)
+        return size is not None and not (0 <= x < size[0] and 0 <= y < size[1] + self.last.height / 2)
+
+    @property
+    def velocity(self) -> tuple[float, float]:
+        """Over their last second. Too short a path is taken for slow, as its direction is mostly noise."""
         last, earlier = self.last, self.around(self.last.time - 1)[0]
-        gain = (time - last.time) / max(last.time - earlier.time, 0.5)
-        return last.x + gain * (last.x - earlier.x), last.y + gain * (last.y - earlier.y)
+        seconds = max(last.time - earlier.time, 0.5)
+        return (last.x - earlier.x) / seconds, (last.y - earlier.y) / seconds
 
 
-def best_predecessor(paths: Sequence[Path], new: Path, size: Size | None) -> int | None:
+def best_predecessor(paths: Sequence[Path], new: Path) -> int | None:
     """Which of `paths` the `new` one continues, if any."""
     first, costs = new[0], []
     for index, path in enumerate(paths):
         last = path.last
         gap = first.time - last.time
         if last.time < new.last.time and -_OVERLAP < gap < _GAP and 2 / 3 < first.height / last.height < 3 / 2:
+            if sum(a * b for a, b in zip(path.velocity, new.velocity)) < -_OPPOSED * last.height**2:
+                continue
             # They went on or they stopped, or anything between.
             x, y = path.expected(first.time)
             distance = min(math.dist(first.point, (x, y)), math.dist(first.point, ((x + last.x) / 2, (y + last.y) / 2)))

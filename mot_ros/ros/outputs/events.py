@@ -79,7 +79,9 @@ class EventTopics:
 
         def picture() -> Array:
             image = backdrop(frame, result.visible)
-            return self._blur.hide(image, frame.stamp, result.tracks, result.detections) if self._blur else image
+            if self._blur:
+                self._blur.hide(image, frame.stamp, result.tracks, result.detections, frame.quarter_turns)
+            return image
 
         view = frame.size, camera, picture, frame.quarter_turns
         self.publish(header, Instant(pair.number, frame.stamp, result.tracks, result.events, pair.lead.stamp_ns, *view))
