@@ -36,8 +36,6 @@ _BUSY_INTERVAL, _IDLE_INTERVAL = 1.0, 3.0
 """Seconds from one tile to the next, while small people are about and while none is."""
 _WORTH_A_CROP, _SURE, _CLEAR = 0.2, 0.5, 0.7
 """Scores: of a box that may be someone, one that is, and one that needs no second check."""
-_RECENT_SECONDS = 1.0
-"""For so long a crop is still taken where someone was, who may be passing behind something."""
 _SIZES_KEPT = 1000
 _MOTION_PIXELS, _MOTION_LEVELS = 400_000, 20
 
@@ -55,8 +53,8 @@ class SmallPeople:
         self._tiles_swept = 0
         self._swept = self._checked = self._overflowed = -math.inf
         self._before: Array | None = None
-        self._seen = np.zeros((0, 5))
-        """The box and the stamp of small people, newest first: how large people are in each part of the picture."""
+        self._seen = np.zeros((0, 4))
+        """Boxes of small people, newest first: how large people are in each part of the picture."""
 
     def add_to(self, whole: Detections, frame: Frame, tracked: Array) -> Detections:
         """`whole` is what was found in the whole picture, and `tracked` is where tracks are expected."""
@@ -67,22 +65,21 @@ class SmallPeople:
             return whole
         limit = _SMALL / scale
         large = whole.boxes[(whole.scores >= _SURE) & (_lengths(whole.boxes) >= limit)]
-        recent = self._seen[frame.stamp - self._seen[:, 4] < _RECENT_SECONDS, :4]
+        known = tracked[_lengths(tracked) < limit]
         parts = [whole]
-        for tile in self._due_tiles(frame, grid, len(recent) > 0, len(large) > 0):
+        for tile in self._due_tiles(frame, grid, len(known) > 0, len(large) > 0):
             found = self._found_in(frame, tile[None], size, size)
             parts.append(found.select(_lengths(found.boxes) < limit))
         found = suppress_overlaps(joined(parts), self._yolo.overlap)
-        known = _distinct(np.concatenate([tracked[_lengths(tracked) < limit], recent]))
         doubtful = found.boxes[(found.scores >= _WORTH_A_CROP) & (found.scores < _CLEAR)]
-        new = _distinct(np.concatenate([known, doubtful[_lengths(doubtful) < limit]]))[len(known) :]
+        new = doubtful[(_lengths(doubtful) < limit) & (boxes.iou(doubtful, known).max(axis=1, initial=0.0) < 0.3)]
         new = np.concatenate([new, self._moving(frame, np.concatenate([large, known, new]), limit)])
         # While no small person is about, most of these are leaves and posts, which are not worth a run on each frame.
         if len(known) or frame.stamp - self._checked >= _BUSY_INTERVAL:
             self._checked = frame.stamp
             found = suppress_overlaps(joined([found, *self._check(frame, known, new, size)]), self._yolo.overlap)
         sure = found.boxes[(found.scores >= _SURE) & (_lengths(found.boxes) < limit)]
-        self._seen = np.concatenate([np.insert(sure, 4, frame.stamp, axis=1), self._seen])[:_SIZES_KEPT]
+        self._seen = np.concatenate([sure, self._seen])[:_SIZES_KEPT]
         return found
 
     def _check(self, frame: Frame, known: Array, new: Array, size: Size) -> Iterator[Detections]:
@@ -129,12 +126,12 @@ class SmallPeople:
         blobs = boxes.centred(blobs[np.argsort(-boxes.areas(blobs), kind="stable")[: 8 + len(known) // 4]])
         if len(self._seen) and len(blobs):
             # A blob is often only a part of someone. Whoever was seen nearby tells their size.
-            seen = boxes.centred(self._seen[:, :4])
+            seen = boxes.centred(self._seen)
             distances = np.linalg.norm(blobs[:, None, :2] - seen[:, :2], axis=2) / seen[:, 3]
             blobs[:, 2:] = np.where(
                 distances.min(axis=1)[:, None] < 2, seen[distances.argmin(axis=1), 2:], blobs[:, 2:]
             )
-        return _distinct(boxes.cornered(blobs))
+        return suppress_overlaps(Detections(boxes.cornered(blobs)), 0.3).boxes
 
     def _found_in(self, frame: Frame, regions: Array, cell: Size, size: Size) -> Detections:
         """One run of the network, on a mosaic with each of `regions` in a `cell`. Boxes that are cut are dropped."""
@@ -163,12 +160,3 @@ def _mosaic(regions: Array, cell: Size, columns: int, image: Array) -> Array:
 
 def _lengths(given: Array) -> Array:
     return given[:, 2:].max(axis=1)
-
-
-def _distinct(places: Array) -> Array:
-    """Without those that an earlier one mostly covers."""
-    covers, is_kept = boxes.iou(places, places) > 0.3, np.ones(len(places), bool)
-    for index in range(len(places)):
-        if is_kept[index]:
-            is_kept[index + 1 :] &= ~covers[index, index + 1 :]
-    return places[is_kept]
