@@ -24,18 +24,28 @@ _CELLS = 4
 """Across a covered square, of which a face fills about half."""
 
 
-def _smear(image: Array, region: Array, cells: float = _CELLS) -> None:
+def _smeared(image: Array, cell: float) -> Array:
     """Averaging over large cells discards the detail, which a Gaussian blur would only weaken."""
-    patch = image[boxes.window(region, size_of(image))]
-    if patch.size:
-        coarse = tuple(max(round(side * cells / min(region[2:])), 1) for side in size_of(patch))
-        patch[:] = cv2.resize(cv2.resize(patch, coarse, interpolation=cv2.INTER_AREA), size_of(patch))
+    coarse = tuple(max(round(side / cell), 1) for side in size_of(image))
+    return cv2.resize(cv2.resize(image, coarse, interpolation=cv2.INTER_AREA), size_of(image))
 
 
 def blur_all(image: Array, cells: int = 32) -> Array:
     """In place, for a picture in which nobody has been looked for."""
-    _smear(image, np.array([0, 0, *size_of(image)]), cells)
+    image[:] = _smeared(image, min(size_of(image)) / cells)
     return image
+
+
+def _cover(image: Array, regions: Array) -> None:
+    """Regions that touch are smeared as one, as coarsely as the largest needs, so that no seam runs through a face."""
+    mask = np.zeros(image.shape[:2], np.uint8)
+    for region in regions:
+        mask[boxes.window(region, size_of(image))] = 1
+    for outline in cv2.findContours(mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]:
+        bounds = np.array(cv2.boundingRect(outline), float)
+        window, within = boxes.window(bounds, size_of(image)), regions[boxes.covered(regions, bounds)[:, 0] > 0]
+        cell = within[:, 2:].min(axis=1).max() / _CELLS
+        image[window] = cv2.copyTo(_smeared(image[window], cell), mask[window], image[window].copy())
 
 
 def head_regions(people: Array) -> Array:
@@ -73,13 +83,6 @@ class FaceBlur:
         people = boxes.stack([*(each.box for each in tracks), *(detections.boxes if detections else ())])
         heads = head_regions(view.from_image(people[boxes.usable(people, size_of(image))]))
         regions = view.to_image(np.vstack([boxes.cornered(faces), heads]))
-        held = [
-            each for then, earlier in reversed(self._recent) if abs(stamp - then) <= _HOLD_SECONDS for each in earlier
-        ]
         self._recent.append((stamp, regions))
-        covered = np.zeros(image.shape[:2], bool)
-        for region in (*regions, *held):
-            if not covered[window := boxes.window(region, size_of(image))].all():
-                _smear(image, region)
-                covered[window] = True
+        _cover(image, np.vstack([earlier for then, earlier in self._recent if abs(stamp - then) <= _HOLD_SECONDS]))
         return image

@@ -1,10 +1,13 @@
 """The registration, visualizer and face nodes."""
 
+import resource
 import time
 
 import numpy as np
 import pytest
 from harness import EPOCH, header, wait_until
+from lifecycle_msgs.msg import Transition
+from lifecycle_msgs.srv import ChangeState
 from sensor_msgs.msg import Image
 from vision_msgs.msg import Detection2DArray
 from visualization_msgs.msg import Marker, MarkerArray
@@ -123,13 +126,14 @@ def test_the_visualizer_draws_and_its_markers_go_with_their_tracks(rig):
     assert np.array_equal(decode_message(images[2]), STROLL.visible(2))
 
 
-def test_faces_are_clustered_tied_to_tracks_and_forgotten(rig, tmp_path):
+def show_two_faces(rig, tmp_path, keep_time=600.0):
     rig.start(
         "face_cluster_node",
         {
             "faces.detector": "topic",
             "faces.folder": tmp_path / "faces",
             "faces.interval": 0.3,
+            "faces.keep_time": keep_time,
             "pairing.lossless": True,
         },
     )
@@ -143,6 +147,11 @@ def test_faces_are_clustered_tied_to_tracks_and_forgotten(rig, tmp_path):
         detections.publish(conversions.detections_message(heads, header(EPOCH + at)))
         time.sleep(1 / 15)
     wait_until(lambda: clusters and [each.count for each in clusters[-1].clusters] == [30, 30])
+    return clusters
+
+
+def test_faces_are_clustered_tied_to_tracks_and_forgotten(rig, tmp_path):
+    clusters = show_two_faces(rig, tmp_path)
     first, second = clusters[-1].clusters
     assert [(each.id, each.track_id) for each in (first, second)] == [(1, 7), (2, 8)]
     assert (first.first_seen.sec, first.last_seen.sec, decode_message(first.thumbnail).ndim) == (EPOCH, EPOCH + 1, 3)
@@ -150,6 +159,24 @@ def test_faces_are_clustered_tied_to_tracks_and_forgotten(rig, tmp_path):
         assert rig.call(ForgetFaces, "face_cluster_node/forget", **request).success
         wait_until(lambda left=left: len(clusters[-1].clusters) == len(left))
         assert [each.name for each in (tmp_path / "faces" / "live").glob("person_*")] == left
+
+
+def test_forget_erases_though_nothing_can_be_written(rig, tmp_path):
+    show_two_faces(rig, tmp_path)
+    assert rig.call(ForgetFaces, "face_cluster_node/forget", id=2).success
+    assert "Person 7" in (tmp_path / "faces" / "live" / "index.html").read_text()
+    resource.prlimit(rig.processes["face_cluster_node"].pid, resource.RLIMIT_FSIZE, (0, resource.RLIM_INFINITY))
+    assert rig.call(ForgetFaces, "face_cluster_node/forget", id=1).success
+    assert not any((tmp_path / "faces").iterdir())
+
+
+def test_an_inactive_node_still_forgets_in_time(rig, tmp_path):
+    show_two_faces(rig, tmp_path, keep_time=8.0)
+    deactivate = Transition(id=Transition.TRANSITION_DEACTIVATE)
+    assert rig.call(ChangeState, "face_cluster_node/change_state", transition=deactivate).success
+    album = tmp_path / "faces" / "live"
+    assert (album / "person_001").exists()
+    wait_until(lambda: not any((album / name).exists() for name in ("person_001", "person_002")))
 
 
 @footage

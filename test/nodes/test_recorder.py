@@ -1,28 +1,37 @@
 """The recorder under simulated time, and when the power goes."""
 
+import resource
 import time
 
+import av
+import numpy as np
 import pytest
+from geometry_msgs.msg import PoseStamped, TransformStamped
 from harness import header, shared_memory_of, wait_until
+from lifecycle_msgs.msg import Transition
+from lifecycle_msgs.srv import ChangeState
 from rclpy.serialization import serialize_message
 from rosbags.highlevel import AnyReader
 from rosgraph_msgs.msg import Clock
+from tf2_msgs.msg import TFMessage
+from visualization_msgs.msg import MarkerArray
 
 from mot_ros.core.errors import InputError
 from mot_ros.io.inputs.bag_files import Bag
 from mot_ros.io.messages import TRACK_ARRAY
 from mot_ros.io.outputs.bag import record_bag
-from mot_ros.msg import Registration, TrackArray
+from mot_ros.msg import Event, Registration, TrackArray
 from mot_ros.ros.node.base import LATCHED
-from support import Heard
+from support import STROLL, Heard
 
 START = 1_700_000_000
+OWN_TF = ["-r", "/tf:=tf", "-r", "/tf_static:=tf_static"]
 
 
 def start_recorder(rig, bag, simulated):
     rig.offer("registration", Registration, LATCHED).publish(Registration())
     rig.offer("tracks", TrackArray)
-    rig.start("recorder_node", {"record.bag": bag, "use_sim_time": simulated}, ["-r", "/clock:=clock"])
+    rig.start("recorder_node", {"record.bag": bag, "use_sim_time": simulated}, ["-r", "/clock:=clock", *OWN_TF])
     rig.connect("tracks", listeners=2)
 
 
@@ -95,3 +104,53 @@ def test_an_earlier_recording_is_kept_and_nothing_else_is_touched(tmp_path):
     with pytest.raises(InputError, match="choose another name"), record_bag(tmp_path / "bag", Heard()):
         pass
     assert names() == during and (tmp_path / "bag" / "notes.txt").exists()
+
+
+def test_a_recording_has_what_a_viewer_needs_and_outlives_the_next(rig, tmp_path):
+    static = rig.offer("tf_static", TFMessage, LATCHED)
+    static.publish(TFMessage(transforms=[TransformStamped(child_frame_id="camera")]))
+    sent = {
+        "tf": TFMessage(),
+        "markers": MarkerArray(),
+        "target": PoseStamped(),
+        "events": Event(),
+        "tracks": TrackArray(),
+    }
+    for topic, message in sent.items():
+        rig.offer(topic, type(message))
+    settings = {"record.bag": tmp_path / "bag", "record.video": tmp_path / "v.mp4", "record.images": True}
+    rig.start("recorder_node", settings, OWN_TF)
+    rig.connect("tracks", listeners=2)
+    rig.connect("image_tracks", *sent)
+    for topic, message in sent.items():
+        rig.publishers[topic].publish(message)
+    for index in range(8):
+        rig.send("image_tracks", STROLL.visible(index / 7), START + index / 7)
+    wait_for_messages(rig, 14)
+    for transition in (Transition.TRANSITION_DEACTIVATE, Transition.TRANSITION_ACTIVATE):
+        assert rig.call(ChangeState, "recorder_node/change_state", transition=Transition(id=transition)).success
+    times_in(rig, tmp_path / "bag")
+    with AnyReader([tmp_path / "bag.previous1"]) as reader:
+        recorded = {each.topic.removeprefix(f"{rig.namespace}/"): each for each in reader.connections}
+    assert set(recorded) == {*sent, "tf_static", "image_tracks/compressed"}
+    assert recorded["tf_static"].ext.offered_qos_profiles[0].durability.name == "TRANSIENT_LOCAL"
+    # The second activation got no picture, so the first one's video stays.
+    with av.open(str(tmp_path / "v.mp4")) as video:
+        assert [frame.time for frame in video.decode()] == pytest.approx([index / 7 for index in range(8)], abs=0.01)
+
+
+def test_a_video_that_does_not_fit_leaves_the_old_one_and_the_bag_goes_on(rig, tmp_path):
+    (tmp_path / "v.mp4").write_text("old")
+    rig.offer("tracks", TrackArray)
+    recorder = rig.start("recorder_node", {"record.bag": tmp_path / "bag", "record.video": tmp_path / "v.mp4"})
+    rig.connect("tracks", listeners=2)
+    rig.connect("image_tracks")
+    resource.prlimit(recorder.pid, resource.RLIMIT_FSIZE, (60_000, 60_000))
+    for index, noise in enumerate(np.random.default_rng(0).integers(0, 255, (8, 240, 320, 3), np.uint8)):
+        rig.send("image_tracks", noise, START + index)
+    rig.wait_for_log("record.video is no longer recorded: cannot write", "recorder_node")
+    rig.publishers["tracks"].publish(TrackArray())
+    wait_until(lambda: int(rig.status("recorder_node").get("messages", 0)))
+    rig.processes.pop("recorder_node").terminate()
+    assert recorder.wait(30) == 1 and (tmp_path / "v.mp4").read_text() == "old"
+    assert (tmp_path / "v.partial1.mp4").exists() and (tmp_path / "bag" / "metadata.yaml").exists()
