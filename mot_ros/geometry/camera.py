@@ -16,6 +16,8 @@ from mot_ros.core.types import Array, Size
 
 _FARTHEST = 500.0
 """In metres. Beyond it a person is under a few pixels, and a ray is as good as on the horizon."""
+_LONGEST_LENS = 1000.0
+"""A focal length in image widths. A telescope has a tenth of it."""
 _RECTIFIED_NAME = re.compile(r"(^|[/_])rect(ified)?($|[/_])")
 
 
@@ -30,6 +32,10 @@ class CameraModel:
     """From the ground frame (z up, metres) to the optical frame."""
     position: Array | None = None
     """Of the camera, in the ground frame."""
+
+    def __post_init__(self) -> None:
+        if self.position is not None and not np.abs(self.position).max() < 1e9:
+            raise InputError("the camera's position is absurdly far from the origin: give it in metres")
 
     @property
     def knows_ground(self) -> bool:
@@ -111,6 +117,11 @@ def pinhole(size: Size, matrix: Any, distortion: Any = (), lens: str = "") -> Ca
     finite = np.isfinite(matrix).all() and np.isfinite(distortion).all()
     if not (finite and matrix[0, 0] > 0 and matrix[1, 1] > 0 and min(size) > 0):
         raise InputError("the camera is not calibrated (no focal length or no image size): calibrate it")
+    lengths = np.abs(matrix[:2]) / max(size)
+    if lengths.max() > _LONGEST_LENS or lengths.diagonal().min() < 1 / _LONGEST_LENS or np.abs(distortion).sum() > 1e9:
+        raise InputError("the camera's focal length, centre or distortion is absurd: calibrate it, in pixels")
+    # Some drivers fill in only the focal lengths and the centre.
+    matrix[1, 0], matrix[2] = 0, (0, 0, 1)
     lens = lens.strip().lower()
     if lens in ("equidistant", "fisheye"):
         return CameraModel(size, matrix, np.append(distortion, np.zeros(4))[:4], "equidistant")

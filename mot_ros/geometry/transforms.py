@@ -18,8 +18,11 @@ MAX_SAMPLES = 20_000
 """Of one frame: ten seconds at 2 kHz."""
 _KEPT_NS = 10 * NANOSECONDS
 """As tf2 does."""
-_REWIND_NS = NANOSECONDS
+REWIND_NS = NANOSECONDS
 """No transport reorders by this much, so a stamp this far back means that the clock was set back."""
+PAUSE_NS = NANOSECONDS // 2
+_FARTHEST = 1e8
+"""Metres: beyond the coordinates of any map of the Earth."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +58,20 @@ class Link(NamedTuple):
     quaternion: tuple[float, ...]
     """x, y, z, w."""
     static: bool = False
+    jumped: bool = False
+    """It does not continue the motion of the one before, so nothing is interpolated between the two."""
+
+
+def checked(link: Link) -> Link:
+    """With its names as tf2 spells them. Raises InputError for what is no transform."""
+    parent, child = link.parent.lstrip("/"), link.child.lstrip("/")
+    # tf2 allows a quaternion the same slack.
+    turns = abs(math.hypot(*link.quaternion) - 1) < 0.005
+    if not (parent and child and parent != child and turns and all(map(math.isfinite, link.translation))):
+        raise InputError(f"the transform from {parent[:80]!r} to {child[:80]!r} is unnamed, NaN or no rotation")
+    if math.hypot(*link.translation) > _FARTHEST:
+        raise InputError(f"the transform from {parent[:80]!r} to {child[:80]!r} is absurdly long")
+    return link if (parent, child) == link[:2] else link._replace(parent=parent, child=child)
 
 
 class NoTransformError(InputError):
@@ -77,25 +94,23 @@ class TransformTree:
         return frame.lstrip("/") in self._frames
 
     def add(self, link: Link) -> None:
-        parent, child, length = link.parent.lstrip("/"), link.child.lstrip("/"), math.hypot(*link.quaternion)
-        # tf2 allows a quaternion the same slack.
-        if not (parent and child and parent != child and abs(length**2 - 1) < 0.01) or not all(
-            map(math.isfinite, link.translation)
-        ):
-            raise InputError(f"the transform from {parent[:80]!r} to {child[:80]!r} is unnamed, NaN or no rotation")
-        link = Link(parent, child, link.stamp_ns, link.translation, link.quaternion, link.static)
+        parent, child, *_ = link = checked(link)
         with self._lock:
             if len(self._frames) >= MAX_FRAMES and not {parent, child} <= self._frames:
                 raise InputError(f"TF has over {MAX_FRAMES} frames, and the newest are ignored")
             self._frames.update((parent, child))
             links, stamps = self._links.setdefault(child, []), self._stamps.setdefault(child, [])
-            if links and (link.static or links[-1].static or link.stamp_ns < stamps[-1] - _REWIND_NS):
+            if links and (link.static or links[-1].static or link.stamp_ns < stamps[-1] - REWIND_NS):
                 del links[:], stamps[:]
             place = bisect.bisect_left(stamps, link.stamp_ns)
             end = place + (stamps[place : place + 1] == [link.stamp_ns])
             links[place:end], stamps[place:end] = [link], [link.stamp_ns]
             old = max(bisect.bisect_left(stamps, stamps[-1] - _KEPT_NS), len(stamps) - MAX_SAMPLES)
             del links[:old], stamps[:old]
+
+    def static_children(self, frame: str) -> list[str]:
+        with self._lock:
+            return [child for child, links in self._links.items() if links[-1].static and links[-1].parent == frame]
 
     def ancestors(self, frame: str) -> list[str]:
         """`frame`, its parent, and so on, as they were last told."""
@@ -105,7 +120,7 @@ class TransformTree:
     def lookup(self, target: str, source: str, stamp_ns: int = 0, reach_ns: int = 0) -> Pose:
         """The pose of `source` in `target`. A stamp of 0 means the latest time that all links between them have.
 
-        A link is carried on at its last speed for at most `reach_ns` past its newest stamp. tf2 never does that.
+        A link is extrapolated for at most `reach_ns` past its newest stamp. tf2 never does that.
         """
         target, source = target.lstrip("/"), source.lstrip("/")
         with self._lock:
@@ -156,9 +171,12 @@ class TransformTree:
             raise NoTransformError(f"{name} is {behind_ns / NANOSECONDS:.2f} s behind the image", behind_ns)
         place = min(bisect.bisect_right(stamps, stamp_ns), len(stamps) - 1)
         before, after = links[place - 1], links[place]
-        if before.parent != after.parent:
+        if after.jumped and (pause_ns := after.stamp_ns - before.stamp_ns) > PAUSE_NS and behind_ns < 0:
+            raise NoTransformError(f"{name} pauses for {pause_ns / NANOSECONDS:.1f} s")
+        if before.parent != after.parent or after.jumped:
+            before = after if behind_ns > 0 else before
             return _between(before, before, 0.0)
-        # Two samples that came in a burst say little of the speed, so they are carried on for only a few steps.
+        # Two samples that came in a burst say little of the speed, so they are extrapolated for only a few steps.
         return _between(before, after, min((stamp_ns - before.stamp_ns) / (after.stamp_ns - before.stamp_ns), 4.0))
 
 

@@ -18,8 +18,10 @@ import numpy as np
 from mot_ros.core.errors import InputError
 from mot_ros.core.limits import check_image_size
 from mot_ros.core.notices import Notice, Notices
-from mot_ros.core.types import Array, size_of
+from mot_ros.core.types import Array, Camera, size_of
 from mot_ros.io import video_packets
+from mot_ros.io.messages import header_of, nanoseconds
+from mot_ros.io.recording import Shot
 from mot_ros.io.telemetry import without_telemetry
 
 _DEPTHS = {"8U": "u1", "8S": "i1", "16U": "u2", "16S": "i2", "32S": "i4", "32F": "f4", "64F": "f8"}
@@ -61,6 +63,10 @@ class TopicDecoder:
     def __init__(self, notices: Notices | None = None) -> None:
         self._notices = notices or Notices()
         self._packets = video_packets.PacketDecoder(self._notices)
+
+    def shot(self, camera: Camera, arrival_ns: int, message: Any) -> Shot:
+        header = header_of(message)
+        return Shot(camera, nanoseconds(header.stamp), arrival_ns, self.loader(message), header.frame_id)
 
     def loader(self, message: Any) -> Callable[[], Array]:
         """What gives the message's pixels when they are needed, or raises InputError."""

@@ -6,6 +6,7 @@ import array
 import functools
 from collections.abc import Callable
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -17,6 +18,15 @@ from mot_ros.geometry.transforms import Link
 
 IMAGE, COMPRESSED_IMAGE = "sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"
 IMAGE_TYPES = (IMAGE, COMPRESSED_IMAGE)
+FFMPEG_PACKET = "ffmpeg_image_transport_msgs/msg/FFMPEGPacket"
+_FOXGLOVE_FIELDS = "builtin_interfaces/Time timestamp, string frame_id, uint8[] data, string format"
+PACKET_FIELDS = {
+    FFMPEG_PACKET: "std_msgs/Header header, int32 width, int32 height, string encoding, uint64 pts, uint8 flags, "
+    "bool is_bigendian, uint8[] data",
+    "foxglove_msgs/msg/CompressedVideo": _FOXGLOVE_FIELDS,
+    "foxglove_msgs/msg/CompressedImage": _FOXGLOVE_FIELDS,
+}
+CAMERA_TYPES = (*IMAGE_TYPES, *PACKET_FIELDS)
 CAMERA_INFO = "sensor_msgs/msg/CameraInfo"
 LASER_SCAN = "sensor_msgs/msg/LaserScan"
 TF = "tf2_msgs/msg/TFMessage"
@@ -56,7 +66,7 @@ def typestore(ros1: bool = False) -> Any:
     from rosbags.typesys import Stores, get_typestore
 
     store = get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_JAZZY)
-    return _taught(store, _TF_FIELDS if ros1 else _TF_FIELDS | _DETECTION_FIELDS)
+    return _taught(store, _TF_FIELDS | PACKET_FIELDS | ({} if ros1 else _DETECTION_FIELDS))
 
 
 def _taught(store: Any, types: dict[str, str]) -> Any:
@@ -90,6 +100,11 @@ def typestore_with_ours() -> Any:
 
 def nanoseconds(stamp: Any) -> int:
     return int(stamp.sec) * NANOSECONDS + int(stamp.nanosec)
+
+
+def header_of(message: Any) -> Any:
+    """Foxglove's messages have a header's two fields, and no header."""
+    return getattr(message, "header", None) or SimpleNamespace(stamp=message.timestamp, frame_id=message.frame_id)
 
 
 def time_message(classes: Classes, stamp_ns: int) -> Any:

@@ -31,6 +31,8 @@ class Shot:
     """Set where the input has detections and no pixels: the size of the image that they were found in."""
     detections: Detections | None = None
     """Those of a blank shot."""
+    camera_info: Any = None
+    """In a bag, the leading camera's newest good one. It is the same object until it changes."""
 
 
 @dataclass
@@ -63,6 +65,7 @@ class Recording:
     is_live: bool = False
     """A camera or a stream, which has no end and cannot be read twice."""
     camera_info: Any = None
+    """The first good one, or else the first."""
     parts: tuple[Callable[[], Iterator[Shot]], ...] = ()
     """The visible and the thermal shots on their own, when they come from two inputs."""
     topic: str = ""
@@ -77,8 +80,10 @@ class Recording:
     has_pixels: bool = True
     """False: every shot is blank, and brings its own detections."""
     scans: Callable[[], Iterator[Scan]] | None = None
-    wants_scans: bool = False
-    """Whether the lidar was asked for, rather than found."""
+    found_topics: dict[str, str] = dataclasses.field(default_factory=dict)
+    """The "depth" and "scan" topics of a bag, where the user named none."""
+    depth_problem: str = ""
+    """Why a bag's depth cannot be used."""
 
     @property
     def lead(self) -> Camera:

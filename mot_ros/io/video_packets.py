@@ -1,4 +1,4 @@
-"""H.264 and H.265 sent a frame to a message, in CompressedImage or in ffmpeg_image_transport's FFMPEGPacket."""
+"""H.264 and H.265 sent a frame to a message, in CompressedImage, FFMPEGPacket or Foxglove's CompressedVideo."""
 
 from __future__ import annotations
 
@@ -14,11 +14,6 @@ from mot_ros.core.notices import Notice, Notices
 from mot_ros.core.types import NANOSECONDS, Array
 from mot_ros.io.recording import Shot
 
-FFMPEG_PACKET = "ffmpeg_image_transport_msgs/msg/FFMPEGPacket"
-FFMPEG_PACKET_FIELDS = (
-    "std_msgs/Header header, int32 width, int32 height, string encoding, uint64 pts, uint8 flags, bool is_bigendian, "
-    "uint8[] data"
-)
 MAX_REORDERED = 16
 """The most frames that either standard lets a decoder hold back."""
 _MAX_HELD_SHOTS = 200

@@ -8,6 +8,7 @@ import shutil
 import time
 from pathlib import Path
 
+import numpy as np
 from sensor_msgs.msg import Image
 
 from mot_ros.core.errors import InputError
@@ -21,6 +22,7 @@ from mot_ros.registration.people import PARALLAX
 from mot_ros.registration.refine import MIN_QUALITY
 from mot_ros.registration.rig import RigFootage
 from mot_ros.registration.transform import Registration, Warp, disagreement
+from mot_ros.render.blur import blur_all
 from mot_ros.ros import conversions
 from mot_ros.ros.inputs import cameras as inputs
 from mot_ros.ros.node import log
@@ -44,7 +46,7 @@ UNREGISTERED = Notice(
 
 
 class RegistrationNode(ManagedNode):
-    uses = ("registration", "rig.", *inputs.PARAMETERS)
+    uses = ("registration", "rig.", "blur", *inputs.PARAMETERS)
     writes_to = ("registration",)
 
     def __init__(self) -> None:
@@ -95,6 +97,8 @@ class RegistrationNode(ManagedNode):
             )
             if self._warp.coverage is not None:
                 warped[self._warp.coverage == 0] = float("nan") if warped.dtype.kind == "f" else 0
+            if self.settings.blur:
+                warped = blur_all(np.nan_to_num(warped))
             stamp_ns = max(shot.stamp_ns + round(registration.time_offset * NANOSECONDS), 0)
             self._images.publish(
                 conversions.image_message(warped, messages.header_message(ros_class, stamp_ns, self._frame_id))

@@ -19,9 +19,10 @@ from mot_ros.core.types import NANOSECONDS, Camera
 from mot_ros.geometry.camera import from_camera_info, is_rectified
 from mot_ros.geometry.scan import Scan
 from mot_ros.geometry.settings import GeometrySettings
+from mot_ros.io.inputs.bag import TOPICS_CHOSEN
 from mot_ros.io.recording import Found, Links, Recording, Shot, shifted
 from mot_ros.pipeline.pipeline import Pipeline, Result
-from mot_ros.pipeline.steps.decoding import BAD_IMAGE
+from mot_ros.pipeline.steps.decoding import BAD_DEPTH, BAD_IMAGE
 from mot_ros.pipeline.steps.locating import BAD_CAMERA_INFO, TF_UNUSED
 from mot_ros.pipeline.sync.pairing import Pair, Pairer, PairingSettings
 from mot_ros.pipeline.sync.poses import BAD_SCAN, Placer
@@ -123,7 +124,7 @@ def pairs(
     now = 0
     for item in wanted.everything():
         if isinstance(item, Links):
-            placer.push_links(item.links)
+            placer.tf.push(item.links)
         elif isinstance(item, Scan):
             placer.scans.push(item)
         elif isinstance(item, Found):
@@ -178,12 +179,14 @@ def run(
         pipeline.register(estimate_registration(recording, settings.rig, notices))
     _prepare_geometry(pipeline, recording)
     offset = pipeline.registration.time_offset if pipeline.registration else 0.0
-    tracked = last_number = 0
+    tracked, last_number, info = 0, 0, None
     with contextlib.closing(
         decoded(pairs(recording, settings.pairing, notices, offset, settings.geometry), until)
     ) as frames:
         for pair in frames:
             last_number = pair.number
+            if pair.lead.camera_info is not None and pair.lead.camera_info is not info:
+                _calibrate(pipeline, recording, info := pair.lead.camera_info)
             if result := pipeline.process_pair(pair):
                 pipeline.tracker.run_deferred()
                 tracked += 1
@@ -203,11 +206,26 @@ def _prepare_geometry(pipeline: Pipeline, recording: Recording) -> None:
         raise InputError(f"the input has no TF to find '{geometry.fixed_frame}' in: give a bag with /tf and /tf_static")
     if recording.transforms and not geometry.fixed_frame:
         pipeline.notices.say(TF_UNUSED, how="--fixed-frame odom")
-    if recording.wants_scans and not geometry.fixed_frame:
-        pipeline.notices.say(BAD_SCAN, problem="it is placed by TF, so it needs --fixed-frame")
-    if recording.camera_info is not None and not geometry.calibration:
+    found, notices = recording.found_topics, pipeline.notices
+    if geometry.fixed_frame:
+        # A topic that is called depth, and is in the camera's frame, was no guess.
+        if flags := " ".join(
+            f"--{kind}-topic {topic}" for kind, topic in found.items() if topic and "depth" not in topic
+        ):
+            notices.say(TOPICS_CHOSEN, flags, left_out="")
+    elif recording.scans and "scan" not in found:
+        notices.say(BAD_SCAN, problem="it is placed by TF, so it needs --fixed-frame")
+    if recording.depth_problem:
+        notices.say(BAD_DEPTH, error=recording.depth_problem)
+    elif found.get("depth") and not geometry.fixed_frame:
+        notices.say(BAD_DEPTH, error=f"to use it, give --fixed-frame or --depth-topic {found['depth']}")
+
+
+def _calibrate(pipeline: Pipeline, recording: Recording, info: Any) -> None:
+    geometry = pipeline.settings.geometry
+    if not geometry.calibration:
         try:
-            pipeline.calibrate(from_camera_info(recording.camera_info, is_rectified(recording.topic, geometry.image)))
+            pipeline.calibrate(from_camera_info(info, is_rectified(recording.topic, geometry.image)))
         except InputError as error:
             if geometry.fixed_frame or geometry.camera_height:
                 pipeline.notices.say(BAD_CAMERA_INFO, error=error)

@@ -17,8 +17,8 @@ from mot_ros.io import messages
 from mot_ros.io.inputs import bag_part
 from mot_ros.io.inputs.bag_files import Bag
 from mot_ros.io.inputs.bag_part import zstd
+from mot_ros.io.messages import FFMPEG_PACKET, PACKET_FIELDS
 from mot_ros.io.outputs.bag import bag_class
-from mot_ros.io.video_packets import FFMPEG_PACKET, FFMPEG_PACKET_FIELDS
 from support import Heard
 
 TEXT, EACH = "std_msgs/msg/String", 12
@@ -179,7 +179,7 @@ def test_a_type_that_only_the_bag_defines(kind, is_cut, tmp_path):
 
 def test_video_in_a_bag(tmp_path):
     store, stream = messages.typestore(), packets("libx265", b_frames=2)
-    store.register(get_types_from_msg(FFMPEG_PACKET_FIELDS.replace(", ", "\n"), FFMPEG_PACKET))
+    store.register(get_types_from_msg(PACKET_FIELDS[FFMPEG_PACKET].replace(", ", "\n"), FFMPEG_PACKET))
 
     def write(name, kind, *fields):
         headers = (messages.header_message(bag_class, (index + 1) * 40_000_000, "") for index, _ in stream)

@@ -19,7 +19,6 @@ from mot_ros.io.inputs.bag_folder import PARTS_MISSING, find_parts
 from mot_ros.io.inputs.bag_part import Part
 from mot_ros.io.inputs.bag_salvage import Channel
 from mot_ros.io.messages import typestore
-from mot_ros.io.video_packets import FFMPEG_PACKET, FFMPEG_PACKET_FIELDS
 
 
 class Bag:
@@ -67,7 +66,7 @@ class Bag:
 
     def parse(self, topic: str, data: bytes) -> Any:
         channel = self._channels[topic]
-        store = _own_types(channel) or _standard_types(channel.is_ros1)
+        store = _own_types(channel) or (typestore(True) if channel.is_ros1 else typestore())
         if channel.kind not in store.fielddefs:
             raise InputError(f"the bag does not define {channel.kind}, the type of {topic}")
         try:
@@ -94,12 +93,3 @@ def _own_types(channel: Channel) -> Any:
         store.get_msgdef(channel.kind)
         return store
     return None
-
-
-@functools.cache
-def _standard_types(is_ros1: bool) -> Any:
-    from rosbags.typesys import get_types_from_msg
-
-    store = typestore(True) if is_ros1 else typestore()
-    store.register(get_types_from_msg(FFMPEG_PACKET_FIELDS.replace(", ", "\n"), FFMPEG_PACKET))
-    return store

@@ -1,11 +1,14 @@
-"""What the names of files say of their order and their time."""
+"""The names of files: what they say of order and time, and how to give one to OpenCV."""
 
 from __future__ import annotations
 
 import calendar
+import contextlib
 import datetime
 import re
-from collections.abc import Sequence
+import tempfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path
 
 import numpy as np
 
@@ -20,6 +23,22 @@ _DATE = re.compile(
 )
 _SECONDS = re.compile(r"(?:^|[_ t-])(\d{1,9})(?:(\.)(\d{1,9})\d*)?s?$", re.ASCII)
 _UNIT_DIGITS = (3, 6, 9)
+
+
+@contextlib.contextmanager
+def opencv_name(path: Path) -> Iterator[str]:
+    """OpenCV crashes on a name that is not UTF-8, so such a file is reached through a link.
+
+    The name is absolute, which keeps FFmpeg from reading one such as "rtsp:x" as a protocol.
+    """
+    name = str(path.resolve())
+    if not re.search("[\ud800-\udfff]", name):
+        yield name
+        return
+    with tempfile.TemporaryDirectory(prefix="mot_ros-") as folder:
+        link = Path(folder, "input" + path.suffix.encode("ascii", "ignore").decode())
+        link.symlink_to(name)
+        yield str(link)
 
 
 def natural_key(name: str) -> tuple[str, str]:

@@ -28,7 +28,8 @@ class Request:
     """The cameras wanted, each with its topic in a bag, or with none."""
     fps: float | None
     notices: Notices
-    bag_options: dict[str, str] = field(default_factory=dict)
+    bag_topics: dict[str, str] = field(default_factory=dict)
+    """Of a bag's "detections", "depth" and "scan". Empty: find it unaided."""
     partner_rate: float | None = None
     """The other camera's."""
 

@@ -8,28 +8,16 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from mot_ros.core.errors import InputError
-from mot_ros.core.notices import Notice, Notices
+from mot_ros.core.notices import Notices
 from mot_ros.core.types import Camera
 from mot_ros.io.inputs import bag, bag_folder, images, sequence, stream, video
+from mot_ros.io.inputs.bag_topics import NONE
 from mot_ros.io.inputs.request import RATE_BOUNDS, Request
 from mot_ros.io.recording import Recording, Shot, shifted
-from mot_ros.io.video_packets import in_display_order
-
-RATE_IGNORED = Notice(
-    "the frame rate is not applied to {about}: a bag has its own stamps", "`--fps` was given for a bag", "Leave it out"
-)
-
-
-def _open_bag(request: Request) -> Recording:
-    if request.fps:
-        request.notices.say(RATE_IGNORED, request.path)
-    recording = bag.open_bag(request.path, request.topics, request.notices, **request.bag_options)
-    return dataclasses.replace(recording, shots=lambda: in_display_order(recording.shots()))
-
 
 FORMATS: list[tuple[Callable[[Path], bool], Callable[[Request], Recording]]] = [
     (stream.is_stream, stream.open_stream),
-    (bag_folder.is_bag, _open_bag),
+    (bag_folder.is_bag, bag.open_bag),
     (sequence.is_sequence, sequence.open_sequence),
     (images.is_images, images.open_images),
     (Path.is_file, video.open_video),
@@ -57,15 +45,15 @@ def open_input(
     if not locations:
         raise InputError("there is no input: give INPUT, or --thermal for a thermal camera alone")
     openers = [_opener(each) for each in locations]
-    bag_options = {"detections_topic": detections_topic, "depth_topic": depth_topic, "scan_topic": scan_topic}
-    if {visible_topic, thermal_topic, *bag_options.values()} - {"", bag.NONE} and _open_bag not in openers:
+    others = {"detections": detections_topic, "depth": depth_topic, "scan": scan_topic}
+    if {visible_topic, thermal_topic, *others.values()} - {"", NONE} and bag.open_bag not in openers:
         raise InputError(f"{stream.public_name(locations[0])} is not a bag, so it has no topics: leave the topic out")
     if len({each is stream.open_stream for each in openers}) > 1:
         raise InputError("one camera is live and the other is a recording: give two of a kind")
     wanted = {Camera.VISIBLE: visible_topic} if path is not None else {}
     if path is None or thermal is None:
         wanted[Camera.THERMAL] = thermal_topic
-    first = openers[0](Request(locations[0], wanted, fps, notices, bag_options))
+    first = openers[0](Request(locations[0], wanted, fps, notices, others))
     if len(locations) == 1:
         return first
     second = openers[1](Request(locations[1], {Camera.THERMAL: thermal_topic}, fps, notices, partner_rate=first.rate))

@@ -20,6 +20,7 @@ from mot_ros.core.errors import InputError
 from mot_ros.core.notices import Notice, Notices
 from mot_ros.core.types import Array
 from mot_ros.io.decode import decode_compressed
+from mot_ros.io.inputs.names import opencv_name
 from mot_ros.io.telemetry import without_telemetry
 
 MAX_PAGES = 1_000_000
@@ -88,7 +89,8 @@ def _find_pages(file: BinaryIO, layout: str) -> tuple[dict[int, int], bool]:
 def _read_page(path: Path, pointer: str, index: int, offset: int, link: int) -> Array:
     try:
         if path.stat().st_size > _MAX_BUFFER_BYTES:
-            found = cv2.imreadmulti(str(path), index, 1, flags=cv2.IMREAD_ANYDEPTH | cv2.IMREAD_ANYCOLOR)[1]
+            with opencv_name(path) as name:
+                found = cv2.imreadmulti(name, index, 1, flags=cv2.IMREAD_ANYDEPTH | cv2.IMREAD_ANYCOLOR)[1]
             return without_telemetry(found[0])
         with open(path, "rb") as file:
             view = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import cv2
 import numpy as np
 
@@ -16,6 +18,9 @@ from mot_ros.vision.thermal import ThermalRange, looks_thermal
 _FLAT_RANGE = 8
 _DARK_SHARE = 0.25  # of the usual contrast: lights off, not dusk
 _THERMAL_PRESENCE = 0.5  # seconds: a few frames at 9 Hz
+_COARSE = (96, 72)
+_FROZEN_SECONDS = 0.3  # longer than a slow camera's frame is repeated to fill a video's rate
+_KEY_FRAME_NOISE, _MOTION_LEVELS, _MOTION_PIXELS = 8, 30, 4
 
 RAW_THERMAL = Notice(
     "the visible input looks like raw thermal data, and is used as such",
@@ -32,11 +37,26 @@ SHUTTER = Notice(
     "The camera is calibrating itself, or its driver repeats a frame",
     "None, unless it lasts",
 )
+FROZEN = Notice(
+    "the visible image is frozen while the thermal one moves, and is left out until it changes",
+    "The camera's driver repeats its last frame",
+    "Restart the driver. The thermal camera carries the tracks meanwhile",
+)
 THERMAL_LEFT_OUT = Notice(
     "the thermal image is left out; {problem}",
     "There is no registration yet, or it is for another image shape",
     "See [registration](registration.md)",
 )
+
+
+@dataclass
+class _Still:
+    """A visible picture that is being repeated, and the thermal one from when that began."""
+
+    visible: Array
+    since: float
+    thermal: Array | None = None
+    frozen: bool = False
 
 
 class FramePreparer:
@@ -55,6 +75,7 @@ class FramePreparer:
         self._only_thermal: bool | None = None
         self._thermal_stamp = -np.inf
         self._usual_contrast = 0.0
+        self._still: _Still | None = None
 
     def register(self, registration: Registration | None, aligned: bool = False) -> None:
         """`aligned` stands for the identity, whatever the two sizes turn out to be."""
@@ -87,9 +108,12 @@ class FramePreparer:
             self._add_thermal(frame, thermal, visible is None, allow_repeats)
         if visible is not None:
             image = visible_bgr8(visible)
-            blind = self._is_blind(image, stamp)
+            coarse = cv2.blur(grey(cv2.resize(image, _COARSE, interpolation=cv2.INTER_NEAREST)), (3, 3))
+            blind = self._is_blind(coarse, stamp)
+            frozen = not (blind or allow_repeats) and self._is_frozen(coarse, frame)
             self._notices.set(BLIND, blind)
-            frame.visible = None if blind else image
+            self._notices.set(FROZEN, frozen)
+            frame.visible = None if blind or frozen else image
         return frame
 
     def _add_thermal(self, frame: Frame, thermal: Array, alone: bool, allow_repeats: bool) -> None:
@@ -127,9 +151,22 @@ class FramePreparer:
             self._notices.set(THERMAL_LEFT_OUT, self._warp is None, problem=problem)
         return self._warp
 
-    def _is_blind(self, image: Array, stamp: float) -> bool:
+    def _is_frozen(self, coarse: Array, frame: Frame) -> bool:
+        """Compressed video of an empty scene repeats its picture too, so the thermal camera must show motion."""
+        still = self._still
+        # Once frozen, the noise of a new key frame is no sign of life.
+        if still is None or cv2.norm(coarse, still.visible, cv2.NORM_INF) > (_KEY_FRAME_NOISE if still.frozen else 0):
+            self._still = _Still(coarse, frame.stamp)
+            return False
+        if frame.thermal is not None and not still.frozen:
+            thermal = cv2.resize(frame.thermal, _COARSE, interpolation=cv2.INTER_AREA)
+            still.thermal = thermal if still.thermal is None else still.thermal
+            moved = np.count_nonzero(cv2.absdiff(thermal, still.thermal) > _MOTION_LEVELS) >= _MOTION_PIXELS
+            still.frozen = bool(moved and frame.stamp - still.since > _FROZEN_SECONDS)
+        return still.frozen and frame.stamp - self._thermal_stamp < _THERMAL_PRESENCE
+
+    def _is_blind(self, coarse: Array, stamp: float) -> bool:
         """Flat; or, while the thermal camera can take over, far dimmer than it used to be."""
-        coarse = cv2.blur(grey(cv2.resize(image, (96, 72), interpolation=cv2.INTER_NEAREST)), (3, 3))
         contrast = float(cv2.meanStdDev(coarse)[1][0, 0])
         relieved = stamp - self._thermal_stamp < _THERMAL_PRESENCE
         if np.ptp(coarse) < _FLAT_RANGE or (relieved and contrast < _DARK_SHARE * self._usual_contrast):

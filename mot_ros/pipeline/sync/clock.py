@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 import enum
 
 from mot_ros.core.types import NANOSECONDS
@@ -9,7 +10,11 @@ from mot_ros.core.types import NANOSECONDS
 REWIND_NS = NANOSECONDS // 2
 """No transport reorders images by this much."""
 _PATIENCE = 3
-"""One or two odd stamps are a glitch. This many in a row are how the camera is."""
+"""One or two late or repeated stamps are a glitch. This many in a row are how the camera is."""
+_LEAP_NS = 3 * NANOSECONDS // 10
+"""A camera's latency does not fall by this much from one frame to the next."""
+_LONGEST_GLITCH_NS = NANOSECONDS
+"""Stamps that stay ahead for longer come from a clock that was set."""
 
 
 class Tick(enum.Enum):
@@ -28,6 +33,26 @@ class StampClock:
         self.period_ns = NANOSECONDS // 30
         self._steps = 0
         self._repeats = self._late = 0
+        self._sound: collections.deque[tuple[int, int]] = collections.deque(maxlen=30)
+        """The stamps and arrivals of recent frames that needed no mending."""
+
+    def mended(self, stamp_ns: int, arrival_ns: int) -> int:
+        """The stamp, unless it is 0 or has leapt ahead of its arrival: then the one that the frame should have had.
+
+        Arrivals are believed only while they keep pace with the stamps, as in a fast replay they do not.
+        """
+        if len(self._sound) >= _PATIENCE and self.last_ns is not None:
+            leads = [stamp - arrival for stamp, arrival in self._sound]
+            (first_ns, _), (last_ns, arrived_ns) = self._sound[0], self._sound[-1]
+            in_pace = max(leads) - min(leads) < (last_ns - first_ns) / 3
+            odd = stamp_ns - arrival_ns - max(leads) > _LEAP_NS or (stamp_ns == 0 < first_ns - 3600 * NANOSECONDS)
+            if odd and in_pace and arrival_ns - arrived_ns < _LONGEST_GLITCH_NS + self.period_ns:
+                due_ns = last_ns + round((arrival_ns - arrived_ns) / self.period_ns) * self.period_ns
+                return max(due_ns, self.last_ns + self.period_ns // 2)
+            if odd or stamp_ns < last_ns - REWIND_NS:
+                self._sound.clear()
+        self._sound.append((stamp_ns, arrival_ns))
+        return stamp_ns
 
     def tick(self, stamp_ns: int) -> Tick:
         if stamp_ns == self.last_ns:

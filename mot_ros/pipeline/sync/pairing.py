@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import collections
+import dataclasses
 import statistics
 from dataclasses import dataclass, field
 
@@ -25,6 +26,12 @@ _SKEW_NS = NANOSECONDS // 5
 LATE = Notice(
     "a {about} frame came out of order or twice, and was dropped",
     "The transport reordered it",
+    "None, unless it is frequent",
+    passing=True,
+)
+GLITCH = Notice(
+    "{about} stamps leap away from the time at which the frames come: for up to a second, that time is used",
+    "The driver's clock glitches, or was set",
     "None, unless it is frequent",
     passing=True,
 )
@@ -65,11 +72,13 @@ class Pair:
     """The visible shot if there is one. Outputs carry its header."""
     time_ns: int
     number: int = 0
-    """Counts from 1 since the stream began or was rewound, dropped frames included."""
+    """Counts from 1 since the stream began or looped, dropped frames included."""
     restart: bool = False
     thermal: Shot | None = None
     detections: Detections | None = None
     pose_and_depth: PoseAndDepth = field(default_factory=PoseAndDepth)
+    mended: Shot | None = None
+    """`lead` with the stamp that it should have had, where its own is a glitch."""
 
     @property
     def visible(self) -> Shot | None:
@@ -98,7 +107,7 @@ class Pairer:
         self._ready: collections.deque[Pair] = collections.deque()
         self._detections: collections.deque[tuple[int, Detections]] = collections.deque(maxlen=_LOSSLESS_QUEUE)
         self._gaps: collections.deque[int] = collections.deque(maxlen=9)
-        self._skew_ns = self._number = 0
+        self._skew_ns = self._number = self._start_ns = 0
         self._waited_for_tf = False
         self._clock_lead_ns: int | None = None
         self._last_time_ns: int | None = None
@@ -119,7 +128,11 @@ class Pairer:
         stream.arrival_ns = shot.arrival_ns
         if self._first_arrival_ns is None:
             self._first_arrival_ns = shot.arrival_ns
-        tick = stream.clock.tick(shot.stamp_ns)
+        stamp_ns, mended = stream.clock.mended(shot.stamp_ns, shot.arrival_ns), None
+        if stamp_ns != shot.stamp_ns:
+            mended = dataclasses.replace(shot, stamp_ns=stamp_ns)
+            self._notices.say(GLITCH, name)
+        tick = stream.clock.tick(stamp_ns)
         if tick is Tick.LATE:
             self.counts["late"] += 1
             self._notices.say(LATE, name)
@@ -128,17 +141,23 @@ class Pairer:
         if tick is Tick.STUCK:
             time_ns = shot.arrival_ns + (self._clock_lead_ns or 0)
         else:
-            time_ns = shot.stamp_ns + (0 if is_visible else _ns(self._offset))
+            time_ns = stamp_ns + (0 if is_visible else _ns(self._offset))
             if is_visible or self._visible.arrival_ns is None:
                 self._clock_lead_ns = time_ns - shot.arrival_ns
         stream.time_ns, stream.step_ns = time_ns, time_ns - stream.time_ns
-        pair = Pair(shot, time_ns, restart=tick is Tick.REWOUND, detections=shot.detections)
+        pair = Pair(shot, time_ns, restart=tick is Tick.REWOUND, detections=shot.detections, mended=mended)
         if is_visible:
-            self._number = pair.number = 1 if pair.restart else self._number + 1
+            self._count(pair)
         else:
             self._measure_skew(shot, time_ns)
         stream.waiting.append(pair)
         self._trim(stream.waiting, _LOSSLESS_QUEUE if self.settings.lossless else _QUEUE, counted=is_visible)
+
+    def _count(self, pair: Pair) -> None:
+        """Given detections go by the number, so it starts again only when the stream is back at its start."""
+        self._start_ns = self._start_ns if self._number else pair.time_ns
+        looped = pair.restart and abs(pair.time_ns - self._start_ns) < REWIND_NS
+        self._number = pair.number = 1 if looped else self._number + 1
 
     def push_detections(self, stamp_ns: int, detections: Detections) -> None:
         self.counts["detections"] += 1
@@ -157,6 +176,12 @@ class Pairer:
     def is_waiting(self) -> bool:
         """Whether time alone may make a frame due."""
         return bool(self._visible.waiting or self._thermal.waiting)
+
+    @property
+    def next_stamp_ns(self) -> int | None:
+        """Of the frame that `pop` will give next, if it has come. Only the thread that pops may ask."""
+        queue = self._ready or self._visible.waiting or self._thermal.waiting
+        return (queue[0].mended or queue[0].lead).stamp_ns if queue else None
 
     def stopped(self, now_ns: int) -> list[Camera]:
         """The cameras that have sent images, and have fallen silent."""
@@ -237,7 +262,7 @@ class Pairer:
         patience = max(self.settings.tf_wait, _LOSSLESS_WAIT if lossless else 0)
         if self.placer is None or now_ns - pair.lead.arrival_ns >= _ns(patience):
             return False
-        waits = self.placer.awaits(pair.lead, now_ns, lossless)
+        waits = self.placer.awaits(pair.mended or pair.lead, now_ns, lossless)
         # Slow TF makes several frames due at once, which is no sign of overload.
         self._waited_for_tf = waits or (self._waited_for_tf and bool(self._ready or len(self._visible.waiting) > 1))
         return waits
@@ -261,7 +286,7 @@ class Pairer:
             pair = thermal.waiting.popleft()
             pair.thermal, pair.time_ns = pair.lead, pair.time_ns - self._skew_ns
             if pair.restart or self._last_time_ns is None or pair.time_ns > self._last_time_ns:
-                self._number = pair.number = 1 if pair.restart else self._number + 1
+                self._count(pair)
                 self._emit(pair)
 
     def _emit(self, pair: Pair) -> None:
@@ -274,7 +299,7 @@ class Pairer:
         if self.awaits_detections:
             self._attach_detections(pair)
         if self.placer:
-            pair.pose_and_depth = self.placer.pose_and_depth(pair.lead)
+            pair.pose_and_depth = self.placer.pose_and_depth(pair.mended or pair.lead)
         self._ready.append(pair)
 
     def _attach_detections(self, pair: Pair) -> None:

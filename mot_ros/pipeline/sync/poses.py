@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import collections
 import contextlib
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
@@ -14,9 +13,10 @@ from mot_ros.core.types import NANOSECONDS, Camera
 from mot_ros.geometry.placement import JumpAbsorber, Placement, place
 from mot_ros.geometry.scan import Scan
 from mot_ros.geometry.settings import GeometrySettings
-from mot_ros.geometry.transforms import Link, NoTransformError, Pose, TransformTree
+from mot_ros.geometry.transforms import NoTransformError, Pose, TransformTree
 from mot_ros.io.recording import Shot
 from mot_ros.pipeline.sync.clock import REWIND_NS
+from mot_ros.pipeline.sync.tf_filter import TfFilter
 
 Reading = TypeVar("Reading", Shot, Scan)
 _REACH_NS = NANOSECONDS // 60
@@ -30,9 +30,6 @@ _SCAN_AGE_NS = NANOSECONDS // 4
 _FLAT = 0.5
 """The cosine of the steepest tilt at which a lidar still sweeps across people."""
 
-BAD_TRANSFORM = Notice(
-    "{error}", "A TF publisher sends what tf2 would refuse too", "Mend that publisher; the rest is used", passing=True
-)
 BAD_SCAN = Notice(
     "the lidar is left out: {problem}",
     "Its frame is not in TF, its scans are empty or have another clock, or there is no fixed frame",
@@ -95,6 +92,7 @@ class Placer:
     def __init__(self, settings: GeometrySettings, notices: Notices) -> None:
         self.settings, self._notices = settings, notices
         self.tree = TransformTree()
+        self.tf = TfFilter(self.tree, notices)
         # A frame may wait a second and a half, for its detections or in a replay.
         self.depths: _Readings[Shot] = _Readings(45, _DEPTH_AGE_NS)
         self.scans: _Readings[Scan] = _Readings(150, _SCAN_AGE_NS)
@@ -102,15 +100,8 @@ class Placer:
         self._visible_frame = ""
         self._found: tuple[Shot, Placement] | None = None
         self._first_arrival_ns: int | None = None
-        self._last_ns = self._scan_used_ns = 0
+        self._last_ns = self._placed_ns = self._scan_used_ns = 0
         self._scan_problem = ""
-
-    def push_links(self, links: Iterable[Link]) -> None:
-        for link in links:
-            try:
-                self.tree.add(link)
-            except InputError as error:
-                self._notices.say(BAD_TRANSFORM, error=error)
 
     def awaits(self, lead: Shot, now_ns: int, lossless: bool) -> bool:
         """Whether waiting may bring more. Live, only TF is waited for: the last depth image or scan serves as well."""
@@ -132,14 +123,18 @@ class Placer:
 
     def pose_and_depth(self, lead: Shot) -> PoseAndDepth:
         found, stamp_ns, ahead_ns = PoseAndDepth(), lead.stamp_ns, self._half_step_ns(lead)
-        if not self._last_ns or stamp_ns < self._last_ns - REWIND_NS:
+        if stamp_ns < self._last_ns - REWIND_NS or stamp_ns > self._last_ns == 0:
             self._jumps, self._scan_used_ns = JumpAbsorber(), stamp_ns
         self._last_ns = stamp_ns
         if self.settings.fixed_frame:
+            lineage = self.tree.ancestors(self._frame_of(lead))
+            self.tf.report(lineage)
             try:
                 known = self._found[1] if self._found and self._found[0] is lead else None
                 placement = known or self._place(lead, stamp_ns, _REACH_NS)
-                found.placement = self._jumps.follow(placement, stamp_ns / NANOSECONDS)
+                paused = self.tf.resumed(lineage, self._placed_ns, stamp_ns)
+                found.placement = self._jumps.follow(placement, (stamp_ns or lead.arrival_ns) / NANOSECONDS, paused)
+                self._placed_ns = stamp_ns
             except NoTransformError as error:
                 found.problem = str(error)
         if nearest := self.depths.nearest(stamp_ns):

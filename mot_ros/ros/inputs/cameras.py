@@ -15,7 +15,6 @@ from mot_ros.core.types import Camera
 from mot_ros.io import messages
 from mot_ros.io.decode import TopicDecoder
 from mot_ros.io.recording import Shot
-from mot_ros.io.video_packets import FFMPEG_PACKET
 from mot_ros.ros.inputs.cadence import Cadence
 from mot_ros.ros.node import log
 from mot_ros.ros.node.base import ManagedNode, ros_class
@@ -24,7 +23,7 @@ PARAMETERS = ("node.reliability", "node.transport")
 _PATIENCE = 3.0  # Seconds. Discovery takes less.
 _FIRST_IMAGE_PATIENCE = 10.0  # Seconds. A driver warms up, and the first large image may be sent several times.
 _DEPTH = 30  # A second of images, for a process that was held up.
-_TYPES = (*messages.IMAGE_TYPES, FFMPEG_PACKET)
+_TYPES = messages.CAMERA_TYPES
 _OWN_PLAYER = "player_node"
 _UNKNOWN_NODE = "_NODE_NAME_UNKNOWN_"
 _OUTPUTS = ("/image_tracks", "/image_registered")
@@ -40,8 +39,8 @@ UNRELIABLE = Notice(
     "Set `node.reliability` to `auto`",
 )
 NO_PACKET_TYPE = Notice(
-    "{about} holds ffmpeg packets: run `sudo apt install ros-$ROS_DISTRO-ffmpeg-image-transport-msgs`, and start again",
-    "The message type of ffmpeg_image_transport is not installed",
+    "{about} holds video packets: run `sudo apt install ros-$ROS_DISTRO-{package}`, and start again",
+    "The message type of ffmpeg_image_transport or of Foxglove is not installed",
     "Install it, or use a raw or a `/compressed` topic",
 )
 NO_PUBLISHER = Notice(
@@ -82,7 +81,7 @@ class CameraInputs:
     @property
     def replayed(self) -> bool:
         """Whether the images come, or last came, from our player or rosbag2's."""
-        return any("player" in name for name in self._publisher_names)
+        return any(name == _OWN_PLAYER or name.startswith("rosbag2_player") for name in self._publisher_names)
 
     @property
     def own_replay(self) -> bool:
@@ -121,7 +120,7 @@ class CameraInputs:
     def _fitting(self, camera: Camera) -> tuple[str, str, bool] | None:
         """The topic, the type and the reliability to subscribe with, if anything is published."""
         options, topic = self._node.settings.node, self.topics[camera]
-        packed = [f"{topic}/compressed", f"{topic}/ffmpeg"]
+        packed = [f"{topic}/compressed", f"{topic}/ffmpeg", f"{topic}/foxglove"]
         names = {"auto": [topic, *packed], "raw": [topic], "compressed": [*packed, topic]}
         for name in names[options.transport]:
             found = self._publishers[camera] = [
@@ -143,7 +142,7 @@ class CameraInputs:
         try:
             return bool(ros_class(kind))
         except ImportError:
-            self._notices.say(NO_PACKET_TYPE, name)
+            self._notices.say(NO_PACKET_TYPE, name, package=kind.partition("/")[0].replace("_", "-"))
             return False
 
     def _subscribe(self, camera: Camera, name: str, kind: str, reliable: bool) -> None:
@@ -153,7 +152,8 @@ class CameraInputs:
         # Raw, because rosbags then gives the pixels as a view, where rclpy would copy them.
         callback = functools.partial(self._receive, camera, kind, TopicDecoder(self._notices))
         subscription = self._node.create_subscription(ros_class(kind), name, callback, qos, raw=True)
-        self._notices.clear(NO_PACKET_TYPE, f"{self.topics[camera]}/ffmpeg")
+        for transport in ("ffmpeg", "foxglove"):
+            self._notices.clear(NO_PACKET_TYPE, f"{self.topics[camera]}/{transport}")
         self._subscriptions[camera] = (name, kind, reliable), subscription
         self._subscribed_at[camera] = time.monotonic()
         log.info(self._node, f"subscribed to {name} ({'reliable' if reliable else 'best effort'})")
@@ -163,11 +163,11 @@ class CameraInputs:
         is_image = kind in messages.IMAGE_TYPES
         message = self._store.deserialize_cdr(data, kind) if is_image else deserialize_message(data, ros_class(kind))
         self._heard.add(camera)
-        stamp_ns = messages.nanoseconds(message.header.stamp)
-        step_ns = self.cadences[camera].add(stamp_ns)
+        shot = decoder.shot(camera, arrival, message)
+        step_ns = self.cadences[camera].add(shot.stamp_ns)
         for each in self.behind_ns:
             self.behind_ns[each] = 0 if each is camera else self.behind_ns[each] + step_ns
-        self._deliver(Shot(camera, stamp_ns, arrival, decoder.loader(message), message.header.frame_id))
+        self._deliver(shot)
 
     def _explain_silence(self, overdue: bool) -> None:
         for camera, topic in self.topics.items():
@@ -186,7 +186,7 @@ class CameraInputs:
             late = time.monotonic() - self._subscribed_at[camera] > _FIRST_IMAGE_PATIENCE and not self.own_replay
             return NO_IMAGE if late else None, {}
         # One camera is enough for most nodes. A second one is missed only if the user named its topic.
-        named = not self.topics[camera].endswith(f"/{str(camera.name).lower()}/image")
+        named = not self.topics[camera].endswith((f"/{str(camera.name).lower()}/image", "/none"))
         if not named and (self._heard or self.offered or camera is Camera.THERMAL):
             return None, {}
         images = [name for name, kinds in node.get_topic_names_and_types() if kinds[0] in _TYPES]

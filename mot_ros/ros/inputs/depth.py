@@ -10,9 +10,8 @@ from typing import Any
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from mot_ros.core.notices import Notice
-from mot_ros.core.types import Camera
 from mot_ros.io import messages
-from mot_ros.io.depth import decode_depth
+from mot_ros.io.depth import depth_shot
 from mot_ros.io.recording import Shot
 from mot_ros.ros.node import log
 from mot_ros.ros.node.base import ManagedNode, ros_class
@@ -33,7 +32,9 @@ class DepthInput:
     def __init__(self, node: ManagedNode, deliver: Callable[[Shot], None]) -> None:
         self._node, self._deliver = node, deliver
         self._topic = node.resolve_topic_name("depth/image")
-        self._named = self._topic != node.resolve_topic_name("depth/image", only_expand=True)
+        self._named = self._topic != node.resolve_topic_name(
+            "depth/image", only_expand=True
+        ) and not self._topic.endswith("/none")
         self._current: tuple[tuple[str, str, bool], Any] | None = None
         self._count = 0
         self._since = time.monotonic()
@@ -76,5 +77,4 @@ class DepthInput:
     def _receive(self, kind: str, data: bytes) -> None:
         message = messages.image_typestore().deserialize_cdr(data, kind)
         self._count += 1
-        stamp_ns, load = messages.nanoseconds(message.header.stamp), functools.partial(decode_depth, message)
-        self._deliver(Shot(Camera.NONE, stamp_ns, time.monotonic_ns(), load, message.header.frame_id))
+        self._deliver(depth_shot(message, time.monotonic_ns()))

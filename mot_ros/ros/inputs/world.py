@@ -9,18 +9,20 @@ from typing import Any
 
 from geometry_msgs.msg import PoseArray
 from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
-from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy, qos_profile_sensor_data
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import CameraInfo, LaserScan, PointCloud2
 from tf2_msgs.msg import TFMessage
 from vision_msgs.msg import Detection3DArray
 
 from mot_ros.core.errors import InputError
+from mot_ros.core.limits import MAX_IMAGE_SIDE
 from mot_ros.core.notices import Notice
 from mot_ros.core.types import CAMERAS, Camera, TrackState
 from mot_ros.geometry.camera import from_camera_info, is_rectified
 from mot_ros.geometry.scan import from_laser_scan
 from mot_ros.io import messages
+from mot_ros.io.camera_info import CameraInfos
 from mot_ros.pipeline.pipeline import Result
 from mot_ros.pipeline.steps.locating import BAD_CAMERA_INFO, TF_UNUSED, Locating
 from mot_ros.pipeline.sync.poses import Placer
@@ -34,9 +36,9 @@ TF_QOS = QoSProfile(depth=100)
 STATIC_TF_QOS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _ANY_PUBLISHER = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
 """Microcontrollers publish TF as best effort. A sample that is lost is only interpolated over."""
-_SCAN_QOS = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
-_INFO_SECONDS = 0.5
-"""camera_info comes with every image and hardly ever changes, so it is unpacked only this often."""
+_SENSOR_QOS = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
+_PAST_STAMP = 12
+"""Bytes of a serialised message up to the end of its header's stamp."""
 _PATIENCE = 3.0
 """Seconds. Discovery takes up to two."""
 
@@ -65,8 +67,9 @@ class WorldTopics:
     def __init__(self, node: PairedNode) -> None:
         self._node, self._settings = node, node.settings.geometry
         self._locating: Locating | None = None
-        self._infos: dict[Camera, tuple[tuple[Any, ...], Any]] = {}
-        self._unpacked_at = dict.fromkeys(CAMERAS, -_INFO_SECONDS)
+        self._infos = {camera: CameraInfos(node.notices, self._is_rectified(camera)) for camera in CAMERAS}
+        self._info_bytes: dict[Camera, bytes] = {}
+        self._applied: dict[Camera, Any] = {}
         self._placer = node.pairer.placer = Placer(self._settings, node.notices)
         self._depth = DepthInput(node, lambda shot: node.enqueue(self._placer.depths.push, shot))
         self._tf_inputs: dict[bool, Any] = {}
@@ -83,7 +86,7 @@ class WorldTopics:
         ]
         for camera in CAMERAS:
             topic, callback = f"{str(camera.name).lower()}/camera_info", functools.partial(self._on_camera_info, camera)
-            node.create_subscription(CameraInfo, topic, callback, qos_profile_sensor_data, raw=True)
+            node.create_subscription(CameraInfo, topic, callback, _SENSOR_QOS, raw=True)
 
     def configure(self, settings: NodeSettings, locating: Locating) -> None:
         """Called under the node's lock, for each new pipeline."""
@@ -91,8 +94,7 @@ class WorldTopics:
         self._settings = self._placer.settings = settings.geometry
         if settings.geometry.calibration and locating.calibration:
             node.blank_camera = locating.calibration.size, ""
-        for camera in self._infos:
-            self._calibrate(camera)
+        self._applied.clear()
         if settings.geometry.fixed_frame and not self._tf_inputs:
             # Made now, or the first frame would wait for it.
             messages.typestore()
@@ -104,7 +106,7 @@ class WorldTopics:
             }
             if not self._scan_topic.endswith("/none"):
                 self._scan_input = node.create_subscription(
-                    LaserScan, "scan", lambda _: None, _SCAN_QOS, callback_group=_Unwatched(), raw=True
+                    LaserScan, "scan", lambda _: None, _SENSOR_QOS, callback_group=_Unwatched(), raw=True
                 )
             self._since = time.monotonic()
         if settings.geometry.person_frames and self._tf_output is None:
@@ -148,7 +150,8 @@ class WorldTopics:
         return {"scans": str(self._scan_count)} if named or self._scan_count else {}
 
     def take_tf(self) -> None:
-        """Take in TF and scans. The worker calls this before it looks for a frame that is due."""
+        """Take in TF, scans and calibrations. The worker calls this before it looks for a frame that is due."""
+        self._calibrate()
         for data in _backlog(self._scan_input) if self._scan_input else ():
             try:
                 message = messages.typestore().deserialize_cdr(data, messages.LASER_SCAN)
@@ -160,38 +163,35 @@ class WorldTopics:
             for data in _backlog(subscription):
                 links = messages.links_from(messages.typestore().deserialize_cdr(data, messages.TF), static)
                 # People's frames, ours among them, come and go without end, and no camera hangs from one.
-                self._placer.push_links(
-                    each for each in links if not each.child.rpartition("/")[2].startswith("person_")
-                )
+                self._placer.tf.push(each for each in links if not each.child.rpartition("/")[2].startswith("person_"))
 
     def _on_camera_info(self, camera: Camera, data: bytes) -> None:
-        if time.monotonic() - self._unpacked_at[camera] < _INFO_SECONDS:
+        # It comes with every image and hardly ever changes, so most messages need not be unpacked.
+        if data[_PAST_STAMP:] == self._info_bytes.get(camera):
             return
-        self._unpacked_at[camera], info = time.monotonic(), deserialize_message(data, CameraInfo)
-        # On some distributions two messages are "equal" when their arrays share any one element.
-        lens = info.k.tolist(), info.p.tolist(), list(info.d), info.distortion_model
-        fields = *lens, info.width, info.height, info.binning_x, info.binning_y, info.roi, info.header.frame_id
-        if fields != self._infos.get(camera, (None,))[0]:
-            with self._node.lock:
-                self._infos[camera] = fields, info
-                self._calibrate(camera)
-
-    def _calibrate(self, camera: Camera) -> None:
-        node, settings, info = self._node, self._settings, self._infos[camera][1]
-        if camera is Camera.VISIBLE and info.width and info.height:
-            node.blank_camera = (info.width, info.height), info.header.frame_id
-        if settings.calibration:
-            return
-        try:
-            model = from_camera_info(info, is_rectified(node.inputs.topics[camera], settings.image))
-        except InputError as error:
-            if settings.fixed_frame and camera is Camera.VISIBLE:
-                node.notices.say(BAD_CAMERA_INFO, error=error)
-            else:
-                log.info(node, BAD_CAMERA_INFO.message.format(error=error))
-            return
+        node, infos, info = self._node, self._infos[camera], deserialize_message(data, CameraInfo)
+        self._info_bytes[camera], known = data[_PAST_STAMP:], infos.error
+        infos.add(info)
         if camera is Camera.VISIBLE:
-            node.notices.clear(BAD_CAMERA_INFO)
-            node.blank_camera = model.size, info.header.frame_id
-        if self._locating:
-            self._locating.calibrate(model, camera)
+            good = None if self._settings.calibration else infos.at()
+            size = from_camera_info(good, infos.rectified).size if good else (info.width, info.height)
+            if 0 < min(size) <= max(size) <= MAX_IMAGE_SIDE:
+                node.blank_camera = size, (good or info).header.frame_id
+        error = "" if self._settings.calibration else infos.error
+        if self._settings.fixed_frame and camera is Camera.VISIBLE:
+            node.notices.set(BAD_CAMERA_INFO, bool(error), error=error)
+        elif error and error != known:
+            log.info(node, BAD_CAMERA_INFO.message.format(error=error))
+
+    def _calibrate(self) -> None:
+        """With what held at the stamp of the next frame: camera_info runs ahead of the images when they queue."""
+        node = self._node
+        for camera, infos in () if self._settings.calibration else self._infos.items():
+            if (info := infos.at(node.pairer.next_stamp_ns)) is not self._applied.get(camera):
+                with node.lock:
+                    if self._locating:
+                        self._applied[camera] = info
+                        self._locating.calibrate(from_camera_info(info, self._is_rectified(camera)), camera)
+
+    def _is_rectified(self, camera: Camera) -> bool:
+        return is_rectified(self._node.inputs.topics[camera], self._settings.image)

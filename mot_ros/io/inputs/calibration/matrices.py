@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import dataclasses
+import math
 from pathlib import Path
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from mot_ros.core.errors import InputError
 from mot_ros.geometry.camera import CameraModel
@@ -29,4 +32,11 @@ def read(document: Document, path: str | Path) -> CameraModel:
     lens, key = named_lens(document, path), find(document, _DISTORTION)
     if not key and (others := [each for each in document if "dist" in each.lower() and "model" not in each.lower()]):
         raise InputError(f"{path}: if '{others[0]}' holds the distortion, call it 'distortion_coefficients'")
-    return camera(size, matrix, numbers(document, key, None, path) if key else np.zeros(0), lens, path)
+    model = camera(size, matrix, numbers(document, key, None, path) if key else np.zeros(0), lens, path)
+    if "position" not in document and "orientation" not in document:
+        return model
+    # `mot-ros calibrate` adds the pose of the optical frame over the floor.
+    position, turn = numbers(document, "position", 3, path), numbers(document, "orientation", 4, path)
+    if abs(math.hypot(*turn) - 1) > 0.05:
+        raise InputError(f"{path}: 'orientation' must be a quaternion x, y, z, w of length 1")
+    return dataclasses.replace(model, rotation=Rotation.from_quat(turn).as_matrix().T, position=position)
