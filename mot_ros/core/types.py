@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import enum
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+
+from mot_ros.core.errors import InputError
 
 Array: TypeAlias = NDArray[Any]
 Size: TypeAlias = tuple[int, int]
@@ -15,6 +18,12 @@ Size: TypeAlias = tuple[int, int]
 
 NANOSECONDS = 1_000_000_000
 PERSON = "person"
+_PEOPLE = {PERSON, "people", "persons", "pedestrian", "pedestrians", "human", "man", "woman", "child", "worker"}
+
+
+def may_be_person(label: str) -> bool:
+    """No class, or a bare number, does not say that it is none."""
+    return not label or label.isdecimal() or label.lower() in _PEOPLE
 
 
 def size_of(image: Array) -> Size:
@@ -37,19 +46,13 @@ class TrackState(enum.IntEnum):
 
 
 class WorldModel(Protocol):
-    """What is known in metres, offered to the tracker before it matches a frame's detections."""
+    """What is known in metres, offered read-only to the tracker before it matches a frame's detections."""
 
     def shift(self, identity: int, box: Array) -> Array | None:
-        """Where the camera's own motion since the last frame puts a track that was at `box`, had it stood still."""
+        """Where the camera's motion since the last frame puts a tracklet that was at `box`, had it stood still."""
 
     def link_costs(self, identities: list[int], detected: Array) -> Array:
-        """Tracks x detections: how unlikely each pair is in metres, as a negative log likelihood. 0: no objection."""
-
-    def stature(self, identity: int) -> tuple[float, float] | None:
-        """A track's measured height and its deviation, in metres."""
-
-    def rename(self, identity: int, new: int) -> None:
-        """A track goes on under another id."""
+        """Tracklets x detections: each pair's negative log likelihood in metres. 0: no objection."""
 
 
 @dataclass
@@ -117,14 +120,17 @@ class Detections:
     """One for each box, or none at all."""
     foreground: Foreground | None = None
     blobs_only: bool = False
-    """Only what moves was looked for, between two looks of a network."""
+    """Only what moves was looked for, between two runs of a network."""
 
     def __post_init__(self) -> None:
-        self.boxes = np.ascontiguousarray(self.boxes, float).reshape(-1, 4)
+        self.boxes = np.ascontiguousarray(self.boxes, float)
+        if self.boxes.size and (self.boxes.shape[-1] != 4 if self.boxes.ndim > 1 else self.boxes.size % 4):
+            raise InputError(f"boxes have the shape {self.boxes.shape}: give rows of left, top, width and height")
+        self.boxes = self.boxes.reshape(-1, 4)
         self.scores = np.asarray(self.scores, float).ravel() if len(self.scores) else np.ones(len(self.boxes))
         self.labels = list(self.labels) or [""] * len(self.boxes)
         if not len(self.boxes) == len(self.scores) == len(self.labels):
-            raise ValueError("detections need as many scores and labels as boxes")
+            raise InputError("detections need as many scores and labels as boxes")
 
     def __len__(self) -> int:
         return len(self.boxes)
@@ -163,6 +169,8 @@ class Track:
     label: str = ""
     cameras: Camera = Camera.NONE
     location: Location | None = None
+    is_blob: bool = False
+    """Whether only its motion was detected, so that it may be anything."""
 
 
 @dataclass(eq=False)
@@ -190,6 +198,29 @@ class ObservedTracklet:
     """The box that it was matched to in this frame, which no filter has smoothed."""
     appearance: Appearance | None = None
     """Given a few times a second."""
+    missed: bool = False
+    """Whether the detector's last run did not find it."""
+    unclear: bool = False
+    """Whether its detection is weak, cut off or overlapped, so that the tracklet may have passed to someone else."""
+    placed_box: int = 0
+    """The key of the user's box that was placed on it in this frame."""
+
+
+@dataclass
+class Guidance:
+    """What the people layer tells a camera at the start of a frame, by the ids of its tracklets."""
+
+    selected: set[int] = field(default_factory=set)
+    """Those of people who are followed, which must never end."""
+    boxes: dict[int, Array] = field(default_factory=dict)
+    """The user's boxes that have no tracklet yet, by any key."""
+    ended: set[int] = field(default_factory=set)
+    """Those whose person was dropped, or has turned up elsewhere."""
+    recognised: set[int] = field(default_factory=set)
+    """Those that turned out to be someone known."""
+    switched: set[int] = field(default_factory=set)
+    """Those that have passed to someone else."""
+    resembles: Callable[[int, Appearance], bool] = lambda tracklet, appearance: True
 
 
 class Change(enum.Enum):

@@ -40,13 +40,6 @@ class Surfaces(NamedTuple):
     """Of the surface that the sample lies on. NaN: it cannot be a person's."""
     shares: Array
 
-    def likeliest(self, expected: Array, deviations: Array, gate: float) -> Array:
-        """For each box, the large surface near what is expected. NaN where none is within `gate` deviations."""
-        misfits = ((self.depths - expected[:, None]) / deviations[:, None]) ** 2
-        costs = np.where(misfits < gate**2, misfits / 2 - 2 * np.log(np.maximum(self.shares, 1e-3)), np.inf)
-        best = np.arange(len(costs)), costs.argmin(axis=1)
-        return np.where(np.isfinite(costs[best]), self.depths[best], np.nan)
-
 
 class DepthImage:
     def __init__(self, metres: Array, size: Size, down: Array) -> None:

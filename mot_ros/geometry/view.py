@@ -19,11 +19,12 @@ TOE_REACH = 0.15
 """A box ends at the nearer foot, which is about this many metres before the body."""
 _BELOW, _ABOVE = 0.01, 0.035
 """In statures: the room that a detector leaves below the feet, and above the head with its hair and hats."""
-_OUTLINE = np.array(
-    [[-_BELOW, 0, -TOE_REACH], [1 + _ABOVE, 0, 0], [0.1, -0.35, 0], [0.1, 0.35, 0], [0.75, -0.5, 0], [0.75, 0.5, 0]],
-    float,
-)
-"""Toe, crown, ankles and shoulders: up in statures, sideways in widths, and away in metres."""
+_PERSON = np.array([[-_BELOW, 0, -TOE_REACH], [1 + _ABOVE, 0, 0], [0.1, -0.35, 0], [0.1, 0.35, 0]], float)
+"""Toe, crown and ankles: up in statures, sideways in widths, and away in metres."""
+_SHOULDERS = 0.75
+"""In statures. They are a ball as wide as the body, which is all that a camera overhead sees."""
+_BLOCK = np.array([[up, side, away] for up in (0, 1) for side, away in ((0, -1), (0, 1), (-0.5, -1), (0.5, -1))], float)
+"""The same for a thing, whose last column is in half depths."""
 _NEAREST = 0.05
 """In metres: keeps what is beside the camera from dividing by zero."""
 _STEP = 1e-4
@@ -37,8 +38,9 @@ OUTWARD = np.array([-1.0, -1, 1, 1])
 
 
 class View:
-    def __init__(self, camera: CameraModel, placement: Placement) -> None:
-        self.camera, self.placement = camera, placement
+    def __init__(self, camera: CameraModel, placement: Placement, toes: bool = True) -> None:
+        """Without `toes`, a person's place is the middle of their box's lower edge, as the benchmarks define it."""
+        self.camera, self.placement, self._toes = camera, placement, toes
         self.pose, self.up = placement.camera, placement.ground.rotation[:, 2]
         self.focal = camera.matrix.diagonal()[:2]
         self._optical_up = self.up @ self.pose.rotation
@@ -51,11 +53,12 @@ class View:
         """In the optical frame."""
         return self.optical(bodies[..., :3] + bodies[..., 3:4] / 2 * self.up)
 
-    def linearised(self, bodies: Array) -> tuple[Array, Array]:
-        """The edges, and their 4x5 Jacobians."""
+    def linearised(self, bodies: Array, half_depths: Array | None = None) -> tuple[Array, Array]:
+        """The edges, and their 4x5 Jacobians. A body that has a half depth is a block, and not a person."""
+        reaches = np.zeros(6 * len(bodies)) if half_depths is None else half_depths.repeat(6)
         nudged = bodies[:, None] + _NUDGES
         nudged[..., :3] = self.optical(nudged[..., :3])
-        edges = _edges(nudged.reshape(-1, 5), self._optical_up, _OUTLINE).reshape(-1, 6, 4)
+        edges = _edges(nudged.reshape(-1, 5), self._optical_up, reaches, self._toes).reshape(-1, 6, 4)
         return edges[:, 0], (edges[:, 1:] - edges[:, :1]).transpose(0, 2, 1) / _STEP
 
     def measure(self, boxes: Array) -> tuple[Array, Array]:
@@ -71,13 +74,13 @@ class View:
 
 def warm_up() -> None:
     """Compile the kernels, or load them, before the first frame needs them."""
-    _edges(np.ones((1, 5)), np.ones(3), _OUTLINE)
+    _edges(np.ones((1, 5)), np.ones(3), np.ones(1), True)
     _rims(np.ones((1, 4)), 1.0, 1.0)
     _flattened(np.ones((1, 3)), 1.0)
 
 
 @kernel
-def _edges(bodies: Array, up: Array, outline: Array) -> Array:
+def _edges(bodies: Array, up: Array, half_depths: Array, toes: bool) -> Array:
     """The feet and `up` are in the optical frame."""
     edges = np.empty((len(bodies), 4))
     for i in range(len(bodies)):
@@ -87,8 +90,18 @@ def _edges(bodies: Array, up: Array, outline: Array) -> Array:
         distance = max(math.sqrt(ax * ax + ay * ay + az * az), _NEAREST)
         sx, sy, sz = ay * up[2] - az * up[1], az * up[0] - ax * up[2], ax * up[1] - ay * up[0]
         left, top, right, bottom = np.inf, np.inf, -np.inf, -np.inf
+        outline, reach = _BLOCK if half_depths[i] else _PERSON, half_depths[i] or 1.0
+        if not half_depths[i]:
+            high = _SHOULDERS * stature
+            depth = max(z + high * up[2], _NEAREST)
+            u, v, radius = (x + high * up[0]) / depth, (y + high * up[1]) / depth, width / 2 / depth
+            across, down = radius * math.sqrt(1 + u * u), radius * math.sqrt(1 + v * v)
+            left, top, right, bottom = u - across, v - down, u + across, v + down
         for j in range(len(outline)):
-            high, aside, away = outline[j, 0] * stature, outline[j, 1] * width / distance, outline[j, 2] / distance
+            high, aside = outline[j, 0] * stature, outline[j, 1] * width / distance
+            away = outline[j, 2] * reach / distance
+            if high < 0 and not toes:
+                high = away = 0.0
             depth = max(z + high * up[2] + aside * sz + away * az, _NEAREST)
             u = (x + high * up[0] + aside * sx + away * ax) / depth
             v = (y + high * up[1] + aside * sy + away * ay) / depth

@@ -7,10 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from mot_ros.core.errors import InputError
-from mot_ros.core.types import Array
-from mot_ros.identity.profile import View
+from mot_ros.core.types import Appearance, Array
 from mot_ros.models.network import Network
-from mot_ros.vision.imaging import crop
 
 _USUAL_SIZE = 128, 256
 _MEAN, _DEVIATION = np.array([[123.7, 116.3, 103.5], [58.4, 57.1, 57.4]], np.float32)
@@ -28,26 +26,23 @@ class Embedder:
         spelt = "x".join(str(each or "?") for each in shape)
         if len(shape) != 4 or shape[1] not in (3, None):
             raise InputError(f"{path} takes {spelt}, not Nx3xHxW: give a re-identification model as identity.model")
-        self._batch, self._size = shape[0] or 1, (shape[3] or _USUAL_SIZE[0], shape[2] or _USUAL_SIZE[1])
-        given = [each.shape for each in self._run(np.zeros((*self._size[::-1], 3), np.uint8))]
+        self._batch, self.size = shape[0] or 1, (shape[3] or _USUAL_SIZE[0], shape[2] or _USUAL_SIZE[1])
+        given = [each.shape for each in self._run(np.zeros((*self.size[::-1], 3), np.uint8))]
         if len(given) != 1 or given[0][0] != self._batch or sum(side > 1 for side in given[0][1:]) != 1:
             shapes = " and ".join("x".join(map(str, each)) for each in given[:3])
             raise InputError(f"{path} takes {spelt} and gives {shapes}, not one vector: give a re-identification model")
 
-    def crop(self, image: Array, box: Array) -> Array:
-        return crop(image, box, self._size)
-
-    def evidence(self, views: Sequence[View], kept: Sequence[View]) -> float | None:
-        """On the judge's scale. None where the visible camera showed neither."""
+    def evidence(self, views: Sequence[Appearance], kept: Sequence[Appearance]) -> float | None:
+        """On the scorer's scale. None where the visible camera showed neither."""
         new, old = (
             self._vectors(list(views)[::-1], _NEW_VIEWS),
             self._vectors(kept[:: max(len(kept) // _KEPT_VIEWS, 1)], _KEPT_VIEWS),
         )
         return (float((np.array(new) @ np.array(old).T).max(axis=1).mean()) - _SAME) / _SPREAD if new and old else None
 
-    def _vectors(self, views: Sequence[View], most: int) -> list[Array]:
+    def _vectors(self, views: Sequence[Appearance], most: int) -> list[Array]:
         for view in views[:most]:
-            if view.crop is not None:
+            if view.crop is not None and view.crop.shape[1::-1] == self.size:
                 vector = self._run(view.crop)[0][0].ravel()
                 view.crop, view.embedding = None, vector / (np.linalg.norm(vector) + 1e-9)
         return [view.embedding for view in views if view.embedding is not None]

@@ -4,33 +4,21 @@ from __future__ import annotations
 
 import collections
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
-from mot_ros.core.types import Array, Camera
+from mot_ros.core.types import Appearance, Array
 
 _KEPT, _RECENT = 14, 4
 _PROBATION = 1.2
 """Seconds before a view is kept for good: time to notice that the track has passed to someone else."""
 
 
-@dataclass(eq=False)
-class View:
-    """One clear sight of someone."""
-
-    stamp: float
-    signatures: dict[Camera, Array]
-    crop: Array | None = None
-    """Kept only for a re-identification network, and only until that has seen it."""
-    embedding: Array | None = None
-
-
 class Profile:
     def __init__(self) -> None:
-        self.kept: list[View] = []
-        self.recent: collections.deque[View] = collections.deque(maxlen=_RECENT)
-        self._on_probation: list[View] = []
+        self.kept: list[Appearance] = []
+        self.recent: collections.deque[Appearance] = collections.deque(maxlen=_RECENT)
+        self._on_probation: list[Appearance] = []
         self.stature: tuple[float, float] | None = None
         self.place: Array | None = None
         """On the ground, in metres, when last seen."""
@@ -43,7 +31,7 @@ class Profile:
     def last_viewed(self) -> float:
         return self.recent[-1].stamp if self.recent else -math.inf
 
-    def add(self, view: View) -> None:
+    def add(self, view: Appearance) -> None:
         self.recent.append(view)
         self._on_probation.append(view)
         while self._on_probation and view.stamp - self._on_probation[0].stamp >= _PROBATION:
@@ -66,7 +54,7 @@ class Profile:
             self._keep(view)
         self.recent, self._on_probation, self.face = newer.recent, newer._on_probation, newer.face or self.face
 
-    def _keep(self, view: View) -> None:
+    def _keep(self, view: Appearance) -> None:
         """When full, the later of the two most alike goes, so that what stays is every side and light."""
         self.kept.append(view)
         if len(self.kept) > _KEPT:

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mot_ros.core.types import Array, Camera
-from mot_ros.identity.profile import Profile, View
+from mot_ros.core.types import Appearance, Array, Camera
+from mot_ros.identity.profile import Profile
 
 _RIDGE = 0.2
 """About the squared distance between two views of one person."""
@@ -34,7 +34,9 @@ class ReidScorer:
     def knows(self, profile: Profile) -> bool:
         return profile in self._profiles and bool(self._kept[self._profiles[profile]])
 
-    def evidence(self, views: Sequence[View], profiles: Sequence[Profile], without: Profile | None = None) -> Array:
+    def evidence(
+        self, views: Sequence[Appearance], profiles: Sequence[Profile], without: Profile | None = None
+    ) -> Array:
         """For each profile: above 0 the views are more likely theirs than not, and 1 is one deviation.
 
         The views' own profile is left `without`, or it would explain them better than the person whom they are.

@@ -5,8 +5,9 @@ from __future__ import annotations
 import importlib
 from typing import Any, NamedTuple
 
-from mot_ros.trackers.base import Context, Tracker
+from mot_ros.trackers.base import Tracker
 from mot_ros.trackers.cooperative.settings import CooperativeSettings
+from mot_ros.trackers.life.context import Context
 from mot_ros.trackers.life.selected import SingleObjectFactory, SingleObjectTracker
 from mot_ros.trackers.motion_prior.settings import MotionPriorSettings
 from mot_ros.trackers.sift.settings import SiftSettings
@@ -32,8 +33,8 @@ def create_tracker(name: str, settings: Any, context: Context) -> Tracker[Any]:
     return getattr(module, TRACKERS[name].class_name)(settings, context)
 
 
-def pixels_for(settings: CooperativeSettings) -> SingleObjectFactory:
-    """Whatever the tracker, a chosen target is also held by the single-target method."""
+def single_object_tracker(settings: CooperativeSettings) -> SingleObjectFactory:
+    """Whatever the tracker, a selected tracklet is also held by the cooperative filter."""
 
     def start(*arguments: Any) -> SingleObjectTracker:
         return importlib.import_module("mot_ros.trackers.cooperative.pixels").CooperativePixels(settings, *arguments)

@@ -44,9 +44,16 @@ def room(person=4.0):
     return metres
 
 
+def largest_near(surfaces, expected):
+    """Chosen as the filter does, for a deviation of 0.4 m."""
+    misfits = ((surfaces.depths - np.c_[expected]) / 0.4) ** 2
+    costs = np.where(misfits < 3.5**2, misfits - 4 * np.log(surfaces.shares + 1e-9), np.inf)
+    return np.where(np.isfinite(costs).any(axis=1), surfaces.depths[range(len(costs)), costs.argmin(axis=1)], np.nan)
+
+
 def distance(metres, expected=4.4, down=(0, 1), box=BOX, size=(320, 240)):
     surfaces = DepthImage(metres, size, np.array(down)).surfaces(box)
-    return surfaces.likeliest(np.array([expected]), np.array([0.4]), 3.5)[0]
+    return largest_near(surfaces, [expected])[0]
 
 
 def test_the_person_is_read_at_any_size_and_roll_and_through_holes():
@@ -75,4 +82,4 @@ def test_two_people_who_overlap_each_get_their_own():
     metres[50:220, 90:136] = 3.5
     both = np.vstack([BOX, [85, 50, 56, 170]])
     surfaces = DepthImage(metres, (320, 240), np.array([0, 1])).surfaces(both, order=np.array([3.8, 3.4]))
-    assert surfaces.likeliest(np.array([3.8, 3.4]), np.full(2, 0.4), 3.5) == pytest.approx([4, 3.5])
+    assert largest_near(surfaces, [3.8, 3.4]) == pytest.approx([4, 3.5])

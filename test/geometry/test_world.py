@@ -8,7 +8,7 @@ from driving import CHI2_95, extra_ids, position_errors, speeds_of, track_genera
 from scipy.linalg import block_diag
 
 from mot_ros import Pipeline, Settings, run
-from mot_ros.geometry.people_filter import PeopleFilter
+from mot_ros.people.metres.shared_filter import SharedFilter
 from mot_ros.scene.drive import Drive
 from mot_ros.scene.routes import Mount, Walker
 from support import DATA, ROOT, Heard, footage
@@ -27,7 +27,7 @@ def tracked(drive, seconds=4, depth_rate=0, **options):
 
 
 def test_the_filter_equals_one_joint_kalman_filter():
-    rng, people = np.random.default_rng(0), PeopleFilter(2, np.array([0.5]))
+    rng, people = np.random.default_rng(0), SharedFilter(2, np.array([0.5]))
     for _ in range(3):
         people.add(np.zeros(2), np.array([1.0, 2.0]))
     mean, covariance, step = np.zeros(7), np.diag([1.0, 4] * 3 + [0.25]), np.array([[1, 0.1], [0, 1]])
@@ -39,7 +39,7 @@ def test_the_filter_equals_one_joint_kalman_filter():
             np.array([0, 2]),
             *(rng.normal(size=(2, *shape)) for shape in ((1, 2), (1, 1), (1,))),
         )
-        people.correct(rows, residuals, own, shared, np.full((2, 1, 1), 0.3))
+        people.correct(rows, residuals, own, shared, np.full((2, 1, 1), 0.3), np.ones(2, bool))
         jacobian = np.hstack([block_diag(own[0], np.zeros((0, 2)), own[1]), shared[:, 0]])
         gain = covariance @ jacobian.T @ np.linalg.inv(jacobian @ covariance @ jacobian.T + 0.3 * np.eye(2))
         mean, covariance = mean + gain @ residuals[:, 0], covariance - gain @ jacobian @ covariance
@@ -137,5 +137,5 @@ def test_the_particles_of_a_target_out_of_view_keep_together():
     pipeline.calibrate(drive.camera)
     for _ in run(pipeline, drive.recording(7, images=False)):
         pass
-    cloud = pipeline.tracker.target(pipeline.target.id).filter.cloud
+    cloud = pipeline.tracker.tracklets[0].filter.cloud
     assert pipeline.target.unseen_for > 4 and cloud.particles[:, :2].std(axis=0).max() < 3 * cloud.size

@@ -4,9 +4,10 @@ from sklearn.kernel_ridge import KernelRidge
 from toy_models import constant_model
 
 from mot_ros import Camera, InputError
-from mot_ros.identity import scorer as judge
+from mot_ros.core.types import Appearance
+from mot_ros.identity import scorer
 from mot_ros.identity.embedder import Embedder
-from mot_ros.identity.profile import Profile, View
+from mot_ros.identity.profile import Profile
 from mot_ros.identity.signature import signature
 
 BOX = np.array([30.0, 10, 30, 80])
@@ -29,23 +30,28 @@ def test_a_signature_minds_the_clothes_and_not_the_ground():
 def profile_of(vectors):
     profile = Profile()
     for stamp, vector in enumerate(vectors):
-        profile.add(View(stamp, {Camera.VISIBLE: vector}))
+        profile.add(Appearance(stamp, {Camera.VISIBLE: vector}))
     profile.trust()
     return profile
 
 
 def test_leaving_a_profile_out_equals_a_regression_without_it(monkeypatch):
-    monkeypatch.setattr(judge, "_SWAY", (-99, 99))
+    monkeypatch.setattr(scorer, "_SWAY", (-99, 99))
     rng = np.random.default_rng(0)
     vectors = rng.random((5, 1, 40)) + rng.random((5, 6, 40))
     vectors = (vectors / np.linalg.norm(vectors, axis=2, keepdims=True)).astype(np.float32)
     profiles, query = [profile_of(each[:5]) for each in vectors], vectors[2, 5]
-    found = judge.ReidScorer(profiles).evidence([View(0, {Camera.VISIBLE: query})], profiles[:4], without=profiles[4])
-    answers = (
-        KernelRidge(alpha=judge._RIDGE).fit(vectors[:4, :5].reshape(20, -1), np.eye(4).repeat(5, 0)).predict([query])
+    found = scorer.ReidScorer(profiles).evidence(
+        [Appearance(0, {Camera.VISIBLE: query})], profiles[:4], without=profiles[4]
     )
-    likeness, trust = ((vectors[:4, :5] @ query).max(axis=1) - judge._SAME) / judge._SPREAD, judge._MOST_TRUST * 3 / 5
-    distinctness = (answers[0] - judge._DISTINCT) / judge._DISTINCT_SPREAD
+    answers = (
+        KernelRidge(alpha=scorer._RIDGE).fit(vectors[:4, :5].reshape(20, -1), np.eye(4).repeat(5, 0)).predict([query])
+    )
+    likeness, trust = (
+        ((vectors[:4, :5] @ query).max(axis=1) - scorer._SAME) / scorer._SPREAD,
+        scorer._MOST_TRUST * 3 / 5,
+    )
+    distinctness = (answers[0] - scorer._DISTINCT) / scorer._DISTINCT_SPREAD
     assert found == pytest.approx((1 - trust) * likeness + trust * distinctness, abs=0.01) and found.argmax() == 2
 
 

@@ -98,7 +98,7 @@ def test_a_refusal_keeps_the_target_and_a_new_choice_frees_it():
     show(pipeline, 1, 1.2, two)
     assert pipeline.target.id == first
     (other,) = set(ids.values()) - {first}
-    assert pipeline.follow(other) == other and not pipeline.tracker.tracklet(first).selected
+    assert pipeline.follow(other) == other and pipeline.following.followed == {other}
     assert pipeline.drop_target(other)
     show(pipeline, 1.2, 3, two)
     assert pipeline.target is None
@@ -133,10 +133,10 @@ def test_a_face_cluster_settles_a_doubtful_return():
     def returns(face):
         pipeline = pipeline_for(identity__remember=20)
         before = show(pipeline, 0, 3, two)[RED]
-        pipeline.tracker.manager.note_faces({before: 7}, {})
+        pipeline.people.note_faces({before: 7}, {})
         show(pipeline, 3, 12, blue_alone)
         newcomer = show(pipeline, 12, 12.4, lambda time: {(30, 30, 125): 270})[30, 30, 125]
-        pipeline.tracker.manager.note_faces({newcomer: face}, {})
+        pipeline.people.note_faces({newcomer: face}, {})
         return show(pipeline, 12.4, 14, lambda time: {(30, 30, 125): 270})[30, 30, 125] == before
 
     assert (returns(7), returns(8)) == (True, False)

@@ -1,4 +1,4 @@
-"""What moves a track besides its own filter: the camera's motion and, between looks, its pixels."""
+"""What moves a tracklet besides its filter: the camera's motion and, between detector runs, optical flow."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ _VELOCITY_SECONDS = 0.25
 
 
 def camera_motion(frame: Frame, tracklet: Tracklet) -> Array | None:
-    """The 2x3 similarity: by the camera's known motion and the target's distance, or else with the background."""
+    """The 2x3 similarity: by the camera's known motion and the tracklet's distance, or else with the background."""
     known = frame.world.shift(tracklet.id, tracklet.box) if frame.world else None
     if known is not None:
         return boxes.motion_between(tracklet.box, known)
@@ -36,12 +36,12 @@ def _near(homography: Array, box: Array) -> Array:
     return boxes.motion_between(box, boxes.cornered(np.array([*(top + bottom) / 2, *sides])))
 
 
-class PixelCarrier:
+class FlowCarrier:
     def __init__(self) -> None:
         self._before: flow.FlowImage | None = None
 
     def carry(self, frame: Frame, starts: dict[Tracklet, Array], elapsed: float) -> None:
-        """Bring each predicted target to where its pixels went from its box in `starts`."""
+        """Bring each predicted tracklet to where its pixels went from its box in `starts`."""
         before, self._before = self._before, flow.flow_image(frame)
         if before is None or not starts or frame.stamp - before.stamp > elapsed + 1e-6:
             return

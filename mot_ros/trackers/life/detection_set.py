@@ -1,9 +1,9 @@
-"""One look of the detector, as the life cycle and the trackers see it."""
+"""One run of the detector, as the life cycle and the trackers see it."""
 
 from __future__ import annotations
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,11 +17,13 @@ from mot_ros.vision import appearance
 SAME_BOX = 0.5
 """The IoU at which a user's box means a detection, as in the benchmarks."""
 _RELABELLED_IOU = 0.6
-"""A detection of another class that covers a track this well is the same object, misnamed."""
+"""A detection of another class that covers a tracklet this well is the same object, misnamed."""
+_SURE_SHARE = 0.5 / 0.6
+"""Of `high_score`, so that it suits any detector's scale: a weaker box often holds only a part of someone."""
 
 
 class Match(NamedTuple):
-    """The detection that a target was linked to."""
+    """The detection that a tracklet was linked to."""
 
     box: Array
     score: float
@@ -30,11 +32,14 @@ class Match(NamedTuple):
 
 
 class DetectionSet:
-    def __init__(self, frame: Frame, detections: Detections, settings: LifeSettings) -> None:
-        self.frame = frame
+    def __init__(
+        self, frame: Frame, detections: Detections, settings: LifeSettings, selected: Collection[Tracklet] = ()
+    ) -> None:
+        self.frame, self._selected = frame, selected
         self.detections = detections = detections.select(detections.scores >= settings.low_score)
         self.boxes, self.scores = detections.boxes, detections.scores
         self.strong = self.scores >= settings.high_score
+        self.sure = self.scores >= _SURE_SHARE * settings.high_score
         self.hidden = boxes.hidden_shares(self.boxes, self.boxes[self.strong])
 
     def __len__(self) -> int:
@@ -51,21 +56,21 @@ class DetectionSet:
     def is_blob(self, index: int) -> bool:
         return self.detections.foreground is not None and not self.detections.labels[index]
 
-    def seeks(self, tracklet: Tracklet) -> bool:
-        """Whether missing `target` would mean anything: a look for movers is no look for a person who stands."""
-        return not tracklet.position_unknown and (tracklet.is_blob or not self.detections.blobs_only)
+    def could_find(self, tracklet: Tracklet) -> bool:
+        """Background subtraction alone cannot find a person who stands still, so it cannot miss one either."""
+        return tracklet.is_blob or not self.detections.blobs_only
 
     def gating_costs(self, tracklets: Sequence[Tracklet]) -> Array:
-        """Targets x detections: what class and metres add to the cost of any link. Infinite: forbidden."""
+        """Tracklets x detections: what class and metres add to the cost of any link. Infinite: forbidden."""
         costs, labels = np.zeros((len(tracklets), len(self))), self.detections.labels
-        if len({*labels, *(tracklet.label for tracklet in tracklets)} - {""}) > 1:
-            own, found = np.array([tracklet.label for tracklet in tracklets])[:, None], np.array(labels)
-            apart = boxes.iou(boxes.stack(tracklet.box for tracklet in tracklets), self.boxes) < _RELABELLED_IOU
+        if len({*labels, *(each.label for each in tracklets)} - {""}) > 1:
+            own, found = np.array([each.label for each in tracklets])[:, None], np.array(labels)
+            apart = boxes.iou(boxes.stack(each.box for each in tracklets), self.boxes) < _RELABELLED_IOU
             costs[(own != found) & (own != "") & (found != "") & apart] = np.inf
         for row, tracklet in enumerate(tracklets):
-            if tracklet.selected and not tracklet.is_detectable:
+            if tracklet in self._selected and not tracklet.is_detectable:
                 # A user's box may mean a head or a bag, which no box of the whole body may take over.
                 costs[row, boxes.iou(tracklet.box, self.boxes)[0] < SAME_BOX] = np.inf
         if self.frame.world:
-            costs += self.frame.world.link_costs([tracklet.id for tracklet in tracklets], self.boxes)
+            costs += self.frame.world.link_costs([each.id for each in tracklets], self.boxes)
         return costs

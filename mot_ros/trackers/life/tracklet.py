@@ -1,26 +1,25 @@
-"""What the life cycle knows of one object. A tracker subclasses it to keep more."""
+"""What a camera knows of one object that it follows, in pixels. A tracker subclasses it to keep more."""
 
 from __future__ import annotations
 
 import collections
 import math
 from dataclasses import dataclass, field, fields
-from typing import Any, Protocol, TypeVar
+from typing import Protocol, TypeVar
 
 import numpy as np
 
 from mot_ros.core import boxes
 from mot_ros.core.types import Array, Camera
 from mot_ros.estimation.kalman import BoxFilter
-from mot_ros.identity.gallery import Gallery
-from mot_ros.identity.profile import Profile
+from mot_ros.trackers.life.templates import Templates
 
 _STALE_SECONDS = 0.3
-"""In this time, following pixels drifts about as far as a detection errs."""
+"""In this time, optical flow drifts about as far as a detection errs."""
 
 
 class Estimate(Protocol):
-    """What a filter knows of a target's place."""
+    """What a filter knows of an object's place."""
 
     @property
     def box(self) -> Array: ...
@@ -33,66 +32,56 @@ class Estimate(Protocol):
 @dataclass(eq=False)
 class Tracklet:
     id: int
+    """The camera's own. The public id is the people layer's."""
     born: float
     box: Array
-    label: str = ""
-    confirmed: bool = False
-    selected: bool = False
-    """Chosen by the user, and so never forgotten."""
     velocity: Array = field(default_factory=lambda: np.zeros(2))
     covariance: Array = field(default_factory=lambda: np.eye(4))
     confidence: float = 1.0
     cameras: Camera = Camera.NONE
+    label: str = ""
+    votes: collections.Counter[str] = field(default_factory=collections.Counter)
+    """How often it was detected as each class."""
+    templates: Templates = field(default_factory=Templates)
 
-    since: float = 0.0
-    """When this track began, which is later than `born` for someone who came back."""
-    last_seen: float = 0.0
-    last_checked: float = 0.0
+    # What the detector has said of it.
+    score: float = 1.0
+    is_blob: bool = False
+    """Whether it was last found as a motion blob."""
+    is_detectable: bool = False
+    """Whether a detector has ever found it as a whole object."""
     detected_at: float = -math.inf
     carried_at: float = -math.inf
-    """When it was last moved with its pixels."""
-    missed_since: float | None = None
-    """When it was last taken to be there, if a look has missed it since."""
-    lost: bool = False
-    """No longer followed, but remembered in case it comes back."""
+    """When optical flow last moved it."""
     hidden: float = 0.0
-    """The share of it that is behind other targets."""
+    """The share of it that is behind other tracklets."""
     screened: bool = False
     """Whether it is behind a fixed obstacle, so that a miss does not count against it."""
-    is_blob: bool = False
-    """Whether it was last found by its motion alone."""
-    hits: int = 1
-    score: float = 1.0
-    rate: float = 0.0
-    """The association rate: the recent share of time in which looks found it."""
-    rate_when_seen: float = 0.0
-    votes: collections.Counter[str] = field(default_factory=collections.Counter)
+
+    # Its life cycle, which `rules` keeps.
+    confirmed: bool = False
     path: list[Array] = field(default_factory=list)
-    """Its centres while it is tentative."""
-    gallery: Gallery = field(default_factory=Gallery)
-    profile: Profile = field(default_factory=Profile)
-    new_until: float = math.inf
-    """While it may still turn out to be someone who is known."""
-    position_unknown: bool = False
-    """Its place says nothing any more, so that only its looks can bring it back."""
-    entered: bool = False
-    at_border: bool = False
-    """Whether it was first, and last, detected at the image's border."""
-    is_detectable: bool = False
-    """Whether a detector has found it as a whole object, rather than as a blob."""
-    holder: Any = None
-    """Of a chosen target: what holds it by its pixels."""
+    """Its centre at each detection while it is tentative."""
+    last_seen: float = 0.0
+    last_checked: float = 0.0
+    """When the detector last ran for it, whether or not that found it."""
+    missed_since: float | None = None
+    lost: bool = False
+    """Unmatched for too long to be reported, but kept in case it comes back."""
+    rate: float = 0.0
+    """The association rate: the recent share of time in which the detector found it."""
+    rate_when_seen: float = 0.0
 
     @property
     def seen(self) -> bool:
-        """Whether it was found the last time that it was looked for."""
+        """Whether it was found the last time that the detector ran."""
         return self.missed_since is None
 
     def missed_for(self, stamp: float) -> float:
         return 0.0 if self.missed_since is None else stamp - self.missed_since
 
     def record(self) -> Tracklet:
-        """Without what a tracker keeps besides."""
+        """A copy without what a tracker keeps besides."""
         return Tracklet(**{each.name: getattr(self, each.name) for each in fields(Tracklet)})
 
     def staleness(self, stamp: float, elapsed: float) -> float:

@@ -41,7 +41,7 @@ def motion_costs(states: Array, detected: Array, deviation: Array) -> Array:
     return misfit + 0.5 * np.log(variance / noise)[:, :2].sum(axis=1, keepdims=True)
 
 
-class Appearance:
+class AppearanceCosts:
     """A dictionary for each camera, and this frame's views of the detections."""
 
     def __init__(self, settings: SparseSettings) -> None:

@@ -14,7 +14,7 @@ from mot_ros.estimation.kalman import BoxFilter
 from mot_ros.trackers.base import Tracker
 from mot_ros.trackers.life.detection_set import DetectionSet, Match
 from mot_ros.trackers.life.tracklet import FilteredTracklet, Tracklet
-from mot_ros.trackers.sparse.affinity import Appearance, gates, motion_costs
+from mot_ros.trackers.sparse.affinity import AppearanceCosts, gates, motion_costs
 from mot_ros.trackers.sparse.settings import SparseSettings
 
 _WEAK_MATCH_IOU = 0.4
@@ -41,7 +41,7 @@ class SparseTracker(Tracker[SparseTracklet]):
     def reset(self) -> None:
         super().reset()
         settings = self.settings
-        self._appearance = Appearance(settings)
+        self._appearance = AppearanceCosts(settings)
         self._deviation = np.array([settings.position_noise] * 2 + [settings.size_noise] * 2)
         self._acceleration = settings.acceleration * _ACCELERATION_SHARES
 
@@ -107,7 +107,6 @@ class SparseTracker(Tracker[SparseTracklet]):
         tracklet.confidence = match.score if match else tracklet.score * faded
 
     def _learn(self, detected: DetectionSet, links: dict[SparseTracklet, int]) -> None:
-        super()._learn(detected, links)
         settings, stamp = self.settings, detected.frame.stamp
         self._appearance.observe(detected)
         for tracklet in links:

@@ -1,4 +1,4 @@
-"""The views that are kept of one person."""
+"""The last few views of a tracklet, for a tracker that has no model of its own to match detections by."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ _VIEWS, _INTERVAL = 12, 0.3  # a few seconds of different poses
 _CLEAR_SHARE = 0.15  # any more, and a neighbour's colours get in
 
 
-class Gallery:
+class Templates:
     def __init__(self) -> None:
         self.views: dict[Camera, Array] = {}
         self._stamp = -math.inf

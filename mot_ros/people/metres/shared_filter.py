@@ -15,7 +15,7 @@ def _transposed(matrices: Array) -> Array:
     return matrices.swapaxes(-1, -2)
 
 
-class PeopleFilter:
+class SharedFilter:
     def __init__(self, size: int, shared_deviations: Array) -> None:
         self.shared, self.shared_covariance = np.zeros(len(shared_deviations)), np.diag(shared_deviations**2)
         self.means: Array = np.zeros((0, size))
@@ -48,12 +48,14 @@ class PeopleFilter:
         tied = by_own @ self._ties[rows] + by_shared
         return by_own @ self._own[rows] @ _transposed(by_own) + tied @ self.shared_covariance @ _transposed(tied)
 
-    def correct(self, rows: Array, residuals: Array, by_own: Array, by_shared: Array, noise: Array) -> None:
-        """A measurement for each of `rows`, with its Jacobians and its covariance."""
+    def correct(
+        self, rows: Array, residuals: Array, by_own: Array, by_shared: Array, noise: Array, trusted: Array
+    ) -> None:
+        """A measurement for each of `rows`, with its Jacobians and noise. Only the `trusted` move the shared state."""
         crossed = by_own @ self._own[rows]
         precision = np.linalg.inv(crossed @ _transposed(by_own) + noise)
         tied = by_own @ self._ties[rows] + by_shared
-        weighted, gain = _transposed(tied) @ precision, _transposed(crossed) @ precision
+        weighted, gain = _transposed(tied) @ precision * trusted[:, None, None], _transposed(crossed) @ precision
         self.shared_covariance = np.linalg.inv(np.linalg.inv(self.shared_covariance) + (weighted @ tied).sum(axis=0))
         step = self.shared_covariance @ (weighted @ residuals[..., None]).sum(axis=0)[:, 0]
         own = self._own[rows] - gain @ crossed
