@@ -58,6 +58,8 @@ _BOX_BIAS = 0.025
 """The share of the range by which boxes err for seconds on end, as with a bag or a long stride."""
 _RANGES = np.geomspace(0.3, 150, 160)
 """Tried for someone new, in steps of 4%: near enough for the first correction to be linear."""
+_STEEP = 0.75
+"""The sine of the angle down beyond which a body hides its own feet."""
 _MEASURED_BONUS = 12.0
 """A measured range outweighs the cost of being a child, and not that of fitting no size at all as well."""
 _RANGE_SLACK = 0.1
@@ -77,7 +79,7 @@ class Bodies:
     """Rows are the caller's to name."""
 
     def __init__(self, person_height: float, view: View, ground: Ground) -> None:
-        self.view, self._scale = view, person_height / 1.7
+        self.view, self._scale, self._ground = view, person_height / 1.7, ground
         slope, rise, self._lift = _GROUND_DOUBTS[ground]
         above = abs(float((view.pose.position - view.placement.ground.position) @ view.up))
         self._shared_deviations = np.array([slope, slope, rise * max(above, 0.5), _GROWTH * person_height])
@@ -157,6 +159,9 @@ class Bodies:
         """Try each size at each range along the box's bearing."""
         view, fits = self.view, list[tuple[float, Fit]]()
         ray = view.pose.rotation @ np.append((edges[:2] + edges[2:]) / 2, 1.0)
+        # On calibrated ground, feet that can be seen say more than any assumed height.
+        if self._ground is Ground.CALIBRATION and not cut[3] and -ray @ view.up < _STEEP * np.linalg.norm(ray):
+            priors = [each._replace(height_deviation=each.height) for each in priors]
         for prior in priors:
             if fits and min(cost for cost, _ in fits) < prior.cost - _MEASURED_BONUS * bool(measured):
                 continue
