@@ -1,4 +1,4 @@
-"""`registration_node`: loads or estimates how the thermal camera lies, and notices when the rig is knocked."""
+"""`registration_node`: loads or estimates the thermal camera's registration, and notices when the rig is knocked."""
 
 from __future__ import annotations
 
@@ -17,11 +17,11 @@ from mot_ros.core.types import CAMERAS, NANOSECONDS, Camera, size_of
 from mot_ros.io import messages
 from mot_ros.io.recording import Shot
 from mot_ros.msg import Registration as RegistrationMessage
-from mot_ros.registration.automatic import AMPLE_QUALITY, RegistrationRefused
-from mot_ros.registration.people import PARALLAX
-from mot_ros.registration.refine import MIN_QUALITY
+from mot_ros.registration.edges.blocks import MIN_QUALITY
+from mot_ros.registration.edges.verdict import AMPLE_QUALITY
+from mot_ros.registration.people.verdict import PARALLAX
 from mot_ros.registration.rig import RigFootage
-from mot_ros.registration.transform import Registration, Warp, disagreement
+from mot_ros.registration.transform import Registration, RegistrationRefused, Warp, disagreement
 from mot_ros.render.blur import blur_all
 from mot_ros.ros import conversions
 from mot_ros.ros.inputs import cameras as inputs

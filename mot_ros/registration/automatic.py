@@ -1,42 +1,19 @@
-"""Registration with no control points: search, refine, and refuse what is doubtful."""
+"""Registration of two still images with no control points: by edges, else by people, else by faint edges."""
 
 from __future__ import annotations
 
-import dataclasses
-
-import numpy as np
-
-from mot_ros.core.errors import InputError
-from mot_ros.core.limits import check_image_size
 from mot_ros.core.types import Array, size_of
-from mot_ros.registration import faint, people, refine, search
-from mot_ros.registration.refine import MIN_QUALITY
-from mot_ros.registration.silhouettes import linear
-from mot_ros.registration.structure import is_blank, resample
-from mot_ros.registration.transform import Registration, disagreement
+from mot_ros.registration.edges import faint
+from mot_ros.registration.edges.fields import resample
+from mot_ros.registration.edges.verdict import AMPLE_QUALITY, register_frames
+from mot_ros.registration.people.outlines import linear
+from mot_ros.registration.people.still import register_figures
+from mot_ros.registration.transform import Registration, RegistrationRefused
 from mot_ros.vision.imaging import grey, visible_bgr8, working_size
 from mot_ros.vision.thermal import ThermalRange
 
-_CANDIDATES = 6
-"""When the blocks can confirm the truth at all, the search ranks it among these."""
-_COARSE_SIDE, _FINE_SIDE = 170, 300
-"""Pixels that the shared view is judged at, and fitted at."""
-_REACH = 7
-"""Covers a step of the search, and leaves a block one chance in thirty of agreeing by luck."""
-_MIN_AGREEING = 14
-"""Blocks overlap, so this is only about four separate places."""
-_MIN_SPREAD = 0.07
-"""Of the view. Evidence in a narrower strip leaves scale and rotation open."""
-_RIVAL_SHARE = 0.75
-"""A second transform with this share of the best one's support could as well be the truth."""
-AMPLE_QUALITY = 0.5
-"""Edges that agree this well need no second opinion from people."""
 _STILL_PIXELS = 600_000
 """Larger stills are shrunk for the outlines, whose tolerances are in pixels."""
-
-
-class RegistrationRefused(InputError):
-    """No transform can be trusted. A wrong one would be worse than none."""
 
 
 def register_images(visible: Array, thermal: Array, model: str = "auto") -> Registration:
@@ -59,69 +36,5 @@ def _from_figures(visible: Array, thermal: Array, levelled: Array, model: str) -
     visibles, warmths, thermals = (
         [resample(each, working_size(size_of(each), _STILL_PIXELS))] for each in (visible, linear(thermal), levelled)
     )
-    found = people.register_figures(visibles, warmths, thermals, model)
+    found = register_figures(visibles, warmths, thermals, model)
     return found and found.resized(size_of(visible), size_of(thermal))
-
-
-def register_frames(visibles: list[Array], thermals: list[Array], model: str = "auto") -> Registration:
-    """Align grey images that show the same instants, pooling the evidence of all of them."""
-    visible_size, thermal_size = size_of(visibles[0]), size_of(thermals[0])
-    check_image_size(*visible_size, smallest=32)
-    check_image_size(*thermal_size, smallest=32)
-    # The search costs most, and needs less evidence than the verdict does.
-    starts = search.candidates(visibles[:2], thermals[:2], _CANDIDATES)
-    ranked = sorted((_polish(visibles, thermals, start) for start in starts), key=lambda each: -each[0])
-    support, matrix = ranked[0]
-    rivals = [other for other, each in ranked if disagreement(each, matrix, thermal_size) > 0.04 * visible_size[0]]
-    for reach in (6, 4):
-        matches = refine.match_blocks(visibles, thermals, matrix, _FINE_SIDE, reach)
-        matrix = _fit_best_model(matches, matrix, model)
-    matches = refine.match_blocks(visibles, thermals, matrix, _COARSE_SIDE, _REACH)
-    agreeing = matches.agreeing(matrix)
-    quality = float(agreeing.sum() / max(len(agreeing), 1))
-    if quality < MIN_QUALITY or agreeing.sum() < _MIN_AGREEING:
-        reason = f"only {agreeing.sum()} of {len(agreeing)} blocks of the two images agree on one transform"
-    elif np.linalg.svd(np.cov((matches.thermal[agreeing] / thermal_size).T), compute_uv=False)[1] < _MIN_SPREAD**2:
-        reason = "the structure that both cameras see lies in one small part of the view"
-    elif quality < AMPLE_QUALITY and all(map(is_blank, thermals)):
-        reason = "the thermal camera sees hardly any edges"
-    elif rivals and rivals[0] > _RIVAL_SHARE * support:
-        reason = "two different transforms fit about as well, as happens with a repeating pattern"
-    else:
-        return Registration(matrix, visible_size, thermal_size, quality=quality)
-    raise RegistrationRefused(
-        f"registration refused: {reason}; "
-        "show both cameras more shared edges, or someone who walks about, or give control points"
-    )
-
-
-def sharpen(visibles: list[Array], thermals: list[Array], registration: Registration, model: str) -> Registration:
-    """Refine an accepted registration with further evidence."""
-    matches = refine.match_blocks(visibles, thermals, registration.thermal_to_visible, _FINE_SIDE, 4)
-    matrix = _fit_best_model(matches, registration.thermal_to_visible, model)
-    return dataclasses.replace(registration, thermal_to_visible=matrix)
-
-
-def agreement(visibles: list[Array], thermals: list[Array], matrix: Array) -> float:
-    """The share of blocks that agree with `matrix`: the quality figure of a registration."""
-    agreeing = refine.match_blocks(visibles, thermals, matrix, _COARSE_SIDE, _REACH).agreeing(matrix)
-    return float(agreeing.sum() / max(len(agreeing), 1))
-
-
-def _polish(visibles: list[Array], thermals: list[Array], matrix: Array) -> tuple[int, Array]:
-    for _ in range(2):
-        matches = refine.match_blocks(visibles, thermals, matrix, _COARSE_SIDE, _REACH)
-        matrix = refine.fit_matches(matches, matrix, "similarity")
-    return int(matches.agreeing(matrix).sum()), matrix
-
-
-def _fit_best_model(matches: refine.Matches, matrix: Array, model: str) -> Array:
-    """With "auto", a freer model is taken only when clearly more blocks agree with it."""
-    if model != "auto":
-        return refine.fit_matches(matches, matrix, model)
-    best = refine.fit_matches(matches, matrix, "similarity")
-    for freer in ("affine", "homography"):
-        other = refine.fit_matches(matches, best, freer)
-        if matches.agreeing(other).sum() > 1.15 * matches.agreeing(best).sum() + 3:
-            best = other
-    return best

@@ -11,8 +11,8 @@ import cv2
 import numpy as np
 
 from mot_ros.core.types import CAMERAS, NANOSECONDS, Array, Camera, Size, size_of
-from mot_ros.registration import silhouettes
-from mot_ros.registration.structure import resample
+from mot_ros.registration.edges.fields import resample
+from mot_ros.registration.people.outlines import linear
 from mot_ros.vision.imaging import grey, sample, visible_bgr8, working_size
 from mot_ros.vision.thermal import ThermalRange
 
@@ -67,7 +67,7 @@ class Footage:
             small = resample(levelled, working_size(size_of(image), _KEPT_PIXELS))
             kept = _Kept(stamp, (arrival_ns - stamp_ns) / NANOSECONDS, small, small)
             if camera is Camera.THERMAL:
-                kept.linear, kept.gain = _packed(resample(silhouettes.linear(image), size_of(small)))
+                kept.linear, kept.gain = _packed(resample(linear(image), size_of(small)))
             frames.append(kept)
         while frames and stamp - frames[0].stamp > self._window:
             frames.popleft()

@@ -87,7 +87,7 @@ def _move(source: Array, target: Array, box: Array, shift: Array) -> None:
 
 @kernel
 def _directions(patch: Array) -> Array:
-    """Rows x 2 columns: edge directions with the angle doubled, in pairs, as in `structure.edge_field`."""
+    """Rows x 2 columns: edge directions with the angle doubled, in pairs, as in `edges.fields.edge_field`."""
     rows, columns = patch.shape[0] - 2, patch.shape[1] - 2
     field, energy = np.zeros((rows, 2 * columns), np.float32), np.zeros((rows, columns), np.float32)
     for y in range(rows):

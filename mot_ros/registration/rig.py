@@ -8,11 +8,14 @@ import cv2
 import numpy as np
 
 from mot_ros.core.types import CAMERAS, Array, Camera, size_of
-from mot_ros.registration import automatic, faint, people, temporal, walks
-from mot_ros.registration.automatic import RegistrationRefused
+from mot_ros.registration.clock_offset import clock_offset
+from mot_ros.registration.edges import faint
+from mot_ros.registration.edges.fields import is_blank, resample
+from mot_ros.registration.edges.verdict import AMPLE_QUALITY, agreement, register_frames, sharpen
 from mot_ros.registration.footage import Footage
-from mot_ros.registration.structure import is_blank, resample
-from mot_ros.registration.transform import Registration, disagreement
+from mot_ros.registration.people import still, walks
+from mot_ros.registration.people.verdict import PARALLAX, WALKING_SUPPORT, settle
+from mot_ros.registration.transform import Registration, RegistrationRefused, disagreement
 from mot_ros.vision.imaging import working_size
 
 _MOTION_PIXELS = 5000
@@ -22,7 +25,7 @@ _LEAST_WALK = 2.0
 
 
 class RigFootage(Footage):
-    """Footage that is asked how the cameras lie."""
+    """Footage from which a registration is estimated and checked."""
 
     offset_measured = False
     """Whether the last estimate's offset came from motion, rather than being assumed."""
@@ -38,7 +41,7 @@ class RigFootage(Footage):
             found = self._from_edges(model, known_offset)
         except RegistrationRefused:
             other = self._from_walks(model, expected, known_offset is None)
-            # Such slight evidence may start a rig off, but never overturn a registration.
+            # Stills are weak evidence: enough for a first registration, and never to replace one.
             if other is None and known_offset is None:
                 other = self._from_stills(model, expected)
             if other is None:
@@ -49,7 +52,7 @@ class RigFootage(Footage):
         walked = self._from_walks(model, found.time_offset, known_offset is None and not measured)
         if walked is not None:
             apart = disagreement(walked.thermal_to_visible, found.thermal_to_visible, found.thermal_size)
-            if found.quality < automatic.AMPLE_QUALITY or apart > people.PARALLAX * found.visible_size[0]:
+            if found.quality < AMPLE_QUALITY or apart > PARALLAX * found.visible_size[0]:
                 return walked.resized(*sizes)
         self.offset_measured = measured
         return found.resized(*sizes)
@@ -57,36 +60,38 @@ class RigFootage(Footage):
     def _from_edges(self, model: str, known_offset: float | None) -> Registration:
         self.offset_measured = False
         if known_offset is not None:
-            small = automatic.register_frames(*self._pairs(known_offset), model)
+            small = register_frames(*self._pairs(known_offset), model)
             return dataclasses.replace(small, time_offset=known_offset)
         offset = self._arrival_offset()
         try:
-            small = automatic.register_frames(*self._pairs(offset), model)
+            small = register_frames(*self._pairs(offset), model)
         except RegistrationRefused:
             # On a moving rig, frames of different instants cannot agree. The amount of motion needs no alignment.
             rough = self._motion_offset(None, offset)
             if rough is None:
                 raise
-            small = automatic.register_frames(*self._pairs(rough), model)
+            small = register_frames(*self._pairs(rough), model)
         measured = self._motion_offset(small.thermal_to_visible, offset)
         self.offset_measured = measured is not None
         if measured is not None:
             offset = measured
-            small = automatic.sharpen(*self._pairs(offset, with_motion=True), small, model)
+            small = sharpen(*self._pairs(offset, with_motion=True), small, model)
         return dataclasses.replace(small, time_offset=offset)
 
     def _from_walks(self, model: str, near: float, search_clock: bool) -> Registration | None:
         if self.seconds < _LEAST_WALK:
             return None
         visible, thermal = (
-            walks.Movers(self._stamps(camera), [each.linear for each in kept], np.array([each.gain for each in kept]))
+            walks.Foreground(
+                self._stamps(camera), [each.linear for each in kept], np.array([each.gain for each in kept])
+            )
             for camera, kept in self._frames.items()
         )
         found = walks.best_walk(visible, thermal, near, search_clock)
         if found is None:
             return None
         _, offset, matrix, sightings = found
-        settled = people.settle(sightings, [matrix], *self._pairs(offset), model, people.WALKING_SUPPORT)
+        settled = settle(sightings, [matrix], *self._pairs(offset), model, WALKING_SUPPORT)
         if settled is None:
             return None
         self.offset_measured |= search_clock
@@ -95,7 +100,7 @@ class RigFootage(Footage):
     def _from_stills(self, model: str, offset: float) -> Registration | None:
         """For someone who stands still, or a scene that is only faint."""
         visibles, thermals = self._pairs(offset)
-        found = people.register_figures(visibles, self._warmths(offset), thermals, model)
+        found = still.register_figures(visibles, self._warmths(offset), thermals, model)
         found = found or faint.register_faint(visibles[0], thermals[0])
         return found and dataclasses.replace(found, time_offset=offset)
 
@@ -105,16 +110,16 @@ class RigFootage(Footage):
 
     def agreement(self, registration: Registration) -> float:
         """The share of this footage's edges that agree with `registration`."""
-        return automatic.agreement(*self._pairs(registration.time_offset), self._fitted(registration))
+        return agreement(*self._pairs(registration.time_offset), self._fitted(registration))
 
     def allows(self, registration: Registration) -> bool:
-        """Where edges cannot tell: whether people or faint detail bear it out, or there is nothing at all to see."""
+        """Where edges cannot tell: whether people or faint detail confirm it, or there is nothing at all to see."""
         (visibles, thermals), matrix = self._pairs(registration.time_offset), self._fitted(registration)
         warmths = self._warmths(registration.time_offset)
-        by_people = people.bear_out(visibles, warmths, matrix)
+        by_people = still.confirms(visibles, warmths, matrix)
         if is_blank(thermals[0]):
             return by_people is not False
-        return by_people or faint.bears_out(visibles[0], thermals[0], matrix)
+        return by_people or faint.confirms(visibles[0], thermals[0], matrix)
 
     def measure_offset(self, registration: Registration) -> float | None:
         return self._motion_offset(self._fitted(registration), self._arrival_offset())
@@ -130,7 +135,7 @@ class RigFootage(Footage):
             size = working_size(own, _MOTION_PIXELS)
             warped = (cv2.warpPerspective(each, matrix, own) for each in thermal)
             stacks = [np.array([resample(each, size) for each in images]) for images in (visible, warped)]
-        found = temporal.clock_offset(
+        found = clock_offset(
             self._stamps(Camera.VISIBLE), stacks[0], self._stamps(Camera.THERMAL) + near, stacks[1], matrix is not None
         )
         return None if found is None else near + found

@@ -18,6 +18,10 @@ from mot_ros.io.text import numbers, read_yaml
 FORMAT_VERSION = 1
 
 
+class RegistrationRefused(InputError):
+    """No transform can be trusted. A wrong one would be worse than none."""
+
+
 def apply(matrix: Array, points: Array) -> Array:
     projected = points @ matrix[:, :2].T + matrix[:, 2]
     return projected[:, :2] / projected[:, 2:]

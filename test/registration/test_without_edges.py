@@ -9,9 +9,9 @@ import pytest
 
 from mot_ros import Camera, InputError, Registration, register_images
 from mot_ros.core.types import Frame
+from mot_ros.registration.edges.fields import alive, glare, noise_level
 from mot_ros.registration.parallax import correct_parallax
-from mot_ros.registration.silhouettes import outlines, warmth
-from mot_ros.registration.structure import alive, glare, noise_level
+from mot_ros.registration.people.outlines import outlines, warmth
 from mot_ros.registration.transform import Warp, disagreement
 from mot_ros.vision.imaging import working_copy
 from mot_ros.vision.thermal import ThermalRange

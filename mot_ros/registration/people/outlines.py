@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from mot_ros.core.types import Array
-from mot_ros.registration.structure import noise_level
+from mot_ros.registration.edges.fields import noise_level
 from mot_ros.vision.imaging import sample, with_channels
 
 _BLUR = 0.8

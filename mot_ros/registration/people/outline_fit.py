@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mot_ros.core.types import Array, Size
-from mot_ros.registration.refine import Matches
-from mot_ros.registration.silhouettes import Sighting
+from mot_ros.registration.edges.blocks import Matches
+from mot_ros.registration.people.outlines import Sighting
 from mot_ros.registration.transform import apply
 
 _UNITS = np.eye(9).reshape(9, 3, 3)
@@ -30,7 +30,7 @@ class OutlineFit:
     matrix: Array
     support: float
     """The share of the outlines that lies on visible edges, beyond the share that would by chance."""
-    doubt: float
+    error: float
     """The expected error over the thermal view, in visible pixels."""
 
 
@@ -114,5 +114,5 @@ def fit_outlines(
         swelling = float(np.clip(swelling + step[-1], -2 * tolerance, 2 * tolerance))
     covariance = _POINTS_ALIKE * np.average(misses**2, weights=weights) * np.linalg.inv(information)[:-1, :-1]
     flow = _flow(apply(centring, view), motions)
-    doubt = float(np.sqrt(np.einsum("nim,mk,nik->n", flow, covariance, flow)).mean())
-    return OutlineFit(matrix / matrix[2, 2], support(sightings, matrix, swelling), doubt)
+    error = float(np.sqrt(np.einsum("nim,mk,nik->n", flow, covariance, flow)).mean())
+    return OutlineFit(matrix / matrix[2, 2], support(sightings, matrix, swelling), error)

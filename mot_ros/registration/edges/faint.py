@@ -1,4 +1,4 @@
-"""A closer look at a pair whose shared edges are too faint for any one block to match, as at night.
+"""A finer search, for a pair whose shared edges are too faint for any one block to match, as at night.
 
 Glare and dead areas are masked, and the evidence of all that is left is summed and set against chance.
 """
@@ -10,8 +10,8 @@ import numpy as np
 from scipy import fft, optimize
 
 from mot_ros.core.types import Array, size_of
-from mot_ros.registration import refine, search
-from mot_ros.registration.structure import Masks, alive, glare, is_blank
+from mot_ros.registration.edges import blocks, search
+from mot_ros.registration.edges.fields import Masks, alive, glare, is_blank
 from mot_ros.registration.transform import Registration, disagreement
 
 _ROUNDS = ((24, 200), (5, 300))
@@ -48,10 +48,10 @@ def register_faint(visible: Array, thermal: Array) -> Registration | None:
     ):
         return None
     # On the blocks' scale, this is as weak as a registration can be.
-    return Registration(matrix, *sizes, quality=refine.MIN_QUALITY)
+    return Registration(matrix, *sizes, quality=blocks.MIN_QUALITY)
 
 
-def bears_out(visible: Array, thermal: Array, matrix: Array) -> bool:
+def confirms(visible: Array, thermal: Array, matrix: Array) -> bool:
     fixed, moving, _ = _fields(visible, thermal, _usable(visible, thermal), matrix, _ROUNDS[0][1])
     shifts = _at_every_shift(fixed, moving)
     return bool(shifts[0, 0] > _LEAST_CONFIRMATION * shifts.std()) and _is_spread(fixed, moving)
@@ -75,9 +75,9 @@ def _ranked(visible: Array, thermal: Array, usable: Masks) -> list[tuple[float, 
 
 
 def _fields(visible: Array, thermal: Array, usable: Masks, matrix: Array, side: int) -> tuple[Array, Array, Array]:
-    canvas, size = refine.common_view(matrix, size_of(visible), size_of(thermal), side)
-    fixed = refine.field_on_canvas([visible], canvas, size, usable[0])[0]
-    return fixed, refine.field_on_canvas([thermal], canvas @ matrix, size, usable[1])[0], canvas
+    canvas, size = blocks.common_view(matrix, size_of(visible), size_of(thermal), side)
+    fixed = blocks.field_on_canvas([visible], canvas, size, usable[0])[0]
+    return fixed, blocks.field_on_canvas([thermal], canvas @ matrix, size, usable[1])[0], canvas
 
 
 def _tune(visible: Array, thermal: Array, usable: Masks, matrix: Array, side: int) -> tuple[float, Array]:

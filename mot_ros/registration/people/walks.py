@@ -9,11 +9,11 @@ import cv2
 import numpy as np
 
 from mot_ros.core.types import Array, size_of
-from mot_ros.registration.outline_fit import fit_outlines
-from mot_ros.registration.search import WIDE
-from mot_ros.registration.silhouettes import Edges, Sighting, bodies, outlines
-from mot_ros.registration.structure import resample
-from mot_ros.registration.temporal import MAX_OFFSET
+from mot_ros.registration.clock_offset import MAX_OFFSET
+from mot_ros.registration.edges.fields import resample
+from mot_ros.registration.edges.search import WIDE
+from mot_ros.registration.people.outline_fit import fit_outlines
+from mot_ros.registration.people.outlines import Edges, Sighting, bodies, outlines
 from mot_ros.registration.transform import apply, resizing
 from mot_ros.vision.imaging import sample, working_size
 
@@ -35,7 +35,7 @@ _CLOCK_TRUST = 0.9
 """A steady walk fits any offset with a shift to match, so another than the expected one must fit clearly better."""
 
 
-class Movers:
+class Foreground:
     """One fixed camera's footage, less what stands still in it."""
 
     def __init__(self, stamps: Array, images: list[Array], gains: Array) -> None:
@@ -43,7 +43,7 @@ class Movers:
         self.stamps, self._images, self._gains = stamps, images, gains
         self.size = size_of(images[0])
         self._background = np.median([self._linear(i) for i in _spread(len(images), _BACKGROUND_FRAMES)], axis=0)
-        self._marks: dict[int, Array] = {}
+        self._ends: dict[int, Array] = {}
 
     def _linear(self, index: int) -> Array:
         return self._images[index].astype(np.float32) * np.float32(self._gains[index])
@@ -52,9 +52,9 @@ class Movers:
         difference = self._linear(index) - self._background
         return difference - np.median(sample(difference))
 
-    def marks(self, index: int) -> Array:
+    def ends_of(self, index: int) -> Array:
         """Bodies x 2 x 2: above and below the middle of each moving body, its top and its bottom."""
-        if index not in self._marks:
+        if index not in self._ends:
             size = working_size(self.size, _BODY_PIXELS)
             # Capped, as a dark coat differs from a wall many times more than a face does, and both are the body.
             change = np.abs(resample(self.change(index), size))
@@ -63,15 +63,15 @@ class Movers:
                 left, top, width, height = cv2.boundingRect(contour)
                 if left > 0 and left + width < size[0]:
                     ends += [(contour[:, 0, 0].mean(), top), (contour[:, 0, 0].mean(), top + height - 1)]
-            self._marks[index] = apply(resizing(size, self.size), np.reshape(ends, (-1, 2))).reshape(-1, 2, 2)
-        return self._marks[index]
+            self._ends[index] = apply(resizing(size, self.size), np.reshape(ends, (-1, 2))).reshape(-1, 2, 2)
+        return self._ends[index]
 
 
 def _spread(length: int, count: int) -> list[int]:
     return np.unique(np.linspace(0, length - 1, count).round().astype(int)).tolist()
 
 
-def _instants(visible: Movers, thermal: Movers, offset: float, count: int) -> list[tuple[int, int]]:
+def _instants(visible: Foreground, thermal: Foreground, offset: float, count: int) -> list[tuple[int, int]]:
     """Frames of the two cameras that were taken together, spread over the footage."""
     gaps = np.abs(visible.stamps - (thermal.stamps + offset)[:, None])
     misses = gaps.min(axis=1)
@@ -80,10 +80,10 @@ def _instants(visible: Movers, thermal: Movers, offset: float, count: int) -> li
     return [(int(gaps[index].argmin()), index) for index in chosen if misses[index] < _OFFSET_STEP]
 
 
-def _match(visible: Movers, thermal: Movers, offset: float) -> tuple[float, Array]:
+def _match(visible: Foreground, thermal: Foreground, offset: float) -> tuple[float, Array]:
     """Every body is paired with every one in the other camera; the true pairs agree on a similarity."""
-    marks = [(thermal.marks(j), visible.marks(i)) for i, j in _instants(visible, thermal, offset, _INSTANTS)]
-    pairs = [np.hstack(pair) for each in marks for pair in itertools.product(*each)]
+    ends = [(thermal.ends_of(j), visible.ends_of(i)) for i, j in _instants(visible, thermal, offset, _INSTANTS)]
+    pairs = [np.hstack(pair) for each in ends for pair in itertools.product(*each)]
     if 2 * len(pairs) < _LEAST_AGREEING:
         return 0.0, np.eye(3)
     warm, seen = (np.ascontiguousarray(each) for each in np.hsplit(np.vstack(pairs), 2))
@@ -97,10 +97,12 @@ def _match(visible: Movers, thermal: Movers, offset: float) -> tuple[float, Arra
         return 0.0, matrix
     misses = np.linalg.norm(apply(matrix, warm) - seen, axis=1) / tolerance
     score = float((1 - misses**2).clip(0).sum())
-    return score * (score > _LEAST_SHARE * 2 * sum(min(len(a), len(b)) for a, b in marks)), matrix
+    return score * (score > _LEAST_SHARE * 2 * sum(min(len(a), len(b)) for a, b in ends)), matrix
 
 
-def _likely_offsets(visible: Movers, thermal: Movers, near: float, search_clock: bool) -> list[tuple[float, Array]]:
+def _likely_offsets(
+    visible: Foreground, thermal: Foreground, near: float, search_clock: bool
+) -> list[tuple[float, Array]]:
     """Likely clock offsets, each with its rough transform. `near` is the offset that is expected."""
     steps = round(MAX_OFFSET / _OFFSET_STEP) if search_clock else 0
     offsets = near + _OFFSET_STEP * np.arange(-steps, steps + 1)
@@ -110,7 +112,7 @@ def _likely_offsets(visible: Movers, thermal: Movers, near: float, search_clock:
     return [(float(offsets[i]), matrices[i]) for i in dict.fromkeys(likely) if scores[i] >= _LEAST_AGREEING]
 
 
-def _sightings(visible: Movers, thermal: Movers, offset: float) -> list[Sighting]:
+def _sightings(visible: Foreground, thermal: Foreground, offset: float) -> list[Sighting]:
     """Only what moves has edges here, so a brick wall or a tiled floor offers nothing to be mistaken."""
     found = []
     for first, second in _instants(visible, thermal, offset, _SIGHTED_INSTANTS):
@@ -127,7 +129,7 @@ class Walk(NamedTuple):
     sightings: list[Sighting]
 
 
-def best_walk(visible: Movers, thermal: Movers, near: float, search_clock: bool) -> Walk | None:
+def best_walk(visible: Foreground, thermal: Foreground, near: float, search_clock: bool) -> Walk | None:
     """The clock offset and the similarity under which the outlines fit best. None: no bodies move alike."""
 
     def tried(offset: float, matrix: Array) -> Walk:

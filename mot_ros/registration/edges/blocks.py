@@ -9,7 +9,7 @@ import numpy as np
 
 from mot_ros.core.types import Array, Size, size_of
 from mot_ros.registration import points
-from mot_ros.registration.structure import edge_field, resample
+from mot_ros.registration.edges.fields import edge_field, resample
 from mot_ros.registration.transform import apply, resizing
 
 MIN_QUALITY = 0.2

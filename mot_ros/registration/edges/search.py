@@ -9,7 +9,7 @@ import numpy as np
 from scipy import fft
 
 from mot_ros.core.types import Array, Size, size_of
-from mot_ros.registration.structure import Masks, edge_field, resample
+from mot_ros.registration.edges.fields import Masks, edge_field, resample
 from mot_ros.registration.transform import disagreement, resizing
 
 _MIN_OVERLAP = 0.5

@@ -1,0 +1,1 @@
+"""Registration from edges that both cameras see: `fields` describes them, `search` proposes and `blocks` refines."""
