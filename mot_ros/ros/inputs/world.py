@@ -1,4 +1,4 @@
-"""The tracker's topics that concern metres: calibration, TF and depth in, and people out."""
+"""The tracker's inputs that concern metres: camera_info, TF, depth and a lidar."""
 
 from __future__ import annotations
 
@@ -7,29 +7,25 @@ import itertools
 import time
 from typing import Any
 
-from geometry_msgs.msg import PoseArray
 from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
-from sensor_msgs.msg import CameraInfo, LaserScan, PointCloud2
+from sensor_msgs.msg import CameraInfo, LaserScan
 from tf2_msgs.msg import TFMessage
-from vision_msgs.msg import Detection3DArray
 
 from mot_ros.core.errors import InputError
 from mot_ros.core.limits import MAX_IMAGE_SIDE
 from mot_ros.core.notices import Notice
-from mot_ros.core.types import CAMERAS, Camera, TrackState
+from mot_ros.core.types import CAMERAS, Camera
 from mot_ros.geometry.camera import from_camera_info, is_rectified
 from mot_ros.geometry.scan import from_laser_scan
 from mot_ros.io import messages
 from mot_ros.io.camera_info import CameraInfos
-from mot_ros.pipeline.pipeline import Result
 from mot_ros.pipeline.steps.locating import BAD_CAMERA_INFO, TF_UNUSED, Locating
 from mot_ros.pipeline.sync.poses import Placer
 from mot_ros.ros.inputs.depth import DepthInput
 from mot_ros.ros.node import log
 from mot_ros.ros.node.paired import PairedNode
-from mot_ros.ros.outputs import people
 from mot_ros.ros.settings import NodeSettings
 
 TF_QOS = QoSProfile(depth=100)
@@ -74,27 +70,22 @@ class WorldTopics:
         self._depth = DepthInput(node, lambda shot: node.enqueue(self._placer.depths.push, shot))
         self._tf_inputs: dict[bool, Any] = {}
         """By whether they are static."""
-        self._tf_output: Any = None
         self._hinted = False
         self._scan_topic = node.resolve_topic_name("scan")
         self._scan_input: Any = None
         self._scan_count, self._scan_error, self._since = 0, "", time.monotonic()
-        self._outputs = [
-            (node.create_publisher(Detection3DArray, "tracks_3d", 10), people.detections_3d),
-            (node.create_publisher(PoseArray, "people", 10), people.poses),
-            (node.create_publisher(PointCloud2, "obstacles", 10), people.cloud),
-        ]
         for camera in CAMERAS:
             topic, callback = f"{str(camera.name).lower()}/camera_info", functools.partial(self._on_camera_info, camera)
             node.create_subscription(CameraInfo, topic, callback, _SENSOR_QOS, raw=True)
 
     def configure(self, settings: NodeSettings, locating: Locating) -> None:
-        """Called under the node's lock, for each new pipeline."""
+        """Called under the node's lock, whenever a parameter changes."""
+        if locating is not self._locating or settings.geometry != self._settings:
+            self._applied.clear()
         node, self._locating = self._node, locating
         self._settings = self._placer.settings = settings.geometry
         if settings.geometry.calibration and locating.calibration:
             node.blank_camera = locating.calibration.size, ""
-        self._applied.clear()
         if settings.geometry.fixed_frame and not self._tf_inputs:
             # Made now, or the first frame would wait for it.
             messages.typestore()
@@ -109,34 +100,12 @@ class WorldTopics:
                     LaserScan, "scan", lambda _: None, _SENSOR_QOS, callback_group=_Unwatched(), raw=True
                 )
             self._since = time.monotonic()
-        if settings.geometry.person_frames and self._tf_output is None:
-            self._tf_output = node.create_publisher(TFMessage, "/tf", TF_QOS)
-
-    def publish(self, header: Any, result: Result) -> None:
-        """Called under the node's lock, once a frame's `tracks` are out."""
-        wanted = [(publisher, make) for publisher, make in self._outputs if publisher.get_subscription_count()]
-        settings, world = self._settings, result.frame.world
-        camera = self._locating.camera if self._locating and (wanted or settings.person_frames) else None
-        # An empty message would say that nobody is there, so none goes out while places are unknown.
-        if camera is None or (settings.fixed_frame and world is None):
-            return
-        frame = settings.position_frame if camera.knows_ground else header.frame_id or messages.FALLBACK_FRAME
-        header, present = type(header)(stamp=header.stamp, frame_id=frame), []
-        for track in result.tracks:
-            if track.location and track.state is not TrackState.TENTATIVE:
-                stature = world.stature(track.id) if world else None
-                present.append(people.Person(track, track.location, stature[0] if stature else settings.person_height))
-        for publisher, make in wanted:
-            publisher.publish(make(header, present))
-        if settings.person_frames and present:
-            prefix = (self._node.get_namespace().strip("/") + "/").lstrip("/")
-            self._tf_output.publish(people.frames(header, present, prefix))
 
     def report(self) -> dict[str, str]:
         node, values = self._node, self._depth.report() | self._report_scans()
         if self._settings.fixed_frame:
             values["fixed frame"] = self._settings.position_frame
-        elif not self._hinted and node.count_publishers(node.resolve_topic_name("/tf")) > bool(self._tf_output):
+        elif not self._hinted and node.count_publishers(node.resolve_topic_name("/tf")) > self._settings.person_frames:
             self._hinted = True
             log.info(node, TF_UNUSED.message.format(how="fixed_frame:=odom"))
         return values
