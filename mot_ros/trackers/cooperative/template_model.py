@@ -23,7 +23,7 @@ _COLOUR_SHARE = 0.35  # colours survive a change of pose, but place a target onl
 _TEMPLATE_SHARPNESS = 22.0  # leaves a few dozen of the particles with weight
 _FIRST_VIEW_SHARE = 0.2  # the one view that is surely the target is never forgotten
 _RIVAL_WEIGHT = 0.6  # a rival as good as the target lowers a camera's say, and does not end it
-_CHANGED_SHARE = 0.5  # of a box is new when a target is in it: the rest is background, or happens to look like it
+_CHANGED_SHARE = 0.5  # of a box is new when a target is in it: the rest is background, or happens to window like it
 _CELL_GAIN = 1.5  # a cell on the target's edge is only partly new, and counts whole
 _OLD_CELL, _OLD_COLOUR, _OLD_PLACE = 0.15, 0.2, 0.1  # what is unchanged still counts a little: a backdrop can err
 _PLAIN_LEVELS, _NOISE_LEVELS = 50.0, 2.0  # a target that differs from the backdrop by this much is plain to see; or not
@@ -32,7 +32,7 @@ _REUSED_CELLS = 2.0  # a window this near the target shows it as well as a new o
 
 
 @dataclass
-class _Look:
+class _Window:
     """One window of one image, in cells."""
 
     state: Array
@@ -53,11 +53,11 @@ class TemplateModel:
     def __init__(self, image: Array, state: Array, backdrop: Backdrop | None) -> None:
         """With no `backdrop` it has fewer cells: it is for targets whose place and size detections keep."""
         self.sharpness, self._backdrop = _TEMPLATE_SHARPNESS, backdrop
-        self._last: tuple[Array, _Look] | None = None
+        self._last: tuple[Array, _Window] | None = None
         across = _TARGET_CELLS if backdrop else _COARSE_CELLS
         aspect = np.sqrt(np.clip(state[2] / state[3], 1 / 6, 6))
         self._extent = across * np.array([aspect, 1 / aspect])
-        width, height = (fft.next_fast_len(int(side + _SURROUNDINGS * across), real=True) for side in self._extent)
+        width, height = (cv2.getOptimalDFTSize(int(side + _SURROUNDINGS * across)) for side in self._extent)
         self._grid = width, height
         self._middle = np.array([width // 2, height // 2])
         cell = np.diag(2 / self._extent)
@@ -76,37 +76,41 @@ class TemplateModel:
         # No later view matches as well as the one that was learned.
         self.usual = 0.8 * float(self.judge(image, state, state[None]).scores[0])
 
-    def _window(self, state: Array) -> tuple[Array, Array]:
+    def _region(self, state: Array) -> tuple[Array, Array]:
         """The region whose middle cell is centred on `state`, and the size of a cell in pixels."""
-        window = self._to_window @ state
-        return window, window[2:] / self._grid
+        region = self._to_window @ state
+        return region, region[2:] / self._grid
 
-    def _look(self, image: Array, state: Array) -> _Look:
-        window = self._window(state)[0]
-        cells, patch = features.describe(image, window, self._grid)
+    def _describe(self, image: Array, state: Array) -> _Window:
+        region = self._region(state)[0]
+        cells, patch = features.describe(image, region, self._grid)
         bins, count = histograms.quantise(np.ascontiguousarray(patch[1 :: features.CELL, 1 :: features.CELL]))
         if self._backdrop is None:
-            return _Look(state, fft.rfft2(cells * self._taper), bins[..., 0], count)
+            return _Window(state.copy(), fft.rfft2(cells * self._taper), bins[..., 0], count)
         fine = 2 * self._grid[0], 2 * self._grid[1]
-        compared = self._backdrop.compare(cv2.resize(patch, fine), window, cv2.resize(self._own[bins[..., 0]], fine))
+        compared = self._backdrop.compare(cv2.resize(patch, fine), region, cv2.resize(self._own[bins[..., 0]], fine))
         novelty, levels = (cv2.resize(each, self._grid, interpolation=cv2.INTER_AREA) for each in compared)
         weights = self._taper * _at_least(_OLD_CELL, _CELL_GAIN * cv2.blur(novelty, (3, 3)))
-        return _Look(state.copy(), fft.rfft2(cells * weights), bins[..., 0], count, novelty, levels)
+        return _Window(state.copy(), fft.rfft2(cells * weights), bins[..., 0], count, novelty, levels)
 
     def _observe(self, image: Array, state: Array) -> tuple[Array, Array]:
         """The spectrum around `state`, and the histograms on the target and around it."""
-        (judged, look), self._last = self._last or (None, None), None
-        cell = self._window(state)[1]
-        if look is None or judged is not image or (np.abs(state - look.state) / np.tile(cell, 2)).max() > _REUSED_CELLS:
-            look = self._look(image, state)
-        spectrum, on_target, (across, down) = look.spectrum, self._on_target, (state - look.state)[:2] / cell
+        (judged, window), self._last = self._last or (None, None), None
+        cell = self._region(state)[1]
+        if (
+            window is None
+            or judged is not image
+            or (np.abs(state - window.state) / np.tile(cell, 2)).max() > _REUSED_CELLS
+        ):
+            window = self._describe(image, state)
+        spectrum, on_target, (across, down) = window.spectrum, self._on_target, (state - window.state)[:2] / cell
         if across or down:
             turns = fft.fftfreq(self._grid[1])[:, None] * down + fft.rfftfreq(self._grid[0]) * across
             spectrum = spectrum * np.exp(2j * np.pi * turns).astype(np.complex64)
             on_target = np.roll(on_target, (round(down), round(across)), (0, 1))
-        weights = None if look.novelty is None else _OLD_COLOUR + look.novelty[on_target]
-        own = np.bincount(look.bins[on_target], weights, look.colours)
-        around = np.bincount(look.bins[~on_target], None, look.colours)
+        weights = None if window.novelty is None else _OLD_COLOUR + window.novelty[on_target]
+        own = np.bincount(window.bins[on_target], weights, window.colours)
+        around = np.bincount(window.bins[~on_target], None, window.colours)
         return spectrum, np.array([own / own.sum(), around / around.sum()])
 
     def _train(self, rounds: int = 2) -> None:
@@ -127,30 +131,31 @@ class TemplateModel:
         self._odds = (self._colours[0] / (self._colours[0] + 2 * self._colours[1] + 1e-3)).astype(np.float32)
         self._own = np.clip((self._odds - _OWN_ODDS[0]) / (_OWN_ODDS[1] - _OWN_ODDS[0]), 0, 1)
 
-    def _response(self, look: _Look) -> Array:
+    def _response(self, window: _Window) -> Array:
         """How like the target each cell of the window is."""
-        layout = fft.irfft2((self._matcher * look.spectrum).sum(axis=0), self._support.shape)
-        odds = self._odds[look.bins] * (1 if look.novelty is None else _at_least(_OLD_COLOUR, look.novelty))
+        layout = fft.irfft2((self._matcher * window.spectrum).sum(axis=0), self._support.shape)
+        odds = self._odds[window.bins] * (1 if window.novelty is None else _at_least(_OLD_COLOUR, window.novelty))
         colour = cv2.blur(odds, tuple(int(side * 0.45) * 2 + 1 for side in self._extent))
         response = np.float32(1 - _COLOUR_SHARE) * layout + np.float32(2 * _COLOUR_SHARE) * (colour - colour.mean())
-        if look.novelty is None:
+        if window.novelty is None:
             return response
-        changed = cv2.blur(look.novelty, tuple(int(side * 0.35) * 2 + 1 for side in self._extent))
+        changed = cv2.blur(window.novelty, tuple(int(side * 0.35) * 2 + 1 for side in self._extent))
         return response * _at_least(_OLD_PLACE, changed / _CHANGED_SHARE)
 
     def judge(self, image: Array, centre: Array, states: Array) -> Evidence:
-        look, cell = self._look(image, centre), self._window(centre)[1]
-        response = self._response(look)
+        window, cell = self._describe(image, centre), self._region(centre)[1]
+        response = self._response(window)
         places = ((states[:, :2] - centre[:2]) / cell + self._middle).astype(np.float32)
         scores = cv2.remap(response, places[None, :, 0].copy(), places[None, :, 1].copy(), cv2.INTER_CUBIC)[0]
         column, row = places[scores.argmax()].astype(int).clip(0)
         reach = np.maximum(self._extent * 0.4, 2).astype(int)
         response[max(row - reach[1], 0) : row + reach[1] + 2, max(column - reach[0], 0) : column + reach[0] + 2] = 0
         distinctness = max(float(scores.max() - _RIVAL_WEIGHT * response.max()), 0.0)
-        if look.levels is not None:
+        self._last = image, window
+        if window.levels is not None:
             # A camera that barely shows the target has learned the scene behind it, and matches that very well.
-            contrast = min(float(look.levels[self._on_target].mean()) + _NOISE_LEVELS, _PLAIN_LEVELS) / _PLAIN_LEVELS
-            distinctness, self._last = max(distinctness, 0.02) * contrast**2, (image, look)
+            contrast = min(float(window.levels[self._on_target].mean()) + _NOISE_LEVELS, _PLAIN_LEVELS) / _PLAIN_LEVELS
+            distinctness = max(distinctness, 0.02) * contrast**2
         return Evidence(scores.astype(float), distinctness)
 
     def odds_map(self, image: Array, region: Array, size: Size) -> Array:

@@ -67,7 +67,8 @@ class CooperativeTracker(Tracker[CooperativeTracklet]):
             nearer = tracklet.box + stale * (detection - tracklet.box)
             tracklet.shift(boxes.motion_between(tracklet.box, nearer), np.zeros(2))
             own.cloud.resize(*nearer[2:] / 2)
-        if tracklet in self._resting or (detection is None and tracklet.carried_at == frame.stamp):
+        # A selected target has a finer filter of its own, which has already consulted the images.
+        if tracklet in self._resting or tracklet.holder or (detection is None and tracklet.carried_at == frame.stamp):
             own.glance(frame, detection, elapsed)
         elif not own.models:
             own.glance(frame, detection, elapsed)
