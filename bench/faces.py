@@ -1,14 +1,16 @@
 """Face clusters on ChokePoint: from given detections, and from pixels under several colour casts."""
 
 import dataclasses
+import sys
 import time
 
 import cv2
 import numpy as np
-from measures import FACES, quiet, settings_with
-from report import OUTPUT, table
+from measures import FACES, ROOT, quiet, settings_with
+from report import OUTPUT, table, timed
 
 from mot_ros import open_input
+from mot_ros.core import boxes
 from mot_ros.evaluation.clustering import plot_purities, score_clusters
 from mot_ros.faces.clusters import cluster
 from mot_ros.faces.collector import FaceCollector
@@ -114,3 +116,31 @@ def face_variants():
         )
         curves[method] = [score_people(cluster(found, each), settings) for each in sweep]
     plot_purities(curves, OUTPUT / "purities.png")
+
+
+def _detail(image, box):
+    """The fine detail in a box: what a blur of two pixels takes away."""
+    patch = cv2.cvtColor(image[boxes.window(box, image.shape[1::-1])], cv2.COLOR_BGR2GRAY).astype(np.float32)
+    return (cv2.GaussianBlur(patch, (0, 0), 0.7) - cv2.GaussianBlur(patch, (0, 0), 2)).ravel()
+
+
+def blur():
+    """A face has lost its detail when under a fifth of it, by regression on the original, is in the written video."""
+
+    def row(name, *flags):
+        path, truth, kept, changed = OUTPUT / "blur.mp4", mot.read_rows(FACES / "gt.txt"), [], []
+        command = [sys.executable, "-m", "mot_ros", "track", FACES / "video.mp4", "-o", OUTPUT / "blur.txt"]
+        timed([*command, "--video", path, *flags], cwd=ROOT)
+        for (number, _, image), shot in zip(frames(), open_input(path).shots(), strict=True):
+            written = shot.load()
+            # Coding moves a pixel by a few levels. Closing counts the flat parts inside a covered region too.
+            moved = (cv2.absdiff(image, written).max(axis=2) > 12).astype(np.uint8)
+            moved = cv2.morphologyEx(cv2.medianBlur(moved, 3), cv2.MORPH_CLOSE, np.ones((15, 15), np.uint8))
+            changed.append(moved.mean())
+            for box in truth[truth[:, mot.FRAME] == number, mot.BOX]:
+                before, after = _detail(image, box), _detail(written, box)
+                kept.append(before @ after / (before @ before))
+        return name, 100 * np.mean(np.array(kept) < 0.2), 100 * np.median(kept), 100 * np.mean(changed)
+
+    heads = ["Video", "Faces without detail (%)", "Median detail left (%)", "Picture changed (%)"]
+    table("Blur on ChokePoint", heads, (row(*each) for each in (("`--blur`", "--blur"), ("Plain",))))

@@ -97,7 +97,7 @@ class Pictures:
         limits.check_image_size(*frame.size)
         image = self._backdrop.of(frame, result.visible, result.tracks)
         if self._blur:
-            self._blur.hide(image, frame.stamp, result.tracks, result.detections, frame.quarter_turns)
+            self._blur.hide(image, frame.stamp, result.tracks, result.detections, frame.quarter_turns, result.ignored)
         for paint in self.overlays:
             paint(image)
         self._painter.paint(image, result.tracks, frame.stamp, target.id if target else 0)

@@ -186,6 +186,8 @@ class FaceCollector:
             each.links = [(earlier, d, *face.dissimilarities(earlier, each)) for earlier, d in zip(self._open, unlike)]
 
     def _portray(self, each: Face, original: Array, image: Array, landmarks: Array | None) -> None:
-        each.quality, each.portrait = face.quality(image, each.box), face.portrait(original, each.box)
+        # A face that is partly hidden has a lower score.
+        each.quality = face.quality(image, each.box, landmarks) * min(max(each.score, 0.5), 1.0) ** 4
+        each.portrait = face.portrait(original, each.box)
         if self._embedder:
             each.embedding = self._embedder(image, each.box, landmarks)

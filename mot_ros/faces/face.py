@@ -16,6 +16,8 @@ from mot_ros.vision.imaging import crop, grey
 _VELOCITY_POINTS = 8
 """A quarter of a second at 30 Hz, which evens out the jitter of boxes."""
 _PORTRAIT = (96, 112)
+_WELL_LIT = 110
+"""The grey level beyond which a brighter face is no better."""
 _STRAY_SHARE = 0.15
 """Fewer of a person's faces than this fall into the box of someone who passes behind."""
 _FARTHEST_SECONDS = 0.7
@@ -58,14 +60,26 @@ def track_ids(faces: list[Face]) -> list[int]:
     return [each for each, count in counts.most_common() if count >= _STRAY_SHARE * counts.total()]
 
 
-def quality(image: Array, box: Array) -> float:
-    """High for a face that is large, sharp, and frontal, which is to say symmetric."""
+def quality(image: Array, box: Array, landmarks: Array | None = None) -> float:
+    """High for a face that is lit, frontal, sharp and large. Only one person's faces are compared by it."""
     face = grey(crop(image, box, (32, 32))).astype(np.float32)
+    # The median of the middle, so that a window behind the head does not count.
+    light = min(float(np.median(face[8:28, 6:26])) / _WELL_LIT, 1.0)
     face = (face - face.mean()) / (face.std() + 8)
     sharpness = float(cv2.Laplacian(face, cv2.CV_32F).std())
     symmetry = float((face * face[:, ::-1]).sum() / ((face * face).sum() + 1e-6))
     inside = float(boxes.share_in_image(_portrait_region(box), size_of(image))[0])
-    return min(box[3], 160.0) * math.sqrt(sharpness) * (1.1 + symmetry) * inside**4
+    pose = 1.0 if landmarks is None else _facing(landmarks)
+    return light**2 * pose * (1.1 + symmetry) * math.sqrt(sharpness * min(box[3], _PORTRAIT[1])) * inside**4
+
+
+def _facing(landmarks: Array) -> float:
+    """1 for a face that looks at the camera. Turning or bowing moves the nose against the eyes and the mouth."""
+    eyes, nose, mouth = landmarks[:2].mean(axis=0), landmarks[2], landmarks[3:].mean(axis=0)
+    (x, y), (nose_x, nose_y) = mouth - eyes, nose - eyes
+    length = x * x + y * y + 1e-6
+    down, aside = (nose_x * x + nose_y * y) / length, (nose_x * y - nose_y * x) / length
+    return float(1 / (1 + (aside / 0.2) ** 2 + (max(down - 0.5, 0.45 - down, 0) / 0.1) ** 2))
 
 
 def _portrait_region(box: Array) -> Array:

@@ -17,8 +17,8 @@ from mot_ros.faces.settings import FaceSettings
 
 _FACE_SCORE = 0.4
 """Far below what an album needs: a covered door handle does no harm."""
-_FACE_MARGIN = 1.7
-_HOLD_SECONDS = 0.5
+_FACE_MARGIN = 1.6
+_HOLD_SECONDS = 0.15
 """A place stays covered for this long after a face or a head was last there."""
 _CELLS = 4
 """Across a covered square, of which a face fills about half."""
@@ -51,8 +51,8 @@ def _cover(image: Array, regions: Array) -> None:
 def head_regions(people: Array) -> Array:
     """Generous, as boxes lag and cut off hair. The box of someone near ends at the chest, so its width counts too."""
     left, top, width, height = people.T
-    side = np.maximum(0.25 * height, 0.8 * width)
-    across = np.maximum(1.1 * width, side)
+    side = np.maximum(0.25 * height, 0.6 * width)
+    across = np.maximum(width, side)
     return np.column_stack([left + (width - across) / 2, top - 0.15 * side, across, 1.15 * side])
 
 
@@ -70,17 +70,24 @@ class FaceBlur:
         self._recent: collections.deque[tuple[float, Array]] = collections.deque(maxlen=60)
 
     def hide(
-        self, image: Array, stamp: float, tracks: Iterable[Track], detections: Detections | None = None, turns: int = 0
+        self,
+        image: Array,
+        stamp: float,
+        tracks: Iterable[Track],
+        detections: Detections | None = None,
+        turns: int = 0,
+        ignored: Iterable[Array] = (),
     ) -> Array:
         """Covers, in the BGR `image` itself, every face that is found and the head of every track and detection.
 
-        `turns` are the clockwise quarter turns that would make the image upright.
+        `turns` are the clockwise quarter turns that would make the image upright. `ignored` are the boxes of people
+        who are not tracked.
         """
         view = view_of(Frame(stamp, size_of(image), image), ((0, 0, *size_of(image)), turns))
         assert self._detector and view.frame.visible is not None
         faces = boxes.centred(self._detector.detect(view.frame.visible, _FACE_SCORE).detections.boxes)
         faces[:, 2:] = _FACE_MARGIN * faces[:, 2:].max(axis=1, keepdims=True)
-        people = boxes.stack([*(each.box for each in tracks), *(detections.boxes if detections else ())])
+        people = boxes.stack([*(each.box for each in tracks), *(detections.boxes if detections else ()), *ignored])
         heads = head_regions(view.from_image(people[boxes.usable(people, size_of(image))]))
         regions = view.to_image(np.vstack([boxes.cornered(faces), heads]))
         self._recent.append((stamp, regions))
