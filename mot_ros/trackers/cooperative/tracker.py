@@ -68,7 +68,8 @@ class CooperativeTracker(Tracker[CooperativeTracklet]):
             tracklet.shift(boxes.motion_between(tracklet.box, nearer), np.zeros(2))
             own.cloud.resize(*nearer[2:] / 2)
         # A selected target has a finer filter of its own, which has already consulted the images.
-        if tracklet in self._resting or tracklet.holder or (detection is None and tracklet.carried_at == frame.stamp):
+        rests = tracklet in self._resting or tracklet in self._selections
+        if rests or (detection is None and tracklet.carried_at == frame.stamp):
             own.glance(frame, detection, elapsed)
         elif not own.models:
             own.glance(frame, detection, elapsed)
