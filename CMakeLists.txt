@@ -12,16 +12,8 @@ endforeach()
 file(GLOB interfaces RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} CONFIGURE_DEPENDS msg/*.msg srv/*.srv)
 rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces} DEPENDENCIES ${message_packages})
 
-# ament_python_install_package clashes with generated interfaces of the same package. The library is installed into
-# their folder instead, and after them: in the other order their empty __init__.py would replace ours.
-ament_get_python_install_dir(python_dir)
 get_filename_component(root CMakeLists.txt REALPATH)
 get_filename_component(root ${root} DIRECTORY)
-install(DIRECTORY ${root}/mot_ros/ DESTINATION ${python_dir}/mot_ros PATTERN "__pycache__" EXCLUDE)
-# A read-only install could not keep its own bytecode, and would compile it at every start.
-install(CODE "execute_process(COMMAND \"${Python3_EXECUTABLE}\" -m compileall -q
-  \"\$ENV{DESTDIR}${CMAKE_INSTALL_PREFIX}/${python_dir}/mot_ros\")")
-install(DIRECTORY ${root}/msg/ DESTINATION ${python_dir}/mot_ros/definitions)
 install(DIRECTORY ${root}/config/ DESTINATION share/${PROJECT_NAME}/config)
 install(DIRECTORY ${root}/launch/ DESTINATION share/${PROJECT_NAME}/launch PATTERN "__pycache__" EXCLUDE)
 
@@ -46,3 +38,12 @@ endif()
 
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()
+
+# ament_python_install_package clashes with generated interfaces of the same package, so the library is installed into
+# their folder. It comes last, or their empty __init__.py would replace ours: from Lyrical on, ament_package installs it.
+ament_get_python_install_dir(python_dir)
+install(DIRECTORY ${root}/mot_ros/ DESTINATION ${python_dir}/mot_ros PATTERN "__pycache__" EXCLUDE)
+# A read-only install could not keep its own bytecode, and would compile it at every start.
+install(CODE "execute_process(COMMAND \"${Python3_EXECUTABLE}\" -m compileall -q
+  \"\$ENV{DESTDIR}${CMAKE_INSTALL_PREFIX}/${python_dir}/mot_ros\")")
+install(DIRECTORY ${root}/msg/ DESTINATION ${python_dir}/mot_ros/definitions)

@@ -18,8 +18,7 @@ else
   # TrackEval asks for the newest NumPy and a second OpenCV, and its metrics need neither.
   "${pip[@]}" --no-deps trackeval==1.3.0
 fi
-# ONNX Runtime asks for a newer NumPy than Humble's, and runs on Humble's.
+# The line of docs/install.md.
 case $set in
-  oldest) "${pip[@]}" --no-deps onnxruntime==1.23.2 ;;
-  distribution) "${pip[@]}" --no-deps onnxruntime ;;
+  oldest | noble | distribution) "${pip[@]}" --no-deps -r "$(dirname "$0")/../requirements.txt" ;;
 esac

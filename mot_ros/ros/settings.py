@@ -31,12 +31,15 @@ class PlayerSettings(SettingsGroup):
     thermal_topic: str = setting("", "The bag's thermal topic, where that is ambiguous.")
     depth_topic: str = setting("", "The bag's aligned depth topic. Empty: the one in the camera's frame, if any.")
     detections_topic: str = setting("", "The bag's detections, which go out on `detections`. The drive has its own.")
+    scan_topic: str = setting("", "The bag's 2D lidar. Empty: found unaided. none: do without.")
     scene: str = setting("courtyard", "The generated scene: a fixed rig, or a robot's.", choices=("courtyard", "drive"))
     fps: float = setting(0.0, "Frame rate. 0: the input's own.", (0, 1000), "Hz")
     speed: float = setting(1.0, "Playback speed. 0: as fast as possible.", (0, 1000))
     loop: bool = setting(False, "Start again at the end.")
     lossless: bool = setting(False, "Never run far ahead of the messages on `tracks`.")
-    wait_for: str = setting("", "Nodes, comma-separated, that must subscribe before playback starts.")
+    wait_for: str = setting(
+        "", "Nodes, comma-separated, that must subscribe before playback starts. `rviz`: a viewer, for up to 15 s."
+    )
     compressed: bool = setting(False, "Publish JPEG and PNG on `/compressed`, in place of raw images.")
     publish_clock: bool = setting(False, "Publish `/clock`.")
     exit_at_end: bool = setting(True, "Exit when the input ends.")

@@ -81,13 +81,19 @@ class Rig:
             self._executor.spin_once(0.05)
 
     def close(self):
+        try:
+            self.stop_nodes()
+        finally:
+            self._running = False
+            self._thread.join()
+            self._executor.shutdown()
+            self.node.destroy_node()
+
+    def stop_nodes(self):
         running = [each.pid for each in self.processes.values() if each.poll() is None]
         segments = [segment for pid in running for segment in shared_memory_of(pid)]
         statuses = {name: process.stop(each) for name, each in self.processes.items()}
-        self._running = False
-        self._thread.join()
-        self._executor.shutdown()
-        self.node.destroy_node()
+        self.processes = {}
         for name, status in statuses.items():
             assert status == 0 and "Traceback" not in self.log(name), f"{name} gave {status}: {self.log(name)}"
         assert not [each for each in segments if each.exists()], "a node left its shared memory behind"
@@ -97,10 +103,16 @@ class Rig:
         if executable == "tracker_node" and "detections" not in parameters:
             # The generated people are no network's idea of people.
             parameters = {"detector": "background"} | parameters
-        with open(self.folder / f"{self.namespace[1:]}-{executable}.log", "w") as log:
-            command = [*inside, *process.node_command(executable, parameters, self.namespace), *extra]
-            self.processes[executable] = subprocess.Popen(command, stdout=log, stderr=log, **options)
-        return self.processes[executable]
+        return self.run(executable, executable, parameters, self.namespace, extra, inside, **options)
+
+    def run(self, name, executable, parameters, namespace, extra=(), inside=(), **options):
+        with open(self._log_file(name), "w") as log:
+            command = [*inside, *process.node_command(executable, parameters, namespace), *extra]
+            self.processes[name] = subprocess.Popen(command, stdout=log, stderr=log, **options)
+        return self.processes[name]
+
+    def _log_file(self, name):
+        return self.folder / f"{self.namespace[1:]}-{name.replace('/', '-')}.log"
 
     def start_tracker(self, parameters=None, **options):
         self.start("tracker_node", parameters, **options)
@@ -108,7 +120,7 @@ class Rig:
         self.wait_for_log("is ready", seconds=300)
 
     def log(self, executable="tracker_node"):
-        return (self.folder / f"{self.namespace[1:]}-{executable}.log").read_text()
+        return self._log_file(executable).read_text()
 
     def wait_for_log(self, words, executable="tracker_node", seconds=30):
         wait_until(
@@ -164,7 +176,7 @@ class Rig:
         """The node's latest diagnostics: its message, and its values."""
         own = [each.status[0] for each in self._diagnostics if each.status[0].name == f"{self.namespace}/{executable}"]
         return (
-            {"message": own[-1].message, **{value.key: value.value for value in own[-1].values}}
+            {"message": own[-1].message, "level": own[-1].level, **{value.key: value.value for value in own[-1].values}}
             if own
             else {"message": ""}
         )

@@ -21,6 +21,7 @@ SHARED_ARGUMENTS = {
     "visible_topic": ("", "The visible camera's images. Empty: visible/image; in a bag, found unaided"),
     "thermal_topic": ("", "The thermal camera's images, if there is one"),
     "depth_topic": ("", "Depth images, if there are any"),
+    "scan_topic": ("", "A 2D lidar's LaserScan, if it is not `scan`; none: do without"),
     "detections_topic": ("", "A vision_msgs/Detection2DArray topic. Giving one selects the topic detector"),
     "fixed_frame": ("", "A TF frame that stands still, such as odom. Positions are given in it"),
     "follow": ("", "nearest: take the nearest person as the target"),
@@ -31,7 +32,7 @@ SHARED_ARGUMENTS = {
     "params_file": ("", "A ROS 2 parameter file. Any setting may also be given as an argument, such as seed:=1"),
     "use_sim_time": ("", "Follow /clock. Empty: as in params_file, or false"),
     "rviz": ("false", "Start RViz 2"),
-    "record": ("", "A folder for a bag of the tracks, or true for one named by the time"),
+    "record": ("", "A folder for a bag of the results, or true for one named by the time"),
     "blur": ("", "Hide faces and heads in every picture. Empty: as in params_file, or false"),
     "faces": ("false", "Group faces by person"),
     "large_images": ("false", "Use the Fast DDS profile for large images"),
@@ -60,6 +61,19 @@ def describe(declared: Mapping[str, tuple[str, str]], planner: Callable[..., Any
     return LaunchDescription([*declarations, OpaqueFunction(function=_start, args=[declared, planner])])
 
 
+def make_plan(
+    declared: Mapping[str, tuple[str, str]],
+    planner: Callable[..., Any],
+    given: Mapping[str, Any],
+    included: bool = False,
+) -> tuple[Any, list[str]]:
+    """The plan for the arguments that a launch was `given`, and warnings about them."""
+    settings, warnings = typed_settings(given, declared, included)
+    arguments = {name: given.get(name, default) for name, (default, _) in declared.items()}
+    plan = planner(arguments, settings, given.get("ros_namespace", ""))
+    return plan, warnings + getattr(plan, "warnings", [])
+
+
 def _start(context: Any, declared: Mapping[str, tuple[str, str]], planner: Callable[..., Any]) -> list[Any]:
     from ament_index_python.packages import get_package_share_directory
     from launch.logging import get_logger
@@ -69,11 +83,9 @@ def _start(context: Any, declared: Mapping[str, tuple[str, str]], planner: Calla
     configurations = context.launch_configurations
     own_file = os.path.basename(context.get_locals_as_dict().get("current_launch_file_path", ""))
     included = own_file not in map(os.path.basename, sys.argv)
-    settings, warnings = typed_settings(configurations, declared, included)
+    plan, warnings = make_plan(declared, planner, configurations, included)
     for warning in warnings:
         get_logger("mot_ros").warning(warning)
-    arguments = {name: configurations[name] for name in declared}
-    plan = planner(arguments, settings, configurations.get("ros_namespace", ""))
     config = Path(get_package_share_directory("mot_ros"), "config")
     profile = {profile_variable(): str(config / "fastdds_large_images.xml")} if plan.is_on("large_images") else {}
     actions = []
@@ -100,7 +112,7 @@ def _start(context: Any, declared: Mapping[str, tuple[str, str]], planner: Calla
                 arguments=["-d", str(config / "tracking.rviz"), *plan.rviz_options],
                 parameters=[{"use_sim_time": True}] if plan.uses_sim_time else [],
                 additional_env=profile,
-                namespace=arguments["namespace"],
+                namespace=configurations["namespace"],
                 output="screen",
             )
         )

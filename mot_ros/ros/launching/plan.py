@@ -5,21 +5,29 @@ A node's settings have three sources. Arguments that were given beat `params_fil
 
 from __future__ import annotations
 
+import contextlib
 import json
 import os
 import time
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mot_ros.core.errors import REFUSED, InputError
+from mot_ros.core.notices import Notices
 from mot_ros.core.parameter_file import settings_for_node
+from mot_ros.core.settings import updated
 from mot_ros.io.text import read_yaml
+
+# What brings OpenCV or numba with it is imported where it is needed, so that a plain live launch need not wait.
+if TYPE_CHECKING:
+    from mot_ros.ros.recorded import Results
 
 GIVEN_VARIABLE = "MOT_ROS_ARGUMENTS"
 """Carries given settings to a node. As parameters they could lose to a section of the file that names the node."""
 
 _ON, _OFF = ("true", "1", "yes", "on"), ("", "false", "0", "no", "off")
+_TRACKING_ARGUMENTS = ("tracker", "detector", "model", "follow", "mqtt", "registration", "faces")
 _WAY_TO_START = {
     "faces.": ("face_cluster_node", "add faces:=true"),
     "player.": ("player_node", "use replay.launch.py"),
@@ -55,19 +63,30 @@ class Plan:
             raise InputError(f"params_file {arguments['params_file']} does not exist")
         self._remappings = self._remap()
         self._nodes: dict[str, Launched] = {}
-        self._everywhere: dict[str, Any] = {name: self._switch(name) for name in ("use_sim_time", "blur")} | dict(
-            settings
-        )
-        self._add_tracking()
-        if self.is_on("faces"):
-            self._add("face_cluster_node")
+        self._everywhere: dict[str, Any] = {name: self._switch(name) for name in ("use_sim_time", "blur")}
+        self._everywhere |= settings
+        self.warnings: list[str] = []
+        if "input" in arguments:
+            self._add_replay()
+        else:
+            self._add_tracking()
         self._add_recorder()
         if "input" in arguments:
-            self._add_player()
+            self._connect_player()
         for prefix, (executable, cure) in _WAY_TO_START.items():
             for name in settings:
                 if name.startswith(prefix) and executable not in self._nodes:
                     raise InputError(f"setting '{name}' belongs to {executable}, which is not started: {cure}")
+        if settings or arguments["params_file"] or "recorder_node" in self._nodes:
+            self._protect_inputs()
+
+    def _protect_inputs(self) -> None:
+        from mot_ros.io.outputs.guard import protect_inputs
+
+        everything = {name: value for each in self._nodes for name, value in self._values(each).items()}
+        if "recorder_node" not in self._nodes:
+            everything = {name: value for name, value in everything.items() if not name.startswith("record.")}
+        protect_inputs(everything | {"params_file": self._arguments["params_file"]})
 
     @property
     def nodes(self) -> list[Launched]:
@@ -75,7 +94,7 @@ class Plan:
 
     @property
     def rviz_options(self) -> list[str]:
-        frame = self.value("tracker_node", "geometry.fixed_frame")
+        frame = self.value("visualizer_node", "geometry.fixed_frame")
         return ["-f", str(frame).lstrip("/")] if frame else []
 
     @property
@@ -89,10 +108,13 @@ class Plan:
         return value in _ON
 
     def value(self, executable: str, setting: str) -> Any:
-        """What that node will have, or None for its default."""
+        """What that node will have, or None for its default, or if it is not started."""
+        return self._values(executable).get(setting) if executable in self._nodes else None
+
+    def _values(self, executable: str) -> dict[str, Any]:
         node, path = self._nodes[executable], self._arguments["params_file"]
         in_file = settings_for_node(read_yaml(path), os.path.join(self._namespace, executable)) if path else {}
-        return (node.implied | in_file | node.given).get(setting)
+        return node.implied | in_file | node.given
 
     def holds(self, executable: str, setting: str) -> bool:
         return str(self.value(executable, setting)).lower() in _ON
@@ -105,7 +127,7 @@ class Plan:
             name: value for each in (given or {}, self._everywhere) for name, value in each.items() if value != ""
         }
         self._nodes[executable] = Launched(
-            executable, values, {}, self._remappings, self._arguments["namespace"], self._arguments["params_file"]
+            executable, values, {}, list(self._remappings), self._arguments["namespace"], self._arguments["params_file"]
         )
         return self._nodes[executable]
 
@@ -119,13 +141,41 @@ class Plan:
                 "visible/image": arguments["visible_topic"],
                 "thermal/image": arguments["thermal_topic"],
                 "depth/image": arguments["depth_topic"],
+                "scan": arguments["scan_topic"],
                 "visible/camera_info": visible_info,
                 # Two images in one namespace have one camera_info beside them, which cannot describe both.
                 "thermal/camera_info": "" if thermal_info == _info_beside(arguments["visible_topic"]) else thermal_info,
             }
         return [(name, topic) for name, topic in topics.items() if topic]
 
-    def _add_tracking(self) -> None:
+    def _add_replay(self) -> None:
+        """The player, and the nodes for what its input holds."""
+        from mot_ros.io.inputs.bag_folder import is_bag
+        from mot_ros.ros.recorded import Results, open_replay
+        from mot_ros.ros.settings import NodeSettings
+
+        arguments = self._arguments
+        passed_on = ("input", "thermal", "visible_topic", "thermal_topic", "depth_topic", "scan_topic", "speed")
+        player = self._add(
+            "player_node",
+            {f"player.{name}": arguments[name] for name in passed_on}
+            | {f"player.{name}": self._switch(name) for name in ("loop", "lossless")},
+        )
+        player.implied["player.lossless"] = True
+        source, held = self.value("player_node", "player.input"), None
+        if source and is_bag(Path(str(source))):
+            if arguments["detections_topic"]:
+                player.given.setdefault("player.detections_topic", arguments["detections_topic"])
+            values = {name: each for name, each in self._values("player_node").items() if name.startswith("player.")}
+            # The player says what is wrong with its input.
+            with contextlib.suppress(InputError):
+                held = open_replay(updated(NodeSettings(), values).player, Notices(lambda _: None))
+        if isinstance(held, Results):
+            self._add_viewing(held)
+        else:
+            self._add_tracking(held is None or held.has_pixels)
+
+    def _add_tracking(self, has_pixels: bool = True) -> None:
         arguments, registration = self._arguments, self._arguments["registration"]
         drawn_too = {"geometry.fixed_frame": arguments["fixed_frame"], "zones": arguments["zones"]}
         tracker = self._add(
@@ -142,11 +192,32 @@ class Plan:
         # A replay must not depend on how soon the registration topic arrives.
         if registration == "identity" or ("input" in arguments and os.path.isfile(registration)):
             tracker.given["registration"] = registration
-        self._add("registration_node", {"registration": registration})
-        visualizer = self._add("visualizer_node", drawn_too)
-        visualizer.implied.update({name: value for name in drawn_too if (value := self.value("tracker_node", name))})
-        if self.is_on("rviz") and "geometry.fixed_frame" not in visualizer.implied:
+        if has_pixels:
+            self._add("registration_node", {"registration": registration})
+        elif tracker.given.setdefault("detector", "topic").lower() != "topic" or self.is_on("faces"):
+            raise InputError("the bag has detections and no images: leave out detector and faces")
+        self._add_visualizer(drawn_too, {name: self.value("tracker_node", name) for name in drawn_too})
+        if self.is_on("faces"):
+            self._add("face_cluster_node")
+
+    def _add_viewing(self, results: Results) -> None:
+        """Recorded tracks need no tracker. The visualizer draws only what was not recorded."""
+        if unused := [name for name in _TRACKING_ARGUMENTS if self._arguments[name].lower() not in _OFF]:
+            self.warnings.append(f"the bag has no images to track again, so these do nothing: {', '.join(unused)}")
+        recorded = [name for name in ("markers", "image_tracks") if name in results.topics.values()]
+        if "image_tracks" in recorded and self.holds("player_node", "blur"):
+            raise InputError("blur cannot change pictures that are already recorded: leave it out")
+        given = {"geometry.fixed_frame": self._arguments["fixed_frame"], "zones": self._arguments["zones"]}
+        visualizer = self._add_visualizer(given, {"geometry.fixed_frame": results.fixed_frame()})
+        visualizer.remappings.extend((name, f"_unused/{name}") for name in recorded)
+
+    def _add_visualizer(self, given: Mapping[str, Any], implied: Mapping[str, Any]) -> Launched:
+        visualizer = self._add("visualizer_node", given)
+        visualizer.implied.update({name: value for name, value in implied.items() if value})
+        is_viewed = self.is_on("rviz") or self._arguments["record"].lower() not in _OFF
+        if is_viewed and not self.value("visualizer_node", "geometry.fixed_frame"):
             visualizer.implied["draw.marker_frame"] = "ground"
+        return visualizer
 
     def _add_recorder(self) -> None:
         bag = self._arguments["record"]
@@ -157,43 +228,35 @@ class Plan:
             bag = ""
         if bag or any(name.startswith("record.") for name in self._everywhere):
             recorder = self._add("recorder_node", {"record.bag": bag})
-            if self.holds("tracker_node", "use_sim_time"):
+            if self.uses_sim_time:
                 recorder.implied["use_sim_time"] = True
 
-    def _add_player(self) -> None:
-        arguments = self._arguments
-        passed_on = ("input", "thermal", "visible_topic", "thermal_topic", "depth_topic", "speed")
-        player = self._add(
-            "player_node",
-            {f"player.{name}": arguments[name] for name in passed_on}
-            | {f"player.{name}": self._switch(name) for name in ("loop", "lossless")},
+    def _connect_player(self) -> None:
+        """The player starts last, and waits for the nodes that must not miss the first frame."""
+        player = self._nodes["player_node"] = self._nodes.pop("player_node")
+        paired = [name for name in ("tracker_node", "face_cluster_node") if name in self._nodes]
+        listeners = paired + ["rviz"] * self.is_on("rviz")
+        if recording := "recorder_node" in self._nodes:
+            listeners.append("recorder_node")
+        draws = recording and (
+            self.value("recorder_node", "record.video") or self.holds("recorder_node", "record.images")
         )
-        listeners = [name for name in ("tracker_node", "face_cluster_node") if name in self._nodes]
-        player.implied["player.lossless"] = True
-        player.implied["player.wait_for"] = ",".join(listeners + ["recorder_node"] * ("recorder_node" in self._nodes))
+        listeners += ["visualizer_node"] if draws or not paired else []
+        player.implied["player.wait_for"] = ",".join(listeners)
         player.implied["player.publish_clock"] = self.uses_sim_time
-        for name in listeners:
+        for name in paired:
             self._nodes[name].implied["pairing.lossless"] = self.holds("player_node", "player.lossless")
-            if arguments["lossless"]:
+            if self._arguments["lossless"]:
                 self._nodes[name].given.setdefault("pairing.lossless", self.is_on("lossless"))
-        source = self.value("player_node", "player.input")
-        if not source:
+        if not self.value("player_node", "player.input"):
             # The generated scene's lights soon go off, and its cameras have no clock offset to measure.
             self._nodes["registration_node"].implied["rig.first_after"] = 0.3
             if not self.value("tracker_node", "onnx.model"):
                 # Its drawn people need no network, so a first try needs no download. The drive has detections.
                 drives = self.value("player_node", "player.scene") == "drive"
                 self._nodes["tracker_node"].implied["detector"] = "topic" if drives else "background"
-        elif arguments["detections_topic"] and _is_bag(str(source)):
-            player.given.setdefault("player.detections_topic", arguments["detections_topic"])
 
 
 def _info_beside(image_topic: str) -> str:
     base = image_topic.removesuffix("/compressed").removesuffix("/ffmpeg")
-    return image_topic and os.path.join(os.path.dirname(base), "camera_info")
-
-
-def _is_bag(source: str) -> bool:
-    from mot_ros.io.inputs.bag_folder import is_bag
-
-    return is_bag(Path(source))
+    return "" if base in ("", "none") else os.path.join(os.path.dirname(base), "camera_info")

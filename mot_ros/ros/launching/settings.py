@@ -8,7 +8,14 @@ from typing import Any
 
 from mot_ros.core.settings import unknown_setting, updated, walk
 
-_LAUNCH_OWN = ("launch-prefix", "launch-prefix-filter", "emulate_tty", "sigterm_timeout", "sigkill_timeout")
+_LAUNCH_OWN = (
+    "ros_namespace",
+    "launch-prefix",
+    "launch-prefix-filter",
+    "emulate_tty",
+    "sigterm_timeout",
+    "sigkill_timeout",
+)
 
 
 def typed_settings(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import collections
 import importlib
+import math
 import threading
 import time
 import traceback
@@ -18,6 +19,7 @@ from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from mot_ros.core.errors import InputError
+from mot_ros.core.jit import on_compile
 from mot_ros.core.notices import Notice, Notices
 from mot_ros.core.runtime import end_start_up
 from mot_ros.core.settings import updated, walk
@@ -26,6 +28,7 @@ from mot_ros.ros.settings import NodeSettings
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _PASSING_SECONDS = 10.0  # Long enough for a person to see an event in the diagnostics.
+_COMPILING_SECONDS = 60.0  # A pause this long between two kernels ends one round of compiling.
 _FAILURES_FOR_ERROR = 3  # One bad frame is a warning. This many in a row mean that the node does not do its job.
 
 REFUSED_INPUT = Notice(
@@ -76,6 +79,8 @@ class ManagedNode(LifecycleNode):
         self.every(1.0, self._publish_diagnostics)
         self.add_on_set_parameters_callback(self._on_parameters)
         self._worker: threading.Thread | None = None
+        self._compiled_at = -math.inf
+        on_compile(self._on_compile)
 
     def configure(self, settings: NodeSettings, changed: set[str] | None) -> None:
         """Load and compile for `settings`, or raise InputError and change nothing. `changed` is None the first time."""
@@ -130,7 +135,18 @@ class ManagedNode(LifecycleNode):
             for transition in (self.trigger_configure, self.trigger_activate):
                 if transition() != TransitionCallbackReturn.SUCCESS:
                     raise InputError(self._failure)
+        else:
+            name = self.get_fully_qualified_name()
+            log.info(self, f"waiting for a lifecycle manager, or `ros2 lifecycle set {name} configure`, then activate")
         self.started = True
+
+    def _on_compile(self) -> None:
+        since, self._compiled_at = time.monotonic() - self._compiled_at, time.monotonic()
+        if since > _COMPILING_SECONDS:
+            log.info(self, "compiling for this machine: it can take a minute, and later starts reuse the result")
+        if since > 1 and not self.active:
+            # Configuring holds up the timer that would publish them.
+            self._publish_diagnostics()
 
     def close(self) -> None:
         if self.active:
@@ -237,11 +253,12 @@ class ManagedNode(LifecycleNode):
         problems = list(self.notices.active.copy().values())
         if failing := self.active and self._failed_in_a_row >= _FAILURES_FOR_ERROR:
             problems.insert(0, f"the last {self._failed_in_a_row} frames all failed")
+        idle = "compiling" if now - self._compiled_at < 1 else "not active"
         level = DiagnosticStatus.WARN if problems else DiagnosticStatus.OK
         status = DiagnosticStatus(
             level=DiagnosticStatus.ERROR if self._failure or failing else level,
             name=self.get_fully_qualified_name(),
-            message=self._failure or "; ".join(problems) or ("running" if self.active else "not active"),
+            message=self._failure or "; ".join(problems) or ("running" if self.active else idle),
             hardware_id=self.get_namespace(),
             values=[KeyValue(key=key, value=value) for key, value in values.items()],
         )
