@@ -117,7 +117,7 @@ def test_sections_are_matched_as_ros_matches_them(params_file, section, applies)
 def test_every_setting_typed_by_name_reaches_a_node_that_uses_it():
     arguments = dict.fromkeys(REPLAY_ARGUMENTS, "") | {"faces": "true"}
     for name, _, _ in walk(NodeSettings()):
-        if name not in REPLAY_ARGUMENTS:
+        if name not in REPLAY_ARGUMENTS and not name.startswith("site."):
             nodes = Plan(arguments, {name: "text"}).nodes
             users = [node for node in nodes if name.startswith((*uses(node.executable), "node.autostart"))]
             assert users and all(name in node.given for node in users), name

@@ -1,4 +1,4 @@
-# What release 0.1.0 offered. Settings list values that must stay valid; * marks a keyword-only argument.
+# What 17c2cb3 offered. Settings list values that must stay valid; * marks a keyword-only argument.
 names: [Camera, Detections, InputError, Location, Pipeline, Registration, Scene, Settings, Track, TrackState, open_input,
   register_images, run]
 calls:
