@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import collections
-import contextlib
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -11,10 +10,9 @@ from typing import Any
 from rclpy.qos import qos_profile_sensor_data
 from rosgraph_msgs.msg import Clock
 
-from mot_ros.core.errors import InputError
 from mot_ros.core.notices import Notice
 from mot_ros.core.types import NANOSECONDS
-from mot_ros.geometry.camera import CameraModel, from_camera_info, is_rectified
+from mot_ros.geometry.camera import CameraModel
 from mot_ros.io import messages
 from mot_ros.io.inputs.calibration import read_calibration
 from mot_ros.io.recording import Recording
@@ -78,24 +76,20 @@ class PlayerNode(ManagedNode):
                 log.info(self, "the bag holds tracks and no camera images, so they are played as they were recorded")
                 self._replay = ResultReplay(self, source)
             else:
-                self._replay = CameraReplay(self, source, camera, settings.player)
+                self._replay = CameraReplay(self, source, camera, settings)
             if settings.player.publish_clock and self._clock_publisher is None:
                 self._clock_publisher = self.create_publisher(Clock, "/clock", 10)
             self._playback = self._play()
 
     def _open(self, settings: NodeSettings) -> tuple[Recording | Results, CameraModel | None]:
-        player, camera = settings.player, None
+        player = settings.player
         if not (player.input or player.thermal):
             if player.scene == "drive":
                 drive, rate = Drive(settings.seed), player.fps or 15.0
                 return drive.recording(player.scene_seconds, rate, rate, scan_rate=10.0), drive.camera
             scene = Scene(settings.seed)
             return scene.recording(player.scene_seconds, player.fps or 25.0), scene.camera
-        source = open_replay(player, self.notices)
-        if isinstance(source, Recording) and source.camera_info:
-            with contextlib.suppress(InputError):
-                camera = from_camera_info(source.camera_info, is_rectified(source.topic, settings.geometry.image))
-        return source, camera
+        return open_replay(player, self.notices), None
 
     def _on_tracks(self, message: TrackArray) -> None:
         stamp_ns = messages.nanoseconds(message.header.stamp)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import collections
+import contextlib
 import functools
 import time
 from collections.abc import Callable, Iterator
@@ -16,7 +17,7 @@ from vision_msgs.msg import Detection2DArray
 from mot_ros.core.errors import InputError
 from mot_ros.core.notices import Notice
 from mot_ros.core.types import CAMERAS, Array, Camera
-from mot_ros.geometry.camera import CameraModel
+from mot_ros.geometry.camera import CameraModel, from_camera_info, is_rectified
 from mot_ros.geometry.scan import Scan
 from mot_ros.geometry.transforms import Link
 from mot_ros.io import messages
@@ -25,7 +26,7 @@ from mot_ros.io.recording import ASSUMED_RATE, Found, Links, Recording, Shot
 from mot_ros.ros import conversions
 from mot_ros.ros.node.base import LATCHED, ManagedNode, ros_class
 from mot_ros.ros.recorded import Results
-from mot_ros.ros.settings import PlayerSettings
+from mot_ros.ros.settings import NodeSettings
 
 _QUEUE, _IMAGE_QUEUE = 100, 24  # Both are more than a lossless replay has in flight.
 # A subscriber that wants a latched topic hears only a publisher that keeps its messages; any other hears it too.
@@ -76,10 +77,14 @@ class Replay:
 
 class CameraReplay(Replay):
     def __init__(
-        self, node: ManagedNode, recording: Recording, camera: CameraModel | None, settings: PlayerSettings
+        self, node: ManagedNode, recording: Recording, camera: CameraModel | None, settings: NodeSettings
     ) -> None:
+        """With no `camera`, the recording's own camera_info is passed on, and may change, as a zoom lens's does."""
         super().__init__(node)
-        self._recording, self._camera, self._settings = recording, camera, settings
+        self._recording, self._camera, self._settings = recording, camera, settings.player
+        self._is_camera_given, self._camera_info = camera is not None, None
+        self._rectified = is_rectified(recording.topic, settings.geometry.image)
+        self._take_camera_info(recording.camera_info)
         self._statics: dict[str, Link] = {}
         self._epoch_ns: int | None = 0 if recording.has_clock else None
         self.has_pixels, self.rate = recording.has_pixels, recording.rate
@@ -87,7 +92,7 @@ class CameraReplay(Replay):
         for each in CAMERAS:
             self._offer(_topic(each, "camera_info"), CameraInfo, 10)
             if each in recording.cameras and self.has_pixels:
-                self._offer(_topic(each), CompressedImage if settings.compressed else Image, _IMAGE_QUEUE)
+                self._offer(_topic(each), CompressedImage if self._settings.compressed else Image, _IMAGE_QUEUE)
         for topic, kind, qos, held in (
             ("/tf", TFMessage, _QUEUE, recording.transforms),
             ("/tf_static", TFMessage, LATCHED, recording.transforms),
@@ -97,6 +102,12 @@ class CameraReplay(Replay):
         ):
             if held:
                 self._offer(topic, kind, qos)
+
+    def _take_camera_info(self, message: Any) -> None:
+        if message and message is not self._camera_info and not self._is_camera_given:
+            self._camera_info = message
+            with contextlib.suppress(InputError):
+                self._camera = from_camera_info(message, self._rectified)
 
     def _offer(self, topic: str, kind: Any, qos: Any) -> None:
         name = self._node.resolve_topic_name(topic) + "/compressed" if kind is CompressedImage else topic
@@ -144,6 +155,7 @@ class CameraReplay(Replay):
 
     def _publish_frame(self, shot: Shot, image: Array | None, stamp_ns: int) -> None:
         header = messages.header_message(ros_class, stamp_ns, shot.frame_id or self._settings.frame_id)
+        self._take_camera_info(getattr(shot, "camera_info", None) if shot.camera is self._recording.lead else None)
         if self._camera and shot.camera is self._recording.lead:
             info = conversions.camera_info_message(self._camera)
             info.header = header
