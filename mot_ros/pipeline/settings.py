@@ -37,12 +37,12 @@ else:
 class Settings(ZoneSettings, DetectorSettings, _TrackerGroups):
     """Every setting, with a group for each tracker under the tracker's name."""
 
-    tracker: str = setting("sparse", "The tracker.", choices=TRACKERS, restarts=True)
+    tracker: str = setting("sparse", "The tracker.", choices=TRACKERS)
     boxes: tuple[float, ...] = setting(
         (), "Track only these boxes: x, y, width, height of each in the first frame.", restarts=True
     )
     registration: str = setting("", "Path of a registration file, or `identity` for cameras that are aligned.")
-    seed: int = setting(0, "Seed of the random generator.", (0, 2**31 - 1), restarts=True)
+    seed: int = setting(0, "Seed of the random generator.", (0, 2**31 - 1))
     max_tracks: int = setting(200, "Most live tracks.", (1, limits.MAX_TRACKS))
     follow: str = setting("none", "Whom to take as the target while there is none.", choices=("none", "nearest"))
     blur: bool = setting(False, "Hide faces and heads in every picture that is written or published.")

@@ -7,9 +7,9 @@ from support import ROOT, each_tracker
 
 SCRIPT = """
 import gc, sys
-from numba.core.dispatcher import Dispatcher
 from mot_ros import Detections, Pipeline, Scene, Settings
 from mot_ros.pipeline.warmup import warm_up
+from numba.core.dispatcher import Dispatcher
 
 def compiled():
     kernels = [each for each in gc.get_objects() if type(each).__mro__.count(Dispatcher)]

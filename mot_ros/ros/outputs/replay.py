@@ -155,7 +155,7 @@ class CameraReplay(Replay):
 
     def _publish_frame(self, shot: Shot, image: Array | None, stamp_ns: int) -> None:
         header = messages.header_message(ros_class, stamp_ns, shot.frame_id or self._settings.frame_id)
-        self._take_camera_info(getattr(shot, "camera_info", None) if shot.camera is self._recording.lead else None)
+        self._take_camera_info(shot.camera_info if shot.camera is self._recording.lead else None)
         if self._camera and shot.camera is self._recording.lead:
             info = conversions.camera_info_message(self._camera)
             info.header = header
