@@ -188,14 +188,18 @@ for live, name in ((True, "live.mp4"), (True, "live.mkv"), (False, "file.mp4")):
     for index in range(60):
         add(np.full((64, 64, 3), index, np.uint8), index / 10)
     setattr(sys, name, add)
+sys.modules["av"] = None
+add = open_video(Outputs(live=True), "opencv.mp4", 10)
+for index, noise in enumerate(np.random.default_rng(0).integers(0, 255, (60, 240, 320, 3), np.uint8)):
+    add(noise, index / 10)
 os.kill(os.getpid(), signal.SIGKILL)
 """
 
 
 def test_a_kill_leaves_playable_video_and_nothing_hidden():
     assert subprocess.run([sys.executable, "-c", KILLED], env=os.environ | {"PYTHONPATH": str(ROOT)}).returncode == -9
-    assert sorted(os.listdir()) == ["file.partial1.mp4", "live.mkv", "live.mp4", "seq"]
-    for name in ("file.partial1.mp4", "live.mkv", "live.mp4"):
+    assert sorted(os.listdir()) == ["file.partial1.mp4", "live.mkv", "live.mp4", "opencv.mp4", "seq"]
+    for name in ("file.partial1.mp4", "live.mkv", "live.mp4", "opencv.mp4"):
         assert frame_times(name)[-1] > 3.8
 
 

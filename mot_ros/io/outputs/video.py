@@ -67,10 +67,12 @@ class _H264:
 class _OpenCvVideo:
     """OpenCV knows one frame rate, so frames are repeated or left out to keep time. It reports no failed write."""
 
-    def __init__(self, draft: Path, rate: float, size: Size) -> None:
+    def __init__(self, draft: Path, rate: float, size: Size, live: bool) -> None:
         self._draft, self._rate, self._count, self._last = draft, round(rate, 2), 0, None
         codec = "MJPG" if draft.suffix.lower() == ".avi" else "mp4v"
-        with _plain_name(draft) as name:
+        # OpenCV takes no options for the container, but under this suffix FFmpeg writes an MP4 that survives a kill.
+        suffix = ".ismv" if live and draft.suffix.lower() in (".mp4", ".mov") else draft.suffix
+        with _plain_name(draft, suffix) as name:
             self._writer = cv2.VideoWriter(name, cv2.CAP_FFMPEG, cv2.VideoWriter.fourcc(*codec), self._rate, size)
         if not self._writer.isOpened():
             self._check_room()
@@ -94,16 +96,16 @@ class _OpenCvVideo:
     def close(self) -> None:
         self._writer.release()
         self._check_room()
-        with _plain_name(self._draft) as name:
+        with _plain_name(self._draft, self._draft.suffix) as name:
             if cv2.VideoCapture(name, cv2.CAP_FFMPEG).get(cv2.CAP_PROP_FRAME_COUNT) < self._count - 1:
                 raise OSError("it does not play; the disk may be full")
 
 
 @contextlib.contextmanager
-def _plain_name(path: Path) -> Iterator[str]:
+def _plain_name(path: Path, suffix: str) -> Iterator[str]:
     """A link to `path`, as OpenCV crashes on a name that is not UTF-8."""
     with tempfile.TemporaryDirectory() as folder:
-        link = Path(folder, "video" + path.suffix)
+        link = Path(folder, "video" + suffix)
         link.symlink_to(path)
         yield str(link)
 
@@ -129,7 +131,7 @@ def open_video(outputs: Outputs, path: str | Path, rate: float) -> Callable[[Arr
             if encoder is None:
                 size = size_of(image)
                 encoder = (
-                    _OpenCvVideo(target, rate, size)
+                    _OpenCvVideo(target, rate, size, outputs.live)
                     if isinstance(target, Path)
                     else _H264(target, container, rate, size)
                 )
