@@ -14,7 +14,7 @@ from mot_ros.core import boxes
 from mot_ros.core.errors import InputError
 from mot_ros.core.limits import MIN_IMAGE_SIDE
 from mot_ros.core.notices import Notice, Notices
-from mot_ros.core.types import Array, Detections, Foreground, Frame, Size, Track, size_of
+from mot_ros.core.types import Array, Detections, Foreground, Frame, Size, Track
 from mot_ros.detection.settings import DetectorSettings
 from mot_ros.detection.trials import Trials, strength
 from mot_ros.vision.imaging import grey, turned, working_copy
@@ -27,6 +27,7 @@ _HEAD_START = 0.4
 """The evidence that a turn needs to replace the expected one: about one clear person."""
 _TWIN_SCORE, _SAME_SCENE = 0.5, 0.6
 """People with this score must be in both halves of a double picture, whose edges must correlate this well."""
+_HALVES_INTERVAL = 1.0
 
 TURNED = Notice(
     "the picture seems to need a turn of {degrees} degrees, and is searched so: set rotate (--rotate) to be sure",
@@ -52,39 +53,40 @@ class View:
     region: tuple[int, int, int, int]
     turns: int
 
+    @property
+    def matrix(self) -> Array:
+        """The 3x3 transform of points from the image to the view."""
+        origin, across, down = self.from_image(np.eye(3, 4, -1))[:, :2]
+        return np.vstack([np.column_stack([across - origin, down - origin, origin]), (0, 0, 1)])
+
     def from_image(self, image_boxes: Array) -> Array:
         return _turned_boxes(image_boxes - (*self.region[:2], 0, 0), self.region[2:], self.turns)
-
-    @property
-    def placement(self) -> Placement:
-        return self.region, self.turns
-
-    def tracks_in_view(self, tracks: list[Track]) -> list[Track]:
-        if self.frame is self.source:
-            return tracks
-        moved = self.from_image(boxes.stack(each.box for each in tracks))
-        return [replace(each, box=box) for each, box in zip(tracks, moved)]
 
     def to_image(self, view_boxes: Array) -> Array:
         return _turned_boxes(view_boxes, self.frame.size, -self.turns) + (*self.region[:2], 0, 0)
 
-    def detections_in_view(self, found: Detections) -> Detections:
-        if self.frame is self.source:
-            return found
-        if (foreground := found.foreground) is not None:
-            part = foreground.mask[boxes.window(np.array(self.region) * foreground.scale, size_of(foreground.mask))]
-            foreground = Foreground(turned(part, self.turns), foreground.scale)
-        return replace(found, boxes=self.from_image(found.boxes), foreground=foreground)
+    def tracks_in(self, tracks: list[Track]) -> list[Track]:
+        """Only their boxes are moved into the view."""
+        return (
+            tracks if self.frame is self.source else [replace(each, box=self.from_image(each.box)) for each in tracks]
+        )
 
-    def detections_in_image(self, found: Detections) -> Detections:
+    def detections_in(self, found: Detections) -> Detections:
+        return self._mapped(found, self.from_image, self.turns)
+
+    def detections_out(self, found: Detections) -> Detections:
+        return self._mapped(found, self.to_image, -self.turns)
+
+    def _mapped(self, found: Detections, move: Callable[[Array], Array], turns: int) -> Detections:
+        """A foreground is always that of a whole view."""
         if self.frame is self.source:
             return found
-        if (foreground := found.foreground) is not None:
-            part, scale = turned(foreground.mask, -self.turns), foreground.scale
-            left, top = (round(each * scale) for each in self.region[:2])
-            right, below = (round((self.source.size[i] - self.region[i] - self.region[i + 2]) * scale) for i in (0, 1))
-            foreground = Foreground(np.pad(part, ((top, below), (left, right))), scale)
-        return replace(found, boxes=self.to_image(found.boxes), foreground=foreground)
+        foreground = found.foreground and Foreground(turned(found.foreground.mask, turns), found.foreground.scale)
+        return replace(found, boxes=move(found.boxes), foreground=foreground)
+
+
+def whole_view(frame: Frame, turns: int) -> View:
+    return view_of(frame, ((0, 0, *frame.size), turns))
 
 
 def view_of(frame: Frame, placement: Placement) -> View:
@@ -106,7 +108,7 @@ def _turned_boxes(given: Array, size: Size, turns: int) -> Array:
     """Where boxes in an image of `size` are after clockwise quarter turns."""
     for turn in range(turns % 4):
         left, top, width, height = given.T
-        given = np.column_stack([size[1 - turn % 2] - top - height, left, height, width])
+        given = np.stack([size[1 - turn % 2] - top - height, left, height, width], axis=-1)
     return given
 
 
@@ -121,7 +123,7 @@ class Mount:
     def reset(self) -> None:
         self._expected = self._settings.rotate // 90 % 4
         self._trials = Trials([_HEAD_START, 0, 0, 0], doubtful_interval=2.5, settled_interval=30.0)
-        self._crop = self._settings.crop
+        self._crop, self._halves_compared = self._settings.crop, -math.inf
         for notice in (TURNED, TWO_VIEWS):
             self._notices.clear(notice)
 
@@ -154,7 +156,10 @@ class Mount:
     def check_for_two_views(self, frame: Frame, found: Detections) -> None:
         """Crop to the first half of a picture whose halves show the same people in the same scene."""
         people = found.boxes[found.scores >= _TWIN_SCORE]
-        for axis in (0, 1) if len(people) > 1 and not self._crop and frame.images else ():
+        if len(people) < 2 or self._crop or frame.stamp - self._halves_compared < _HALVES_INTERVAL:
+            return
+        self._halves_compared = frame.stamp
+        for axis in (0, 1):
             if _are_twins(people, axis, frame.size[axis] / 2) and _halves_match(frame, axis):
                 self._crop = (0, 0, frame.size[0] // (2 - axis), frame.size[1] // (1 + axis))
                 self._notices.say(TWO_VIEWS, crop=",".join(map(str, self._crop)))

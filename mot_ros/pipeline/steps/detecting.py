@@ -13,7 +13,7 @@ from mot_ros.core.notices import Notice
 from mot_ros.core.types import Detections, Frame, Track
 from mot_ros.detection.base import DetectorContext, one_class_each
 from mot_ros.detection.given import GivenDetections
-from mot_ros.detection.mount import Mount, Placement, View, view_of
+from mot_ros.detection.mount import Mount, Placement, View, whole_view
 from mot_ros.detection.registry import create_detector
 from mot_ros.detection.scores import ScoreScale
 from mot_ros.pipeline.settings import Settings
@@ -67,11 +67,7 @@ class Detecting:
         self.reset()
 
     def reset(self) -> None:
-        if self._pending:
-            # The detector must not be reset while it runs.
-            self._pending[1].exception()
-        if self.detector:
-            self.detector.reset()
+        self._reset_detector()
         self._mount.reset()
         self._placement: Placement | None = None
         self._pending, self._recent = None, RecentFrames()
@@ -124,30 +120,35 @@ class Detecting:
         view = self._settled_view(frame)
         frame.quarter_turns = view.turns
         found = None if found is None else self._cleaned(found, view)
-        if not (self.detector and frame.images and wanted and given is None):
-            return found
-        found = None if found is None else view.detections_in_view(found)
-        found = self.detector.add_blobs(view.frame, found, view.tracks_in_view(expected))
-        return None if found is None else view.detections_in_image(found)
-
-    def view(self, frame: Frame) -> View:
-        """The part of the frame in which `detect` has just searched, upright."""
-        return view_of(frame, self._placement or self._mount.placement(frame.size))
+        if self.detector and frame.images and wanted and given is None:
+            found = None if found is None else view.detections_in(found)
+            found = self.detector.add_blobs(view.frame, found, view.tracks_in(expected))
+            found = None if found is None else view.detections_out(found)
+        return None if found is None else self._mount.inside(found, frame.size)
 
     def _settled_view(self, frame: Frame) -> View:
+        """The whole frame, upright. What was learned of the picture is forgotten when its turn or crop changes."""
         placement = self._mount.placement(frame.size)
         if self._placement not in (None, placement) and self.detector:
-            if self._pending:
-                # The detector must not be reset while it runs.
-                self._pending[1].exception()
-            self.detector.reset()
+            self._reset_detector()
+        if placement[1] != (self._placement[1] if self._placement else 0):
+            # A calibration tells sizes in the image's own pixels, so in a turned view they are learned instead.
+            self._context.person_size.calibrate(None)
         self._placement = placement
-        return view_of(frame, placement)
+        return whole_view(frame, placement[1])
+
+    def _reset_detector(self) -> None:
+        if self._pending:
+            # It must not be reset while it runs.
+            self._pending[1].exception()
+        if self.detector:
+            self.detector.reset()
 
     def _run_detector(self, frame: Frame, expected: list[Track]) -> Detections:
         assert self.detector
-        view = self._mount.upright(frame, self.detector.probe)
-        found = view.detections_in_image(self.detector.detect(view.frame, view.tracks_in_view(expected)))
+        # A network gains resolution from a crop. Background subtraction has to cover what the tracker sees.
+        view = self._mount.upright(frame, self.detector.probe) if self.detector.is_slow else self._settled_view(frame)
+        found = view.detections_out(self.detector.detect(view.frame, view.tracks_in(expected)))
         self._mount.check_for_two_views(frame, found)
         return found
 
@@ -191,7 +192,7 @@ class Detecting:
 
     def _cleaned(self, detections: Detections, view: View) -> Detections:
         self._runs, frame = self._runs + 1, view.source
-        cleaned = self._mount.inside(self._usable(detections, frame), frame.size)
+        cleaned = self._usable(detections, frame)
         cleaned.scores = self._scores(cleaned.scores)
         strong = cleaned.scores >= self._high_score
         if cleaned.foreground is None:

@@ -52,6 +52,17 @@ class MotionPrior:
         speeds = self.speed_mean * zoom, self.speed_deviation * zoom
         return MotionPrior(size, self.known, self.directions, *speeds, self.obstacles)
 
+    def turned(self, turns: int) -> MotionPrior:
+        """For the picture after clockwise quarter turns."""
+        if not turns % 4:
+            return self
+        directions, mean, deviation = (
+            np.roll(np.rot90(getattr(self, name), -turns), turns * DIRECTIONS // 4, 2).copy() for name in _FIELDS
+        )
+        known = np.rot90(self.known, -turns).copy()
+        obstacles = None if self.obstacles is None else np.rot90(self.obstacles, -turns).copy()
+        return MotionPrior(self.size[::-1] if turns % 2 else self.size, known, directions, mean, deviation, obstacles)
+
     def screened(self, box: Array) -> float:
         """The share of a person's head and trunk that lies in obstacles."""
         if self.obstacles is None:
