@@ -31,7 +31,7 @@ def run(options: argparse.Namespace) -> None:
         write = outputs.text(options.output)
         for result in shared.progress(results, recording):
             frames, number, found = frames + 1, max(result.pair.number, number + 1), result.detections
-            if found is not None and not found.blobs_only:
+            if found is not None and not found.movers_only:
                 write("".join(mot.format_row(number, -1, *each) for each in zip(found.boxes, found.scores)))
                 count += len(found)
     shared.say(options, f"{shared.counted(count, 'detection')} in {shared.counted(frames, 'frame')}: {options.output}")

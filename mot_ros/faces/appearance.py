@@ -18,14 +18,12 @@ _MIN_SATURATION, _MIN_VALUE = 26, 40
 _HALVES = np.array([[0.0, 0, _SIDE, _SIDE], [0, _SIDE, _SIDE, _SIDE]])
 _COVARIANCE_FEATURES = 11
 _EVENNESS = 0.85
-"""Not quite 1, as how dark a face is also says who it is."""
-_CLOTHES_WIDTH = 1.6  # faces: within the shoulders
-_CLOTHES_TOP = 1.8  # faces: below the neck
-_CLOTHES_HEIGHT = 0.8
+"""How fully exposure is normalised. Under 1, since skin tone also tells people apart."""
+_CLOTHES_WIDTH, _CLOTHES_TOP, _CLOTHES_HEIGHT = 1.6, 1.8, 0.8
 """In face sizes: the chest, below the collar and between the arms."""
 
 TYPICAL_DISTANCE = {"hsv": 0.22, "rgb": 0.2, "zncc": 0.35, "covariance": 1.6}
-"""Roughly how far apart two looks at one person are."""
+"""The usual distance between two descriptors of one person."""
 
 
 def describe(image: Array, box: Array, measure: str) -> Array:

@@ -12,7 +12,7 @@ from mot_ros.faces import appearance, partition, rejoin
 from mot_ros.faces.face import Face
 from mot_ros.faces.settings import FaceSettings
 
-# A link may cost 10.6 at the default `start_rate`. Looks, motion or time alone never forbid a plausible one.
+# A link may cost 10.6 at the default `start_rate`. Appearance, motion or time alone never forbid a plausible one.
 _APPEARANCE_WEIGHT = 2.5
 _MOTION_SCALE = 0.45  # what one person's links reach, so that the terms weigh alike
 _TIME_SCALE = 0.9  # likewise
@@ -20,13 +20,13 @@ _GAP_COST = 0.5  # of two links, the shorter wins
 
 
 @dataclass
-class Links:
+class FaceLinks:
     earlier: Array
     later: Array
     costs: Array
 
 
-def link_costs(faces: list[Face], settings: FaceSettings) -> Links:
+def link_costs(faces: list[Face], settings: FaceSettings) -> FaceLinks:
     """The sum of the squared appearance, motion and time dissimilarities, each over its scale."""
     index = {each: position for position, each in enumerate(faces)}
     rows = [
@@ -41,7 +41,7 @@ def link_costs(faces: list[Face], settings: FaceSettings) -> Links:
     else:
         # A prediction over a longer gap is allowed to miss by more, and pays for that allowance.
         widening = 1 + terms[:, 2] + 0.3 * gaps
-        # Light and pose change on a walk, so looks are expected to drift, and a change of looks is never fatal.
+        # Light and pose change on a walk, so appearance is expected to drift, and its cost grows only slowly.
         drift = appearance.TYPICAL_DISTANCE[settings.appearance] * (1 + np.sqrt(gaps))
         costs = _APPEARANCE_WEIGHT * np.log1p((terms[:, 0] / drift) ** 2)
         costs += (
@@ -50,10 +50,10 @@ def link_costs(faces: list[Face], settings: FaceSettings) -> Links:
             + (terms[:, 2] / _TIME_SCALE) ** 2
             + _GAP_COST * gaps
         )
-    return Links(table[:, 0].astype(int), table[:, 1].astype(int), costs)
+    return FaceLinks(table[:, 0].astype(int), table[:, 1].astype(int), costs)
 
 
-def cluster(faces: list[Face], settings: FaceSettings, links: Links | None = None) -> list[list[Face]]:
+def cluster(faces: list[Face], settings: FaceSettings, links: FaceLinks | None = None) -> list[list[Face]]:
     """Each person's faces in order of time, people in order of appearance. False detections are left out."""
     if not faces:
         return []

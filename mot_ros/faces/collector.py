@@ -23,11 +23,11 @@ from mot_ros.io.inputs.detections import DetectionFile
 from mot_ros.vision.imaging import visible_bgr8
 
 _LOST_COST = 0.2
-"""A correlation under 0.8 is something else, such as whoever steps in front."""
+"""A local track ends at a correlation under 0.8, as when someone steps in front."""
 _TEMPLATE_RATE = 0.1
-"""Follows a turn of the head, but not the few frames that an occluder takes."""
+"""How fast the template adapts: enough to follow a turning head, and too little to learn a passing occluder."""
 _NEIGHBOUR_IOU = 0.45
-"""Two heads side by side overlap less."""
+"""Boxes in successive frames that overlap this much are one face."""
 # These three bound the memory and the time of a frame, whatever the rate and the crowd.
 _MAX_FRAMES = 64
 _MAX_FACES = 100
@@ -35,7 +35,7 @@ _MAX_CANDIDATES = 200
 _PORTRAIT_INTERVAL = 0.2
 """Seconds. Portraits that are closer look the same."""
 _HISTORY_POINTS = 8
-"""As many as a velocity is taken from."""
+"""The earlier boxes that a face keeps, to measure its velocity."""
 
 BAD_FACES = Notice(
     "some faces are NaN, empty, outside the image or past {most} a frame, and are skipped",
@@ -59,7 +59,7 @@ class _Extension:
         if cost > _LOST_COST or not (0 <= found[0] < image.shape[1] and 0 <= found[1] < image.shape[0]):
             return False
         self.face.path[stamp], self.stamp = found, stamp
-        self.template += np.float32(_TEMPLATE_RATE) * (local_tracker.look(image, *found) - self.template)
+        self.template += np.float32(_TEMPLATE_RATE) * (local_tracker.template_at(image, *found) - self.template)
         self.template /= np.linalg.norm(self.template) + np.float32(1e-6)
         return True
 
@@ -161,7 +161,7 @@ class FaceCollector:
         settings = self._settings
         for each in {"ends": ended, "all": list(self._latest), "none": []}[settings.local_tracks]:
             self._extensions.append(
-                _Extension(each, local_tracker.look(self._frames[-1][1], *each.path[each.stamp]), each.stamp)
+                _Extension(each, local_tracker.template_at(self._frames[-1][1], *each.path[each.stamp]), each.stamp)
             )
         limit = min(settings.track_time, settings.max_gap)
         self._extensions = [
@@ -171,7 +171,7 @@ class FaceCollector:
     def _extend_backward(self, each: Face, image: Array, neighbour: Face | None) -> None:
         mode = self._settings.local_tracks
         if mode == "all" or (mode == "ends" and neighbour is None):
-            extension = _Extension(each, local_tracker.look(image, *each.path[each.stamp]), each.stamp)
+            extension = _Extension(each, local_tracker.template_at(image, *each.path[each.stamp]), each.stamp)
             for stamp, earlier in reversed(self._frames):
                 if each.stamp - stamp > self._settings.track_time or not extension.step(stamp, earlier):
                     break

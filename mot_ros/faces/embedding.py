@@ -19,7 +19,7 @@ _SIDE = 112
 _LANDMARKS = np.array([(38.3, 51.7), (73.5, 51.5), (56.0, 71.7), (41.5, 92.4), (70.7, 92.2)])
 
 
-class Embedder:
+class FaceEmbedder:
     def __init__(self, path: str) -> None:
         self._network = Network(path, "faces.embedding_model")
         self(np.zeros((_SIDE, _SIDE, 3), np.uint8), np.array([0.0, 0, _SIDE, _SIDE]), None)
@@ -35,9 +35,9 @@ class Embedder:
         return vector / (np.linalg.norm(vector) + 1e-9)
 
 
-def create_embedder(model: str, progress: Callable[[float], None] | None = None) -> Embedder | None:
+def create_embedder(model: str, progress: Callable[[float], None] | None = None) -> FaceEmbedder | None:
     """SFace is large, and knows who people are, so it is downloaded only when `model` names it."""
     if model == "none":
         return None
     path = store.resolve(model, progress) if model else store.find("sface")
-    return Embedder(str(path)) if path else None
+    return FaceEmbedder(str(path)) if path else None

@@ -21,7 +21,7 @@ _WELL_LIT = 110
 _STRAY_SHARE = 0.15
 """Fewer of a person's faces than this fall into the box of someone who passes behind."""
 _FARTHEST_SECONDS = 0.7
-"""About one step: nobody keeps their velocity for longer."""
+"""A velocity is extrapolated for this long at most, which is about one step."""
 
 
 @dataclass(eq=False)

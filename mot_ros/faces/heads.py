@@ -13,10 +13,10 @@ from mot_ros.faces.detectors import TILE, TILE_FACE, FaceDetector, FoundFaces
 from mot_ros.faces.settings import FaceSettings
 from mot_ros.vision.imaging import crop, grey, shrink
 
-_PATIENCE = 0.3
-"""Seconds for which a head that shows no face is still looked at. After that, a search must find it again."""
+_LOST_SECONDS = 0.3
+"""Seconds for which a head that shows no face is still searched for. After that, only a whole-image search finds it."""
 _VELOCITY_RATE = 0.4
-"""Of each new measurement: boxes jitter by about as much as a head moves in a frame."""
+"""The weight of a new velocity measurement. Boxes jitter by about as much as a head moves in a frame."""
 _KEEP_SHARE = 0.8
 """Of `min_score`: a face that is expected needs less evidence than a new one."""
 _SAME_HEAD_IOU = 0.3  # two heads seldom overlap more
@@ -66,7 +66,7 @@ class HeadTracker:
         if not self._settings.search_interval:
             return self._detector.detect(image, least)
         image = _without_haze(image)
-        self._heads = [each for each in self._heads if stamp - each.stamp <= _PATIENCE]
+        self._heads = [each for each in self._heads if stamp - each.stamp <= _LOST_SECONDS]
         places = boxes.stack(each.expected(stamp) for each in self._heads)
         if self._is_search_due(stamp, image):
             new = self._detector.detect(image, _KEEP_SHARE * least).detections.boxes
@@ -75,7 +75,7 @@ class HeadTracker:
                 heads_of(boxes.stack(()) if people is None else people[boxes.usable(people, size_of(image))]),
             ):
                 places = np.vstack([places, more[boxes.iou(more, places).max(axis=1, initial=0) < _SAME_HEAD_IOU]])
-        rows, found = self._look_at(image, places[:_MOST_HEADS])
+        rows, found = self._detect_near(image, places[:_MOST_HEADS])
         known = len(self._heads)
         kept: list[int] = []
         # Where two heads have come upon one face, it goes to the one that expected it there.
@@ -101,7 +101,7 @@ class HeadTracker:
         self._searched, self._thumbnail = stamp, thumbnail
         return True
 
-    def _look_at(self, image: Array, places: Array) -> tuple[Array, FoundFaces]:
+    def _detect_near(self, image: Array, places: Array) -> tuple[Array, FoundFaces]:
         """Which places show a face, and those faces. Each is cut out at one size, so near and far cost the same."""
         if not len(places):
             return np.zeros(0, int), FoundFaces(Detections())

@@ -13,7 +13,7 @@ from mot_ros.faces.rejoin import mean_embedding
 from mot_ros.faces.settings import FaceSettings
 
 _MAX_MERGED_IDS = 32
-"""Bounds a message; a consumer has long since heard of older ones."""
+"""Limits the size of a message. Older merges were published long ago."""
 
 
 @dataclass(eq=False)

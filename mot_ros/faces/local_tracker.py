@@ -16,7 +16,7 @@ _MAX_EVALUATIONS = 70
 
 
 @kernel
-def look(image: Array, x: float, y: float, width: float, height: float) -> Array:
+def template_at(image: Array, x: float, y: float, width: float, height: float) -> Array:
     """The head around (x, y) and the shoulders below it, with zero mean and unit norm."""
     values = np.empty((_ROWS, _COLUMNS, 3), np.float32)
     for row in range(_ROWS):
@@ -40,7 +40,9 @@ def _cost(image: Array, template: Array, start: Array, step: Array) -> float:
     if max(abs(step[0]), abs(step[1])) > _REACH or abs(step[2]) > _GROWTH:
         return 3.0
     zoom = np.exp(step[2])
-    seen = look(image, start[0] + step[0] * start[2], start[1] + step[1] * start[3], start[2] * zoom, start[3] * zoom)
+    seen = template_at(
+        image, start[0] + step[0] * start[2], start[1] + step[1] * start[3], start[2] * zoom, start[3] * zoom
+    )
     return 1 - (seen * template).sum() + 2 * step[2] ** 2
 
 

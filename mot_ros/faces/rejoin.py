@@ -14,7 +14,7 @@ from mot_ros.faces.face import Face, off_course
 from mot_ros.faces.settings import FaceSettings
 
 _REJOIN_DISTANCE = 1.3
-"""In typical distances. Different people are seldom under 2."""
+"""The largest appearance distance for a join, in units of TYPICAL_DISTANCE. Different people are seldom under 2."""
 _REJOIN_GAPS = 1.7
 """Whole chains are better evidence than two faces, so they may bridge this many `max_gap`."""
 _FASTEST = 4.0
@@ -22,22 +22,22 @@ _FASTEST = 4.0
 _BRIEF_GAP = 0.7
 """Seconds for which a walker keeps their course: about a step."""
 _OFF_COURSE = 0.7
-"""In face sizes. Two heads cannot be nearer."""
-_LEAST_TURNS = 4
-"""One face that passes behind another hands over once or twice, never this often."""
+"""In face sizes: the largest miss of a prediction, which is less than the distance between two heads."""
+_LEAST_ALTERNATIONS = 4
+"""Two people who cross swap chains once or twice. More swaps than that mean one person."""
 _PACE_FACES = 12
-"""Fewer do not show how fast a face grows."""
+"""The fewest faces from which to measure how fast someone approaches."""
 _SIZE_MISS = 0.25
 """In log size: about what the jitter of that pace comes to over a few seconds."""
 _NEARER = 1.25
-"""Heads, and the boxes of one head, differ by less."""
+"""A face that is this many times larger than another is nearer the camera."""
 _SHOULDERS = 2.0
 """How far a body reaches to each side, in widths of its face, with an arm's swing."""
 
 
 def join_walks(chains: list[list[Face]], settings: FaceSettings) -> list[list[Face]]:
     """The surest kind of evidence first."""
-    for evidence in (_by_turns, _by_looks, _by_course, _by_approach):
+    for evidence in (_by_alternation, _by_appearance, _by_course, _by_approach):
         chains = _join(chains, evidence(chains, settings))
     return chains
 
@@ -47,12 +47,12 @@ def join_returns(people: list[list[Face]], settings: FaceSettings) -> list[list[
 
 
 def mean_embedding(faces: list[Face]) -> Array | None:
-    """Weighted by quality, and of unit length."""
-    vectors = [each.embedding * (each.quality + 1e-6) for each in faces if each.embedding is not None]
+    """Of unit length. Better faces weigh more, but not so much more that one decides."""
+    vectors = [each.embedding * math.sqrt(each.quality + 1e-6) for each in faces if each.embedding is not None]
     return np.sum(vectors, axis=0) / (np.linalg.norm(np.sum(vectors, axis=0)) + 1e-12) if vectors else None
 
 
-def _by_turns(chains: list[list[Face]], settings: FaceSettings) -> list[tuple[float, int, int]]:
+def _by_alternation(chains: list[list[Face]], settings: FaceSettings) -> list[tuple[float, int, int]]:
     """Chains that take turns in one place, as when the light or the codec makes every other frame look different."""
     home = {each: index for index, chain in enumerate(chains) for each in chain}
     turns = collections.Counter(
@@ -62,12 +62,12 @@ def _by_turns(chains: list[list[Face]], settings: FaceSettings) -> list[tuple[fl
         if home.get(earlier, index) != index and motion < _OFF_COURSE / 2
         if chains[index][0].stamp < earlier.stamp and each.stamp < chains[home[earlier]][-1].stamp
     )
-    return [(-count, *pair) for pair, count in turns.items() if count >= _LEAST_TURNS]
+    return [(-count, *pair) for pair, count in turns.items() if count >= _LEAST_ALTERNATIONS]
 
 
 def _by_course(chains: list[list[Face]], settings: FaceSettings) -> list[tuple[float, int, int]]:
-    """A face that comes out from behind someone just where it was heading. That someone hid its clothes, and drew
-    its local track away, so only the detections' own course is left to go by."""
+    """A face that reappears from behind someone where its velocity predicts. The occluder spoils both its appearance
+    and its local track, so only the detections' positions are used."""
     candidates = []
     for first, earlier in enumerate(chains):
         for second in range(first + 1, len(chains)):
@@ -82,7 +82,7 @@ def _by_course(chains: list[list[Face]], settings: FaceSettings) -> list[tuple[f
 
 def _by_approach(chains: list[list[Face]], settings: FaceSettings) -> list[tuple[float, int, int]]:
     """Someone who walked on behind a nearer person for seconds, and comes out at the distance that their pace gives.
-    The light has changed by then, so looks do not tell."""
+    The light has changed by then, so appearance is no help."""
     faces = sorted((each for chain in chains for each in chain), key=lambda each: each.stamp)
     stamps, places = np.array([each.stamp for each in faces]), boxes.centred(boxes.stack(each.box for each in faces))
 
@@ -109,7 +109,7 @@ def _by_approach(chains: list[list[Face]], settings: FaceSettings) -> list[tuple
     return candidates
 
 
-def _by_looks(chains: list[list[Face]], settings: FaceSettings) -> list[tuple[float, int, int]]:
+def _by_appearance(chains: list[list[Face]], settings: FaceSettings) -> list[tuple[float, int, int]]:
     """Chains that could be one walk, and look alike over many faces rather than the two that a link compares."""
     candidates = []
     for first, earlier in enumerate(chains):

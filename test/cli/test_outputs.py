@@ -1,17 +1,22 @@
 """Nothing of a user's is destroyed, and what is written serves as evidence."""
 
+import dataclasses
+import importlib
 import json
 import os
 import resource
 import shutil
+import signal
 import subprocess
 import sys
+import time
 from contextlib import contextmanager
 from pathlib import Path
 
 import av
 import numpy as np
 import pytest
+from driving import drive_bag
 
 from mot_ros.cli.main import main
 from mot_ros.core.atomic import Outputs
@@ -20,9 +25,11 @@ from mot_ros.io import mot
 from mot_ros.io.outputs import video
 from mot_ros.io.outputs.bag import record_bag
 from mot_ros.io.outputs.guard import protect_inputs
+from mot_ros.scene.drive import Drive
 from support import ROOT, STROLL, Heard, times, write_folder
 
 TRACK = "track seq --detections seq"
+ENVIRONMENT = os.environ | {"PYTHONPATH": str(ROOT)}
 NOISE = np.random.default_rng(0).integers(0, 255, (8, 121, 161, 3), np.uint8)
 
 
@@ -197,7 +204,7 @@ os.kill(os.getpid(), signal.SIGKILL)
 
 
 def test_a_kill_leaves_playable_video_and_nothing_hidden():
-    assert subprocess.run([sys.executable, "-c", KILLED], env=os.environ | {"PYTHONPATH": str(ROOT)}).returncode == -9
+    assert subprocess.run([sys.executable, "-c", KILLED], env=ENVIRONMENT).returncode == -9
     assert sorted(os.listdir()) == ["file.partial1.mp4", "live.mkv", "live.mp4", "opencv.mp4", "seq"]
     for name in ("file.partial1.mp4", "live.mkv", "live.mp4", "opencv.mp4"):
         assert frame_times(name)[-1] > 3.8
@@ -230,3 +237,33 @@ def test_help_offers_only_real_trackers(capsys):
     with pytest.raises(SystemExit):
         run("track --help")
     assert "cooperative, motion_prior, sift, sparse;" in " ".join(capsys.readouterr().out.split())
+
+
+def test_a_slow_stream_is_written_as_it_goes_and_at_its_true_speed(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "test" / "io")
+    camera_server = importlib.import_module("camera_server")
+    monkeypatch.setattr(camera_server, "RATE", 7)
+    camera = camera_server.CameraServer()
+    line = f"track {camera.address('http')} --detector none --box 10,10,20,20 -o out.jsonl --video out.mp4"
+    process = subprocess.Popen([sys.executable, "-m", "mot_ros", *line.split()], env=ENVIRONMENT)
+    try:
+        deadline = time.monotonic() + 300
+        while not (os.path.exists("out.mp4") and Path("out.mp4").read_bytes().count(b"moof") > 1):
+            assert process.poll() is None and time.monotonic() < deadline
+            time.sleep(0.1)
+        assert json.loads(Path("out.jsonl").read_text().splitlines()[0])["clock"]
+    finally:
+        process.send_signal(signal.SIGINT)
+        status = process.wait(60)
+        camera.stop()
+    told = [json.loads(each)["time"] for each in Path("out.jsonl").read_text().splitlines()]
+    assert status == 0 and frame_times("out.mp4")[:4] == pytest.approx(told[:4], abs=0.002)
+
+
+def test_an_image_size_that_no_video_can_have_is_refused(capsys):
+    drive = Drive()
+    recording = drive.recording(0.3, depth_rate=0, images=False)
+    drive.camera = dataclasses.replace(drive.camera, size=(100_000, 100_000))
+    drive_bag("bag", drive, recording)
+    assert run("track bag -o out.txt --video out.mp4") == 2
+    assert "100000x100000" in capsys.readouterr().err

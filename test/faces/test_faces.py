@@ -64,7 +64,9 @@ def heads(time):
 
 def test_the_local_tracker_finds_a_shifted_face():
     start, end = (boxes.centred(heads(time)[0]) for time in (1.0, 1.125))
-    found, cost = local_tracker.follow(STROLL.visible(1.125), local_tracker.look(STROLL.visible(1), *start), start)
+    found, cost = local_tracker.follow(
+        STROLL.visible(1.125), local_tracker.template_at(STROLL.visible(1), *start), start
+    )
     assert found == pytest.approx(end, abs=1.0) and cost < 0.1
 
 
