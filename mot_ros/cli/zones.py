@@ -35,13 +35,15 @@ def run(options: argparse.Namespace) -> None:
     if options.frame < 1:
         raise InputError(f"--frame {options.frame}: frames count from 1")
     recording = shared.recording_from(options, notices)
-    shots = recording.shots
-    # The frames before it need not be decoded, nor any network run.
-    recording = dataclasses.replace(
-        recording,
-        shots=lambda: itertools.islice((s for s in shots() if s.camera is recording.lead), options.frame - 1, None),
-    )
-    pipeline = Pipeline(settings.with_values({"detector": "topic", "registration": "identity"}), notices)
+    with contextlib.closing(offline.ahead(recording.shots())) as shots:
+        leading = (each for each in shots if each.camera is recording.lead)
+        if (shot := next(itertools.islice(leading, options.frame - 1, None), None)) is None:
+            raise InputError(f"{options.input} has no frame {options.frame}: choose an earlier one")
+        pixels = shot.load()
+    shot = dataclasses.replace(shot, load=lambda: pixels)
+    # The pipeline finds the calibration, and with this detector it runs no network.
+    recording = dataclasses.replace(recording, shots=lambda: iter([shot]), cameras=recording.lead)
+    pipeline = Pipeline(settings.with_values({"detector": "topic"}), notices)
     with contextlib.closing(offline.run(pipeline, recording)) as results:
         result = next(results)
     image, rules, size = backdrop(result.frame, result.visible), read_rules(settings.zones), result.frame.size

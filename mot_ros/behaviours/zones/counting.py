@@ -24,7 +24,10 @@ from mot_ros.core.types import Array, TrackState
 from mot_ros.geometry.settings import GeometrySettings
 from mot_ros.io.outputs.clock import clock_time
 
-_SHUNNED_TRACKS = 3
+_PARTING_SECONDS = 10.0
+"""How long a command that has ended waits for the broker."""
+_UNCOUNTED_TRACKS = 3
+"""So many tracks that no rule counts, before any that one does, are worth a warning."""
 
 UNUSABLE_RULE = Notice(
     "{about} does nothing: {problem}",
@@ -93,7 +96,7 @@ class Counting:
         self._write: Callable[[str], object] | None = None
         self._checked: object = None
         self._last: Instant | None = None
-        self._shunned: set[int] | None = set()
+        self._uncounted: set[int] | None = set()
 
     @property
     def counts(self) -> dict[str, Count]:
@@ -122,7 +125,7 @@ class Counting:
         finally:
             if self._mqtt:
                 # A node must stop within two seconds.
-                self._mqtt.stop(patience=0.5 if self._in_node or failure else 5.0)
+                self._mqtt.stop(patience=0.5 if self._in_node or failure else _PARTING_SECONDS)
             self._files.__exit__(failure, *details)
 
     def update(self, instant: Instant) -> list[Event]:
@@ -164,13 +167,13 @@ class Counting:
 
     def _check_classes(self, instant: Instant) -> None:
         for track in instant.tracks:
-            if self._shunned is not None and self.rules.counted and track.state is TrackState.CONFIRMED:
-                self._shunned.add(track.id)
+            if self._uncounted is not None and self.rules.counted and track.state is TrackState.CONFIRMED:
+                self._uncounted.add(track.id)
                 if any(rule.counts_class(track.label) for rule in self.rules.counted):
-                    self._shunned = None
-                elif len(self._shunned) == _SHUNNED_TRACKS:
+                    self._uncounted = None
+                elif len(self._uncounted) == _UNCOUNTED_TRACKS:
                     self._notices.say(OTHER_CLASSES, label=track.label)
-                    self._shunned = None
+                    self._uncounted = None
 
     def _send(self, events: list[Event], instant: Instant) -> list[Event]:
         if not events:

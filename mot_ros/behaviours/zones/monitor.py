@@ -12,36 +12,28 @@ import numpy as np
 
 from mot_ros.behaviours.zones.instant import Count, Event, Instant, Moment
 from mot_ros.behaviours.zones.paths import Path, Sample, best_predecessor, samples_of
-from mot_ros.behaviours.zones.rules import Rule, Shapes, within
+from mot_ros.behaviours.zones.rules import Rule, Shapes
+from mot_ros.behaviours.zones.sides import ABSENCE, HELD, SETTLE, SIDE, WIDE, first_state, observe
 from mot_ros.core.types import Array, Change, Size, TrackState
 from mot_ros.io.outputs.clock import clock_time
 
-_MARGIN, _WIDE_MARGIN = 0.06, 0.2
-"""How far past a rule is clearly past it, in body heights: for someone who walks over, and someone who wavers on it."""
-_SETTLE = 0.3
-"""Seconds on the new side before a crossing or an entry is told: a box jumps for a frame or two."""
-_ABSENCE = 2.0
-"""Seconds outside a zone that end a stay."""
 _PATIENCE = 5.0
-"""Seconds that someone may be hidden before they count as gone. Out of the picture, it is `_ABSENCE`."""
+"""Seconds that someone may be hidden before they count as gone. Out of the picture, it is `ABSENCE`."""
 
 
 @dataclass
 class _Stay:
-    since: Moment
+    since: float
     alarm_at: float
 
 
 class _Person:
     """Outlives a change of id."""
 
-    def __init__(self, sides: Sequence[int], path: Path) -> None:
-        self.id, self.label, self.path = 0, "", path
-        self.sides = np.array(sides, float)
-        """For each rule: 1 inside, -1 outside, 0 not yet clearly either."""
-        self.held = np.full(len(sides), -math.inf)
-        """When they were last seen on that side."""
-        self.margins = np.full(len(sides), _MARGIN)
+    def __init__(self, state: Array) -> None:
+        self.id, self.label, self.path = 0, "", Path()
+        self.state, self.row = state, 0
+        """The state is a view of that row of everyone's, which one kernel updates."""
         self.stays: dict[int, _Stay] = {}
         self.next_alarm = math.inf
         self.seen, self.is_missed = -math.inf, False
@@ -60,6 +52,7 @@ class Monitor:
         self._on = np.ones(len(rules), bool)
         self._classes: dict[str, Array] = {}
         self._people: dict[int, _Person] = {}
+        self._states = np.zeros((0, 3, len(rules)))
         self._tentative: dict[int, Path] = {}
         self._size: Size | None = None
         self._now = Moment(-math.inf, 0, 0)
@@ -82,7 +75,7 @@ class Monitor:
             if change.change is Change.MERGED:
                 self._merge(change.id, change.into)
         people, samples, newcomers = [], [], []
-        for track, sample in samples_of(instant, self._now, self._in_metres):
+        for track, sample in samples_of(instant, self._in_metres):
             if person := self._people.get(track.id):
                 person.label = track.label or person.label
                 people.append(person)
@@ -114,9 +107,12 @@ class Monitor:
         path = self._tentative.pop(identity)
         hidden = [each for each in self._people.values() if not (label and each.label) or label == each.label]
         found = best_predecessor([each.path for each in hidden], path)
-        person = _Person(-1 * self._is_zone, Path()) if found is None else self._people.pop(hidden[found].id)
+        person = _Person(first_state(self._is_zone)) if found is None else self._people.pop(hidden[found].id)
         person.id, person.label = identity, label or person.label
         self._people[identity] = person
+        self._states = np.array([each.state for each in self._people.values()])
+        for row, each in enumerate(self._people.values()):
+            each.state, each.row = self._states[row], row
         for sample in path:
             if sample.time > person.seen:
                 self._advance([person], [sample])
@@ -133,7 +129,7 @@ class Monitor:
             if person.path[0].time > known.path.last.time:
                 known.path.append(person.path[0])
                 first = self._shapes.depths(np.array(person.path[0].point))[0]
-                for index in np.flatnonzero((first * known.sides < 0) & ~self._is_zone).tolist():
+                for index in np.flatnonzero((first * known.state[SIDE] < 0) & ~self._is_zone).tolist():
                     self._change_side(known, index)
             for index in known.stays.keys() & person.stays.keys():
                 earlier, stay = known.stays[index], person.stays[index]
@@ -146,28 +142,19 @@ class Monitor:
         """Move each of `people` to their sample. All samples are of one moment."""
         if not people:
             return
-        now, measured = samples[0].time, np.array([sample[1:] for sample in samples])
-        depths = self._shapes.depths(measured[:, :2], self._size) / measured[:, 2:]
+        (now, *_), x, y, heights = zip(*samples)
+        depths = self._shapes.depths(np.array([x, y]).T, self._size)
         # A zone is left at the end of its hours, and never entered by another class.
-        depths[self._is_zone & ~(self._on & np.array([self._counted(each.label) for each in people]))] = -math.inf
-        sides, held = np.array([each.sides for each in people]), np.array([each.held for each in people])
-        margins, last_seen = np.array([each.margins for each in people]), np.array([each.seen for each in people])
-        np.copyto(sides, np.sign(depths), where=(sides == 0) & (abs(depths) > _MARGIN))
-        beyond = -sides * depths
-        # Whoever comes back without having settled is wavering, until they have been well away from the rule.
-        margins[(beyond <= 0) & (held < last_seen[:, None])] = _WIDE_MARGIN
-        margins[beyond < -_WIDE_MARGIN] = _MARGIN
-        held[beyond <= 0] = now
-        is_clear, has_settled = beyond > margins, held < now - _SETTLE
-        enters = has_settled | (is_clear & (held < now - _SETTLE / 3))
-        leaves = is_clear & (held < now - _ABSENCE)
-        due = np.where(self._is_zone, np.where(sides < 0, enters, leaves), is_clear & has_settled)
-        for person, sample, *state in zip(people, samples, sides, held, margins):
+        for label in {each.label for each in people}:
+            if (closed := self._is_zone & ~(self._on & self._counted(label))).any():
+                depths[np.ix_([each.label == label for each in people], closed)] = -math.inf
+        rows, last_seen = np.array([each.row for each in people]), np.array([each.seen for each in people])
+        changed = observe(self._states, rows, depths, np.array(heights), last_seen, self._is_zone, float(now))
+        for person, sample in zip(people, samples):
             person.path.append(sample)
-            person.sides, person.held, person.margins = state
             person.seen, person.is_missed = now, False
-        for row, index in np.argwhere(due).tolist():
-            self._change_side(people[row], index)
+        for place in np.flatnonzero(changed).tolist():
+            self._change_side(people[place // len(self.rules)], place % len(self.rules))
         for person in people:
             if now >= person.next_alarm:
                 self._raise_alarms(person)
@@ -178,58 +165,55 @@ class Monitor:
         return self._classes[label]
 
     def _change_side(self, person: _Person, index: int) -> None:
-        rule, inward = self.rules[index], person.sides[index] < 0
-        before, after = person.path.around(person.held[index])
+        rule, inward = self.rules[index], person.state[SIDE, index] < 0
+        before, after = person.path.around(person.state[HELD, index])
         if rule.kind == "line":
             self._cross(person, index, before, after, "in" if inward else "out")
         elif inward:
-            person.stays[index] = stay = _Stay(after.moment, after.time + (rule.dwell or math.inf))
+            person.stays[index] = stay = _Stay(after.time, after.time + (rule.dwell or math.inf))
             person.next_alarm = min(person.next_alarm, stay.alarm_at)
-            self._tell("entered", rule, person, after.moment)
+            self._tell("entered", rule, person, self._moment_near(after.time))
         else:
             self._leave(person, index)
-        person.sides[index], person.held[index] = (1 if inward else -1), person.path.last.time
-        person.margins[index] = _WIDE_MARGIN
+        person.state[:, index] = (1 if inward else -1), person.path.last.time, WIDE
 
     def _cross(self, person: _Person, index: int, before: Sample, after: Sample, direction: str) -> None:
         """Tell of it, unless they went round an end of the line."""
         line = self.rules[index]
-        start, along = line.points[0], line.points[1] - line.points[0]
-        ends = np.array([before.point, after.point])
-        first, second = abs((ends - start) @ (-along[1], along[0])).tolist()
-        share = first / (first + second) if first else 0.0
-        point = ends[0] + share * (ends[1] - ends[0])
-        reach = (np.array([point, within(point, self._size)]) - start) @ along / (along @ along)
-        if any(0 <= each <= 1 for each in reach.tolist()) and self._on[index] and line.counts_class(person.label):
+        share = line.passed_at(before.point, after.point, self._size)
+        if share is not None and self._on[index] and line.counts_class(person.label):
             when = self._moment_near(before.time + share * (after.time - before.time))
             self._tell("crossed", line, person, when, direction)
 
     def _leave(self, person: _Person, index: int) -> None:
-        since, when = person.stays.pop(index).since, self._moment_near(person.held[index])
-        self._tell("left", self.rules[index], person, when, stayed=max(when.time - since.time, 0.0))
+        since, when = person.stays.pop(index).since, self._moment_near(person.state[HELD, index])
+        self._tell("left", self.rules[index], person, when, stayed=max(when.time - since, 0.0))
 
     def _raise_alarms(self, person: _Person) -> None:
+        person.next_alarm = math.inf
         for index, stay in person.stays.items():
-            if person.held[index] >= stay.alarm_at:
+            if stay.alarm_at <= person.seen and stay.alarm_at <= person.state[HELD, index]:
                 when, stay.alarm_at = self._moment_near(stay.alarm_at), math.inf
-                self._tell("loitering", self.rules[index], person, when, stayed=when.time - stay.since.time)
-        person.next_alarm = min((stay.alarm_at for stay in person.stays.values()), default=math.inf)
+                self._tell("loitering", self.rules[index], person, when, stayed=when.time - stay.since)
+            elif stay.alarm_at < person.next_alarm:
+                person.next_alarm = stay.alarm_at
 
     def _time_out(self) -> None:
-        for person in [each for each in self._people.values() if each.seen < self._now.time - _SETTLE]:
+        lately = self._now.time - SETTLE
+        for person in [each for each in self._people.values() if each.seen < lately]:
             if not person.is_missed:
                 person.is_missed = True
                 self._settle(person, ~self._is_zone)
             unseen_for = self._now.time - person.seen
-            if unseen_for > _PATIENCE or (unseen_for > _ABSENCE and person.path.leads_out_of(self._size)):
+            if unseen_for > _PATIENCE or (unseen_for > ABSENCE and person.path.leads_out_of(self._size)):
                 self._end([person])
 
     def _settle(self, person: _Person, among: Array) -> None:
         """Whoever was last seen clearly past one of these rules is past it: no later frame will say otherwise."""
-        last = person.path.last
-        beyond = -person.sides * self._shapes.depths(np.array(last.point), self._size)[0] / last.height
+        last, (sides, _, margins) = person.path.last, person.state
+        is_past = -sides * self._shapes.depths(np.array(last.point), self._size)[0] > margins * last.height
         # Only being seen in a zone begins a stay.
-        for index in np.flatnonzero((beyond > person.margins) & among & ~(self._is_zone & (person.sides < 0))).tolist():
+        for index in np.flatnonzero(is_past & among & ~(self._is_zone & (sides < 0))).tolist():
             self._change_side(person, index)
 
     def _end(self, people: list[_Person]) -> None:
@@ -241,8 +225,8 @@ class Monitor:
 
     def _moment_near(self, time: float) -> Moment:
         after = bisect.bisect(self._moments, (time,))
-        nearby = (self._moments[max(after - 1, 0)], self._moments[min(after, len(self._moments) - 1)])
-        return min(nearby, key=lambda moment: abs(moment.time - time))
+        earlier, later = self._moments[max(after - 1, 0)], self._moments[min(after, len(self._moments) - 1)]
+        return earlier if time - earlier.time <= later.time - time else later
 
     def _tell(
         self, kind: str, rule: Rule, person: _Person, when: Moment, direction: str = "", stayed: float | None = None

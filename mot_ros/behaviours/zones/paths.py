@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from mot_ros.behaviours.zones.instant import Instant, Moment
+from mot_ros.behaviours.zones.instant import Instant
 from mot_ros.behaviours.zones.rules import DOWN
 from mot_ros.core.types import Size, Track, TrackState
 
@@ -27,26 +27,22 @@ _OPPOSED = 0.05
 
 
 class Sample(NamedTuple):
-    moment: Moment
+    time: float
     x: float
     y: float
     height: float
     """Of the body, in the units of x and y. Noise and gates scale with it."""
 
     @property
-    def time(self) -> float:
-        return self.moment.time
-
-    @property
     def point(self) -> tuple[float, float]:
         return self.x, self.y
 
 
-def samples_of(instant: Instant, moment: Moment, in_metres: bool) -> Iterator[tuple[Track, Sample]]:
+def samples_of(instant: Instant, in_metres: bool) -> Iterator[tuple[Track, Sample]]:
     """Of the tracks that are seen. Where a hidden one is predicted to be is no evidence that it crossed."""
-    across, down = DOWN[instant.quarter_turns % 4]
+    (across, down), hidden = DOWN[instant.quarter_turns % 4], TrackState.OCCLUDED
     for track in instant.tracks:
-        if track.state is TrackState.OCCLUDED:
+        if track.state is hidden:
             continue
         if not in_metres:
             left, top, width, height = track.box.tolist()
@@ -57,7 +53,7 @@ def samples_of(instant: Instant, moment: Moment, in_metres: bool) -> Iterator[tu
         else:
             continue
         if height > 0 and math.isfinite(x + y + height):
-            yield track, Sample(moment, x, y, height)
+            yield track, Sample(instant.time, x, y, height)
 
 
 class Path(collections.deque[Sample]):
@@ -70,7 +66,7 @@ class Path(collections.deque[Sample]):
 
     def around(self, time: float) -> tuple[Sample, Sample]:
         """The last sample up to `time`, and the next. The oldest stands in for those that are forgotten."""
-        after = bisect.bisect(self, time, key=lambda sample: sample.moment.time)
+        after = bisect.bisect(self, (time, math.inf))
         return self[max(after - 1, 0)], self[min(after, len(self) - 1)]
 
     def expected(self, time: float) -> tuple[float, float]:

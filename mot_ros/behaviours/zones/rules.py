@@ -10,13 +10,12 @@ import cv2
 import numpy as np
 
 from mot_ros.core.jit import kernel
-from mot_ros.core.types import PERSON, Array, Size
+from mot_ros.core.types import PERSON, Array, Size, may_be_person
 from mot_ros.geometry.camera import CameraModel
 
 Projection: TypeAlias = CameraModel | Callable[[Array], Array] | None
 """What takes metres on the ground to pixels: a camera, or a function of n x 2 points."""
 
-_PEOPLE = {PERSON, "people", "persons", "pedestrian", "pedestrians", "human"}
 DOWN = (0, 1), (1, 0), (0, -1), (-1, 0)
 """From head to feet in a picture that needs 0 to 3 clockwise quarter turns to be upright."""
 _RIM = 0.01
@@ -52,11 +51,23 @@ class Rule:
         label = label.strip().casefold()
         if not label or label in self.classes:
             return True
-        return (label in _PEOPLE and PERSON in self.classes) if self.classes else label in _PEOPLE or label.isdecimal()
+        return may_be_person(label) and (not self.classes or (PERSON in self.classes and not label.isdecimal()))
 
     def is_on(self, second_of_day: float) -> bool:
         spans = self.hours
         return not spans or any(a <= second_of_day < b if a < b else not b <= second_of_day < a for a, b in spans)
+
+    def passed_at(self, start: Sequence[float], end: Sequence[float], size: Size | None) -> float | None:
+        """At what share of a step this line is met. None if the step goes round its end."""
+        (ax, ay), (bx, by) = self.points.tolist()
+        dx, dy = bx - ax, by - ay
+        before, after = (abs(dx * (y - ay) - dy * (x - ax)) for x, y in (start, end))
+        share = before / (before + after) if before else 0.0
+        point = [first + share * (second - first) for first, second in zip(start, end)]
+        # Feet that the picture cuts off cross a line that is drawn to its edge.
+        shown = [min(max(value, _RIM * side), (1 - _RIM) * side) for value, side in zip(point, size)] if size else point
+        meets = any(0 <= dx * (x - ax) + dy * (y - ay) <= dx * dx + dy * dy for x, y in (point, shown))
+        return share if meets else None
 
     def to_pixels(self, points: Array, projection: Projection) -> Array:
         """NaN where a point in metres has no place in the picture's plane."""
@@ -102,34 +113,39 @@ class Shapes:
         A line is endless here. With `size`, feet that the picture cuts off stand in the polygon at its edge.
         """
         points = np.array(points, float, order="C").reshape(-1, 2)
-        return _depths(points, within(points, size), self._edges, self._starts)
-
-
-def within(points: Array, size: Size | None) -> Array:
-    """`points`, moved into the picture."""
-    return points if size is None else points.clip(np.multiply(size, _RIM), np.multiply(size, 1 - _RIM))
+        width, height = size or (0, 0)
+        return _depths(points, float(width), float(height), self._edges, self._starts)
 
 
 @kernel
-def _depths(points: Array, clipped: Array, edges: Array, starts: Array) -> Array:
+def _depths(points: Array, width: float, height: float, edges: Array, starts: Array) -> Array:
+    """Points are the inner loop, which the compiler then vectorises."""
     result = np.empty((len(points), len(starts) - 1))
+    xs, ys = points[:, 0].copy(), points[:, 1].copy()
+    for i in range(len(points) if width else 0):
+        xs[i] = min(max(xs[i], _RIM * width), (1 - _RIM) * width)
+        ys[i] = min(max(ys[i], _RIM * height), (1 - _RIM) * height)
+    nearest, signs = np.empty(len(points)), np.empty(len(points))
     for rule in range(len(starts) - 1):
-        for i in range(len(points)):
-            if starts[rule + 1] - starts[rule] == 1:
-                ax, ay, bx, by = edges[starts[rule]]
-                area = (bx - ax) * (points[i, 1] - ay) - (by - ay) * (points[i, 0] - ax)
-                result[i, rule] = area / np.sqrt((bx - ax) ** 2 + (by - ay) ** 2)
-                continue
-            nearest, inside = np.inf, False
-            for j in range(starts[rule], starts[rule + 1]):
-                x, y = clipped[i, 0] - edges[j, 0], clipped[i, 1] - edges[j, 1]
-                dx, dy = edges[j, 2] - edges[j, 0], edges[j, 3] - edges[j, 1]
+        if starts[rule + 1] - starts[rule] == 1:
+            ax, ay, bx, by = edges[starts[rule]]
+            length = np.hypot(bx - ax, by - ay)
+            for i in range(len(points)):
+                result[i, rule] = ((bx - ax) * (points[i, 1] - ay) - (by - ay) * (points[i, 0] - ax)) / length
+            continue
+        nearest[:], signs[:] = np.inf, -1.0
+        for edge in range(starts[rule], starts[rule + 1]):
+            ax, ay, bx, by = edges[edge]
+            dx, dy = bx - ax, by - ay
+            for i in range(len(points)):
+                x, y = xs[i] - ax, ys[i] - ay
                 share = min(max((x * dx + y * dy) / (dx * dx + dy * dy), 0.0), 1.0)
-                nearest = min(nearest, (x - share * dx) ** 2 + (y - share * dy) ** 2)
+                nearest[i] = min(nearest[i], (x - share * dx) ** 2 + (y - share * dy) ** 2)
                 # A ray to the right of a point inside meets an odd number of edges.
-                if (edges[j, 1] > clipped[i, 1]) != (edges[j, 3] > clipped[i, 1]) and x < y * dx / dy:
-                    inside = not inside
-            result[i, rule] = np.sqrt(nearest) if inside else -np.sqrt(nearest)
+                meets = ((ay > ys[i]) != (by > ys[i])) & ((x * dy < y * dx) == (dy > 0))
+                signs[i] = -signs[i] if meets else signs[i]
+        for i in range(len(points)):
+            result[i, rule] = signs[i] * np.sqrt(nearest[i])
     return result
 
 

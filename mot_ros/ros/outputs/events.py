@@ -80,7 +80,9 @@ class EventTopics:
         def picture() -> Array:
             image = backdrop(frame, result.visible)
             if self._blur:
-                self._blur.hide(image, frame.stamp, result.tracks, result.detections, frame.quarter_turns)
+                self._blur.hide(
+                    image, frame.stamp, result.tracks, result.detections, frame.quarter_turns, result.ignored
+                )
             return image
 
         view = frame.size, camera, picture, frame.quarter_turns
