@@ -21,7 +21,7 @@ from mot_ros.io.recording import Recording
 from mot_ros.pipeline.faces import FaceStream
 from mot_ros.pipeline.pipeline import Pipeline, Result
 from mot_ros.render.blur import FaceBlur
-from mot_ros.render.plan import Plan
+from mot_ros.render.plan import PathMap
 from mot_ros.render.tracks import Backdrop, TrackPainter, paint_absence, paint_clock
 
 _SYNC_SECONDS = 0.5
@@ -80,7 +80,7 @@ class Pictures:
     def __init__(self, pipeline: Pipeline) -> None:
         self.overlays: list[Callable[[Array], object]] = []
         """Drawn after the blur, and under the tracks."""
-        self._pipeline, self._backdrop, self._painter, self._plan = pipeline, Backdrop(), TrackPainter(), Plan()
+        self._pipeline, self._backdrop, self._painter, self._plan = pipeline, Backdrop(), TrackPainter(), PathMap()
         self._blur = FaceBlur(pipeline.settings.faces, pipeline.notices) if pipeline.settings.blur else None
         self._start_ns: int | None = None
         self._last: tuple[Result, Array] | None = None
@@ -150,7 +150,7 @@ class TrackBag(Writer):
 
 class PathPlot(Writer):
     def __init__(self, outputs: Outputs, path: str | Path, pipeline: Pipeline) -> None:
-        self._save, self._pipeline, self._plan = open_picture(outputs, path), pipeline, Plan()
+        self._save, self._pipeline, self._plan = open_picture(outputs, path), pipeline, PathMap()
         self._has_ground = bool(pipeline.settings.geometry.fixed_frame)
 
     def add(self, number: int, result: Result) -> None:

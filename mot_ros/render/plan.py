@@ -68,7 +68,7 @@ class Sheet:
         return self.image
 
 
-class Plan:
+class PathMap:
     def __init__(self) -> None:
         self._paths: dict[int, list[tuple[float, float, float]]] = {}
         """Stamp, x and y."""

@@ -72,7 +72,7 @@ class Backdrop:
 def _tab(image: Array, text: str, corner: tuple[int, int], scale: float) -> tuple[int, int, int, int]:
     """The left, top, right and bottom of a label that stands on `corner`, kept inside the image."""
     (width, height), _ = cv2.getTextSize(text, cv2.FONT_HERSHEY_SIMPLEX, scale, max(round(1.5 * scale), 1))
-    x, y = max(min(corner[0], image.shape[1] - width - 6), 0), max(min(corner[1], image.shape[0]), height + 6)
+    x, y = max(min(corner[0], image.shape[1] - width - 7), 0), max(min(corner[1], image.shape[0] - 1), height + 6)
     return x, y - height - 6, x + width + 6, y
 
 
