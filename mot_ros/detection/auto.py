@@ -89,7 +89,7 @@ class AutoDetector(Detector):
         blobs = blobs.select(_unexplained(blobs, self._people_in(frame, found, expected)))
         blobs = self._background.solid(frame, blobs, thermal_decides=True)
         if found is None:
-            blobs.blobs_only = True
+            blobs.movers_only = True
             return blobs
         return joined([found, blobs])
 
