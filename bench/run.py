@@ -13,13 +13,14 @@ MODULES = {
     "accuracy": "sparse sparse_paper fixed",
     "cooperative": "cooperative",
     "registration": "registration unrelated_pairs rooms clock_offsets parallax",
-    "faces": "faces face_variants",
+    "faces": "faces face_variants blur",
     "inputs": "inputs",
+    "counting": "counting counting_speed",
     "speed": "processes scaling long_faces",
     "live": "live_pixels live",
 }
 PARTS = {part: module for module, parts in MODULES.items() for part in parts.split()}
-GENERATED = ("scaling", "live", "rooms", "inputs", "robot_live")
+GENERATED = ("scaling", "live", "rooms", "inputs", "robot_live", "counting_speed")
 
 if __name__ == "__main__":
     tune_process()

@@ -119,8 +119,8 @@ class Detections:
     labels: list[str] = field(default_factory=list)
     """One for each box, or none at all."""
     foreground: Foreground | None = None
-    blobs_only: bool = False
-    """Only what moves was looked for, between two runs of a network."""
+    movers_only: bool = False
+    """Whether these are motion blobs alone, found between two runs of a network."""
 
     def __post_init__(self) -> None:
         self.boxes = np.ascontiguousarray(self.boxes, float)
@@ -132,6 +132,8 @@ class Detections:
         if not len(self.boxes) == len(self.scores) == len(self.labels):
             raise InputError("detections need as many scores and labels as boxes")
 
+    blobs_only = property(lambda self: self.movers_only, lambda self, value: setattr(self, "movers_only", value))
+
     def __len__(self) -> int:
         return len(self.boxes)
 
@@ -139,7 +141,7 @@ class Detections:
         """Those picked by a boolean mask or by indices."""
         indices = np.arange(len(self))[keep]
         labels = [self.labels[i] for i in indices.tolist()]
-        return Detections(self.boxes.take(indices, 0), self.scores[indices], labels, self.foreground, self.blobs_only)
+        return Detections(self.boxes.take(indices, 0), self.scores[indices], labels, self.foreground, self.movers_only)
 
 
 @dataclass
@@ -153,6 +155,8 @@ class Location:
     """True: in the ground frame, z up. False: in the camera's optical frame, from an assumed height."""
     extent: Array | None = None
     """Width and height, in metres."""
+    behind: Array | None = None
+    """A thing's position is on the side that the camera sees. This leads from there to its far side."""
 
 
 @dataclass

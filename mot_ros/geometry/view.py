@@ -23,8 +23,8 @@ _PERSON = np.array([[-_BELOW, 0, -TOE_REACH], [1 + _ABOVE, 0, 0], [0.1, -0.35, 0
 """Toe, crown and ankles: up in statures, sideways in widths, and away in metres."""
 _SHOULDERS = 0.75
 """In statures. They are a ball as wide as the body, which is all that a camera overhead sees."""
-_BLOCK = np.array([[up, side, away] for up in (0, 1) for side, away in ((0, -1), (0, 1), (-0.5, -1), (0.5, -1))], float)
-"""The same for a thing, whose last column is in half depths."""
+_BLOCK = np.array([[up, side, away] for up in (0, 1) for side, away in ((0, 1), (-0.5, 0), (0.5, 0))], float)
+"""The same for a thing, from the middle of its near side. The last column is in its depths."""
 _NEAREST = 0.05
 """In metres: keeps what is beside the camera from dividing by zero."""
 _STEP = 1e-4
@@ -38,9 +38,9 @@ OUTWARD = np.array([-1.0, -1, 1, 1])
 
 
 class View:
-    def __init__(self, camera: CameraModel, placement: Placement, toes: bool = True) -> None:
-        """Without `toes`, a person's place is the middle of their box's lower edge, as the benchmarks define it."""
-        self.camera, self.placement, self._toes = camera, placement, toes
+    def __init__(self, camera: CameraModel, placement: Placement, by_feet: bool = False) -> None:
+        """With `by_feet`, a person stands at the middle of their box's lower edge, as the benchmarks define it."""
+        self.camera, self.placement, self.by_feet = camera, placement, by_feet
         self.pose, self.up = placement.camera, placement.ground.rotation[:, 2]
         self.focal = camera.matrix.diagonal()[:2]
         self._optical_up = self.up @ self.pose.rotation
@@ -53,17 +53,19 @@ class View:
         """In the optical frame."""
         return self.optical(bodies[..., :3] + bodies[..., 3:4] / 2 * self.up)
 
-    def linearised(self, bodies: Array, half_depths: Array | None = None) -> tuple[Array, Array]:
-        """The edges, and their 4x5 Jacobians. A body that has a half depth is a block, and not a person."""
-        reaches = np.zeros(6 * len(bodies)) if half_depths is None else half_depths.repeat(6)
+    def linearised(self, bodies: Array, depths: Array | None = None) -> tuple[Array, Array]:
+        """The edges, and their 4x5 Jacobians. A body that has a depth is a block, and not a person."""
+        reaches = np.zeros(6 * len(bodies)) if depths is None else depths.repeat(6)
         nudged = bodies[:, None] + _NUDGES
         nudged[..., :3] = self.optical(nudged[..., :3])
-        edges = _edges(nudged.reshape(-1, 5), self._optical_up, reaches, self._toes).reshape(-1, 6, 4)
+        edges = _edges(nudged.reshape(-1, 5), self._optical_up, reaches, self.by_feet).reshape(-1, 6, 4)
         return edges[:, 0], (edges[:, 1:] - edges[:, :1]).transpose(0, 2, 1) / _STEP
 
     def measure(self, boxes: Array) -> tuple[Array, Array]:
         """The edges of boxes in pixels, and which of them are the image's border rather than the person's."""
         pixels, cut = _rims(np.array(boxes, float, order="C"), *map(float, self.camera.size))
+        if self.by_feet:
+            pixels[::2, 1] = pixels[3::4, 1].repeat(2)
         return self.camera.to_rays(pixels).reshape(-1, 12).take([0, 4, 6, 10], axis=1), cut
 
     def anchors(self, bodies: Array) -> tuple[Array, Array]:
@@ -80,7 +82,7 @@ def warm_up() -> None:
 
 
 @kernel
-def _edges(bodies: Array, up: Array, half_depths: Array, toes: bool) -> Array:
+def _edges(bodies: Array, up: Array, depths: Array, by_feet: bool) -> Array:
     """The feet and `up` are in the optical frame."""
     edges = np.empty((len(bodies), 4))
     for i in range(len(bodies)):
@@ -90,8 +92,14 @@ def _edges(bodies: Array, up: Array, half_depths: Array, toes: bool) -> Array:
         distance = max(math.sqrt(ax * ax + ay * ay + az * az), _NEAREST)
         sx, sy, sz = ay * up[2] - az * up[1], az * up[0] - ax * up[2], ax * up[1] - ay * up[0]
         left, top, right, bottom = np.inf, np.inf, -np.inf, -np.inf
-        outline, reach = _BLOCK if half_depths[i] else _PERSON, half_depths[i] or 1.0
-        if not half_depths[i]:
+        outline, reach = _BLOCK if depths[i] else _PERSON, depths[i] or 1.0
+        if by_feet and not depths[i]:
+            depth, high = max(z, _NEAREST), (1 + _ABOVE) * stature
+            u, crown = x / depth, (y + high * up[1]) / max(z + high * up[2], _NEAREST)
+            across = width / 2 / depth * math.sqrt(1 + u * u)
+            edges[i, 0], edges[i, 1], edges[i, 2], edges[i, 3] = u - across, crown, u + across, y / depth
+            continue
+        if not depths[i]:
             high = _SHOULDERS * stature
             depth = max(z + high * up[2], _NEAREST)
             u, v, radius = (x + high * up[0]) / depth, (y + high * up[1]) / depth, width / 2 / depth
@@ -100,8 +108,6 @@ def _edges(bodies: Array, up: Array, half_depths: Array, toes: bool) -> Array:
         for j in range(len(outline)):
             high, aside = outline[j, 0] * stature, outline[j, 1] * width / distance
             away = outline[j, 2] * reach / distance
-            if high < 0 and not toes:
-                high = away = 0.0
             depth = max(z + high * up[2] + aside * sz + away * az, _NEAREST)
             u = (x + high * up[0] + aside * sx + away * ax) / depth
             v = (y + high * up[1] + aside * sy + away * ay) / depth

@@ -171,7 +171,7 @@ class Tracker(abc.ABC, Generic[TrackletT]):
         self._predict(frame, active, elapsed)
         if detected is not None:
             self._rules.note_run(detected)
-        has_detections = detected is not None and not detected.detections.blobs_only
+        has_detections = detected is not None and not detected.detections.movers_only
         if self.settings.carry and frame.images and not (has_detections and 0 < self._rules.interval < 1.5 * elapsed):
             self._flow.carry(frame, starts, elapsed)
 

@@ -58,8 +58,6 @@ _BOX_BIAS = 0.025
 """The share of the range by which boxes err for seconds on end, as with a bag or a long stride."""
 _RANGES = np.geomspace(0.3, 150, 160)
 """Tried for someone new, in steps of 4%: near enough for the first correction to be linear."""
-_STEEP = 0.75
-"""The sine of the angle down beyond which a body hides its own feet."""
 _MEASURED_BONUS = 12.0
 """A measured range outweighs the cost of being a child, and not that of fitting no size at all as well."""
 _RANGE_SLACK = 0.1
@@ -138,7 +136,7 @@ class Bodies:
     def _expected(self, means: Array, prior: SizePrior) -> tuple[Array, Array, Array, Array]:
         """The edges of their boxes, the two Jacobians of those, and how swinging arms move them."""
         bodies, by_own, by_shared = self._linearised(means, prior)
-        edges, jacobians = self.view.linearised(bodies, _half_depths(means, prior))
+        edges, jacobians = self.view.linearised(bodies, _depths(means, prior))
         return edges, jacobians @ by_own, jacobians @ by_shared, jacobians[..., 4:] * _ARM_SWING * bodies[:, 3:4, None]
 
     def _against(self, means: Array, prior: SizePrior, edges: Array, cut: Array) -> tuple[Array, Array, Array, Array]:
@@ -160,7 +158,7 @@ class Bodies:
         view, fits = self.view, list[tuple[float, Fit]]()
         ray = view.pose.rotation @ np.append((edges[:2] + edges[2:]) / 2, 1.0)
         # On calibrated ground, feet that can be seen say more than any assumed height.
-        if self._ground is Ground.CALIBRATION and not cut[3] and -ray @ view.up < _STEEP * np.linalg.norm(ray):
+        if self._ground is Ground.CALIBRATION and view.by_feet and not cut[3]:
             priors = [each._replace(height_deviation=each.height) for each in priors]
         for prior in priors:
             if fits and min(cost for cost, _ in fits) < prior.cost - _MEASURED_BONUS * bool(measured):
@@ -215,7 +213,7 @@ class Bodies:
         """What `sensor` would measure of those states, and its two Jacobians."""
         bodies, by_own, by_shared = self._linearised(means, prior, sensor.lead)
         by_body = np.column_stack([sensor.axes, sensor.height * sensor.axes @ self.view.up, 0 * sensor.axes[:, 0]])
-        return bodies @ by_body.T - _half_depths(means, prior)[:, None], by_body @ by_own, by_body @ by_shared
+        return bodies @ by_body.T, by_body @ by_own, by_body @ by_shared
 
     def range_misfits(self, rows: Array, sensor: RangeSensor, candidates: Candidates) -> Array:
         """Rows x candidates: squared Mahalanobis distances, and NaN where there is no candidate."""
@@ -245,11 +243,11 @@ class Bodies:
         steps = ((self.filter.means - before) / statures[:, None])[..., None]
         self.filter.shear(steps * np.eye(7)[STATURE], steps * np.reshape(is_person, (-1, 1, 1)) * np.eye(4)[GROWTH])
 
-    def estimates(self, rows: Array, ranged: Array) -> tuple[Array, Array, Array]:
-        """The bodies, their velocities, and their feet's covariances. `ranged` are those measured lately."""
+    def estimates(self, rows: Array, ranged: Array) -> tuple[Array, Array, Array, Array]:
+        """The bodies, their velocities, their feet's covariances, and their depths. `ranged` are those measured lately."""
         means, prior = self.filter.means[rows], self._prior(rows)
         bodies, by_own, by_shared = self._linearised(means, prior)
-        vagueness = _BODY + 0.5 * _half_depths(means, prior)
+        vagueness = _BODY + 0.25 * _depths(means, prior)
         covariances = self.filter.spread(rows, by_own[:, :3], by_shared[:, :3]) + vagueness[
             :, None, None
         ] ** 2 * np.eye(3)
@@ -263,7 +261,7 @@ class Bodies:
         still = _log_density(velocities, doubts + _STILL_SPEED**2 * np.eye(2))
         moving = _log_density(velocities, doubts + np.reshape(prior.speed, (-1, 1, 1)) ** 2 * np.eye(2))
         velocities = velocities / (1 + np.exp(still - moving))[:, None]
-        return bodies, (by_own[:, :3, :2] @ velocities[..., None])[..., 0], covariances
+        return bodies, (by_own[:, :3, :2] @ velocities[..., None])[..., 0], covariances, _depths(means, prior)
 
     def stature(self, row: int) -> tuple[float, float]:
         rows = np.array([row])
@@ -271,10 +269,10 @@ class Bodies:
         return float(bodies[0, 3]), math.sqrt(self.filter.spread(rows, by_own[:, 3:4], by_shared[:, 3:4])[0, 0, 0])
 
 
-def _half_depths(means: Array, prior: SizePrior) -> Array:
-    """How far a thing reaches towards the camera: a car that shows its length has its breadth behind it."""
+def _depths(means: Array, prior: SizePrior) -> Array:
+    """How far a thing reaches behind its near side: a car that shows its length has its breadth there."""
     shown = np.minimum(np.maximum(means[:, WIDTH], prior.breadth), prior.length)
-    return prior.length * prior.breadth / (2 * shown + 1e-9)
+    return prior.length * prior.breadth / (shown + 1e-9)
 
 
 def _log_density(values: Array, covariances: Array) -> Array:

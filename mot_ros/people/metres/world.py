@@ -193,16 +193,17 @@ class World:
             return {}
         rows = np.array([body.row for body in known.values()])
         ranged = np.array([self._stamp - body.ranged < _PATIENCE for body in known.values()])
-        bodies, velocities, covariances = self._bodies.estimates(rows, ranged)
+        bodies, velocities, covariances, depths = self._bodies.estimates(rows, ranged)
         # Boxes that keep missing the model mean that it is further off than it believes.
-        covariances *= np.where(ranged, 1, [max(body.misfit / _USUAL_MISFIT, 1) for body in known.values()])[
-            :, None, None
-        ]
-        to_fixed, on_ground = self._state.view.placement.to_fixed, self._ground is not Ground.UNKNOWN
-        turn = to_fixed.rotation
-        parts = to_fixed.apply(bodies[:, :3]), velocities @ turn.T, turn @ covariances @ turn.T, bodies[:, [4, 3]]
+        misfits = np.array([body.misfit for body in known.values()]) * ~ranged
+        covariances *= np.maximum(misfits / _USUAL_MISFIT, 1)[:, None, None]
+        view, on_ground = self._state.view, self._ground is not Ground.UNKNOWN
+        to_fixed, away = view.placement.to_fixed, (bodies[:, :3] - view.pose.position) * (1, 1, 0)
+        turn, behind = to_fixed.rotation, away * (depths / (np.linalg.norm(away, axis=1) + 1e-9))[:, None]
+        parts = to_fixed.apply(bodies[:, :3]), velocities @ turn.T, turn @ covariances @ turn.T
         return {
-            key: Location(feet, speed, doubt, on_ground, size) for key, feet, speed, doubt, size in zip(known, *parts)
+            person: Location(feet, velocity, covariance, on_ground, body[[4, 3]], turn @ far if far.any() else None)
+            for person, feet, velocity, covariance, body, far in zip(known, *parts, bodies, behind)
         }
 
     def places(self, people: Collection[Person]) -> dict[Person, Array]:

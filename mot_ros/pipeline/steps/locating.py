@@ -21,6 +21,8 @@ from mot_ros.people.observations import CameraState, Depth, Ground, Returns
 from mot_ros.pipeline.steps.decoding import load_depth
 from mot_ros.pipeline.sync.pairing import Pair
 
+_UPRIGHT = 0.55
+"""With a smaller cosine between the image's down and the world's, feet are not at the bottom of their box."""
 _OVERHEAD = 0.35
 """Within this sine of straight down, no side of the image is up."""
 _MOVED_METRES, _MOVED_RADIANS = 0.01, 0.002
@@ -54,7 +56,7 @@ NO_TRANSFORM = Notice(
     "Publish the link that is named. If it is only late, raise `pairing.tf_wait`; if by years, check `use_sim_time`",
 )
 NOT_OPTICAL = Notice(
-    "the images' frame '{about}' has z up, so it is taken for the camera's body, with x forward",
+    "the images' frame '{about}' is taken for the camera's body, with x forward and z up",
     "The driver stamps its images with the camera's link",
     "Have it name the optical frame",
 )
@@ -142,9 +144,10 @@ class Locating:
             return CameraState()
         ground = Ground.TF if self.placement else Ground.CALIBRATION if lens.knows_ground else Ground.UNKNOWN
         placement = self.placement or _placement_without_tf(lens, self._settings.person_height)
-        view = View(lens, placement, toes=ground is Ground.TF)
+        is_upright = -placement.camera.rotation[2, 1] > _UPRIGHT
+        view = View(lens, placement, by_feet=is_upright and ground is not Ground.TF)
         state = CameraState(view, ground)
-        if (metres := load_depth(pair, frame.size, self._notices)) is not None:
+        if (metres := load_depth(pair, frame.size, self._notices, lens)) is not None:
             image = DepthImage(metres, frame.size, -view.up @ view.pose.rotation)
             state.depth = Depth(image, View(lens, given.depth_placement or view.placement), given.depth_gap or 0.0)
         if given.scan and given.scan_pose:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import array
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from geometry_msgs.msg import Pose, PoseArray
@@ -13,6 +13,7 @@ from tf2_msgs.msg import TFMessage
 from vision_msgs.msg import Detection3D, Detection3DArray, ObjectHypothesisWithPose
 
 from mot_ros.core.types import Array, Location, Track, TrackState, may_be_person
+from mot_ros.geometry.placement import OPTICAL_IN_BODY
 from mot_ros.geometry.transforms import Link
 from mot_ros.io import messages
 from mot_ros.ros.node.base import ManagedNode, ros_class
@@ -29,8 +30,16 @@ _RING_HEIGHTS = (0.3, 1.0)
 """One for low robots' height filters, and one for tall ones'."""
 _FIELDS = [PointField(name=name, offset=4 * i, datatype=PointField.FLOAT32, count=1) for i, name in enumerate("xyz")]
 
-Placed = tuple[Track, Location, Array]
-"""With its width and height."""
+
+class _Block(NamedTuple):
+    """The room that a track takes."""
+
+    track: Track
+    location: Location
+    floor_centre: Array
+    size: Array
+    """Along the heading, across it, and up."""
+    heading: float
 
 
 class PeopleTopics:
@@ -38,18 +47,19 @@ class PeopleTopics:
         self._node = node
         self._tf: Any = None
         self._outputs = [
-            (node.create_publisher(Detection3DArray, "tracks_3d", 10), detections_3d),
-            (node.create_publisher(PoseArray, "people", 10), poses),
-            (node.create_publisher(PointCloud2, "obstacles", 10), cloud),
+            (node.create_publisher(Detection3DArray, "tracks_3d", 10), _detections_3d),
+            (node.create_publisher(PoseArray, "people", 10), _poses),
+            (node.create_publisher(PointCloud2, "obstacles", 10), _cloud),
         ]
 
     def publish(self, header: Any, tracks: list[Track], position_frame: str) -> None:
         """An empty message says that nobody is there, so do not call this while places are unknown."""
         node, header = self._node, type(header)(stamp=header.stamp, frame_id=position_frame)
+        height = node.settings.geometry.person_height
         placed = [
-            (track, track.location, _extent(track, node.settings.geometry.person_height))
-            for track in tracks
-            if track.location and track.state is not TrackState.TENTATIVE
+            _block(each, each.location, height)
+            for each in tracks
+            if each.location and each.state is not TrackState.TENTATIVE
         ]
         for publisher, make in self._outputs:
             if publisher.get_subscription_count():
@@ -58,66 +68,90 @@ class PeopleTopics:
             self._tf = self._tf or node.create_publisher(TFMessage, "/tf", 100)
             prefix, stamp_ns = (node.get_namespace().strip("/") + "/").lstrip("/"), messages.nanoseconds(header.stamp)
             links = [
-                Link(position_frame, f"{prefix}person_{track.id}", stamp_ns, tuple(where.position), _quaternion(where))
-                for track, where, _ in placed
+                Link(
+                    position_frame,
+                    f"{prefix}person_{track.id}",
+                    stamp_ns,
+                    tuple(where.position),
+                    _quaternion(where, yaw),
+                )
+                for track, where, _, _, yaw in placed
                 if may_be_person(track.label)
             ]
             if links:
                 self._tf.publish(messages.tf_message(ros_class, links))
 
 
-def _extent(track: Track, person_height: float) -> Array:
-    measured = track.location.extent if track.location else None
-    width, height = (_PERSON_WIDTH, person_height) if measured is None else measured
-    is_upright_person = may_be_person(track.label) and width < 0.7 * height
-    return np.array([min(width, _PERSON_WIDTH) if is_upright_person else width, height])
+def _block(track: Track, location: Location, person_height: float) -> _Block:
+    width, height = (_PERSON_WIDTH, person_height) if location.extent is None else location.extent
+    if location.behind is None:
+        size = np.array([_PERSON_WIDTH, _PERSON_WIDTH, height])
+        return _Block(track, location, location.position, size, _walking_heading(location))
+    x, y, _ = _to_frame(location).T @ location.behind
+    size = np.array([math.hypot(x, y), width, height])
+    return _Block(track, location, location.position + location.behind / 2, size, math.atan2(y, x))
 
 
-def _quaternion(location: Location) -> tuple[float, ...]:
-    """z is up, and x is the way that they walk."""
-    if not location.on_ground:
-        return 0.5, -0.5, 0.5, 0.5
+def _to_frame(location: Location) -> Array:
+    """From x forward and z up to the frame of `location`."""
+    return np.eye(3) if location.on_ground else OPTICAL_IN_BODY.T
+
+
+def _walking_heading(location: Location) -> float:
     x, y = location.velocity[:2].tolist()
-    half = math.atan2(y, x) / 2 if math.hypot(x, y) > _WALKING else 0.0
-    return 0.0, 0.0, math.sin(half), math.cos(half)
+    return math.atan2(y, x) if location.on_ground and math.hypot(x, y) > _WALKING else 0.0
 
 
-def _upright(points: Array, location: Location) -> Array:
-    """From offsets with z up to points in the frame of `location`."""
-    return location.position + (points if location.on_ground else points[..., [0, 2, 1]] * (1, -1, 1))
+def _quaternion(location: Location, heading: float) -> tuple[float, ...]:
+    """z is up, and x is the heading."""
+    sine, cosine = math.sin(heading / 2), math.cos(heading / 2)
+    if location.on_ground:
+        return 0.0, 0.0, sine, cosine
+    return (cosine - sine) / 2, -(cosine + sine) / 2, (cosine + sine) / 2, (cosine - sine) / 2
 
 
-def pose_of(location: Location, raised: float = 0.0) -> Pose:
+def _pose(point: Array, quaternion: tuple[float, ...]) -> Pose:
     return Pose(
-        position=messages.vector_message(ros_class, "Point", _upright(np.array([0, 0, raised]), location)),
-        orientation=messages.vector_message(ros_class, "Quaternion", _quaternion(location)),
+        position=messages.vector_message(ros_class, "Point", point),
+        orientation=messages.vector_message(ros_class, "Quaternion", quaternion),
     )
 
 
-def detections_3d(header: Any, placed: list[Placed]) -> Detection3DArray:
+def pose_of(location: Location) -> Pose:
+    return _pose(location.position, _quaternion(location, _walking_heading(location)))
+
+
+def _detections_3d(header: Any, placed: list[_Block]) -> Detection3DArray:
     message = Detection3DArray(header=header)
-    for track, location, (width, height) in placed:
+    for track, location, centre, size, heading in placed:
         detection, result = Detection3D(header=header, id=str(track.id)), ObjectHypothesisWithPose()
         covariance = _UNKNOWN_ANGLE * np.eye(6)
         covariance[:3, :3] = location.covariance
         result.hypothesis.class_id, result.hypothesis.score = track.label, float(track.confidence)
         result.pose.pose, result.pose.covariance = pose_of(location), covariance.ravel()
-        detection.results, detection.bbox.center = [result], pose_of(location, height / 2)
-        detection.bbox.size = messages.vector_message(ros_class, "Vector3", (width, width, height))
+        detection.results, detection.bbox.size = [result], messages.vector_message(ros_class, "Vector3", size)
+        detection.bbox.center = _pose(centre + _to_frame(location)[:, 2] * size[2] / 2, _quaternion(location, heading))
         message.detections.append(detection)
     return message
 
 
-def poses(header: Any, placed: list[Placed]) -> PoseArray:
-    return PoseArray(header=header, poses=[pose_of(where) for track, where, _ in placed if may_be_person(track.label)])
+def _poses(header: Any, placed: list[_Block]) -> PoseArray:
+    return PoseArray(
+        header=header, poses=[pose_of(each.location) for each in placed if may_be_person(each.track.label)]
+    )
 
 
-def cloud(header: Any, placed: list[Placed]) -> PointCloud2:
+def _cloud(header: Any, placed: list[_Block]) -> PointCloud2:
+    """A circle round a person, and a rectangle round a thing."""
     rings = [np.zeros((0, 3))]
-    for _, location, (width, height) in placed:
-        turns = np.linspace(0, 2 * np.pi, min(max(math.ceil(np.pi * width / _CELL), 32), _MOST_POINTS), endpoint=False)
-        ring = width / 2 * np.column_stack([np.cos(turns), np.sin(turns), 0 * turns])
-        rings += [_upright(ring + (0, 0, min(z, height)), location) for z in _RING_HEIGHTS]
+    for _, location, centre, size, heading in placed:
+        count = min(max(math.ceil(np.pi * size[:2].max() / _CELL), 32), _MOST_POINTS)
+        ring = np.exp(2j * np.pi * np.arange(count) / count)
+        ring /= 1 if location.behind is None else np.maximum(abs(ring.real), abs(ring.imag))
+        ring = (ring.real * size[0] + 1j * ring.imag * size[1]) / 2 * np.exp(1j * heading)
+        for height in _RING_HEIGHTS:
+            upright = np.column_stack([ring.real, ring.imag, np.full(count, min(height, size[2]))])
+            rings.append(centre + upright @ _to_frame(location).T)
     points = np.concatenate(rings).astype("<f4")
     return PointCloud2(
         header=header,

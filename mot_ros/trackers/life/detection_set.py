@@ -58,7 +58,7 @@ class DetectionSet:
 
     def could_find(self, tracklet: Tracklet) -> bool:
         """Background subtraction alone cannot find a person who stands still, so it cannot miss one either."""
-        return tracklet.is_blob or not self.detections.blobs_only
+        return tracklet.is_blob or not self.detections.movers_only
 
     def gating_costs(self, tracklets: Sequence[Tracklet]) -> Array:
         """Tracklets x detections: what class and metres add to the cost of any link. Infinite: forbidden."""

@@ -46,8 +46,8 @@ class Rules:
 
     def note_run(self, detected: DetectionSet) -> None:
         stamp, detections = detected.frame.stamp, detected.detections
-        self._has_network |= detections.blobs_only or any(detections.labels)
-        if not detections.blobs_only:
+        self._has_network |= detections.movers_only or any(detections.labels)
+        if not detections.movers_only:
             gap = 0.0 if self._last_run is None else min(stamp - self._last_run, 2.0)
             self.interval += (gap - self.interval) * (0.3 if self.interval else 1.0)
             self._last_run, self._began = stamp, min(self._began, stamp)
