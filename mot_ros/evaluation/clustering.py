@@ -59,6 +59,8 @@ def plot_purities(curves: dict[str, list[dict[str, float]]], path: str | Path) -
             "plots need Matplotlib: install python3-matplotlib, or the 'plot' extra in a virtual environment"
         ) from None
     figure = Figure(figsize=(5.5, 5), layout="tight")
+    if Path(path).suffix.lower() not in (".png", ".jpg", ".jpeg", ".svg", ".pdf"):
+        raise InputError(f"cannot write {path} as a plot: end its name with .png, .jpg, .svg or .pdf")
     axes = figure.subplots()
     for name, curve in curves.items():
         best = max(curve, key=lambda scores: scores["F"])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from mot_ros.core import boxes
 from mot_ros.core.errors import InputError
 from mot_ros.core.types import Array
+from mot_ros.evaluation.floor import score_floor
 from mot_ros.evaluation.tracking import overlapping_pairs, score_tracks
 from mot_ros.io import mot
 from mot_ros.registration.transform import Registration, disagreement
@@ -25,12 +27,7 @@ def describe_demo(scene: Scene, truth: Array, rows: Array, registration: Registr
         lines.append(f"The rig registered itself to within {error:.1f} px.")
     people, tracks = len(np.unique(truth[:, mot.ID])), len(np.unique(rows[:, mot.ID]))
     lines.append(f"{people} people, {tracks} tracks: past a pillar, behind glass and with the lights off.")
-    try:
-        scores = score_tracks(truth, rows)
-        shares = ", ".join(f"{name} {scores[name]:.1f}" for name in ("HOTA", "MOTA", "IDF1"))
-        lines.append(f"{shares}, {scores['IDSW']:.0f} id switches.")
-    except InputError as error:
-        lines.append(f"No scores; {error}.")
+    lines.append(_scores(lambda: score_tracks(truth, rows)))
     return "\n".join([*lines, f"Video: {folder / 'tracks.mp4'}", f"Bag: {folder / 'bag'}"])
 
 
@@ -49,3 +46,17 @@ def describe_drive(drive: Drive, rows: Array, rate: float, folder: Path) -> str:
     return "\n".join(
         [*lines, f"Video: {folder / 'tracks.mp4'}", f"Paths: {folder / 'paths.png'}", f"Bag: {folder / 'bag'}"]
     )
+
+
+def describe_site(truth: Array, rows: Array, folder: Path) -> str:
+    scores = _scores(lambda: score_floor(mot.in_order(truth), rows))
+    return f"{scores}\nVideo: {folder / 'people.mp4'}\nPaths: {folder / 'paths.png'}"
+
+
+def _scores(score: Callable[[], dict[str, float]]) -> str:
+    try:
+        scores = score()
+    except InputError as error:
+        return f"No scores; {error}."
+    shares = ", ".join(f"{name} {scores[name]:.1f}" for name in ("HOTA", "MOTA", "IDF1"))
+    return f"{shares}, {scores['IDSW']:.0f} id switches."

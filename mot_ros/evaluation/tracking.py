@@ -29,6 +29,11 @@ def read_labelled(path: str | Path) -> Array:
 
 def score_tracks(truth: Array, result: Array) -> dict[str, float]:
     """Scores of MOT rows: percentages, but for the counts (IDSW, FP, FN) and ETISEO's, which run from 0 to 1."""
+    return score_frames(_scored_boxes(truth, result))
+
+
+def score_frames(frames: list[tuple[Array, Array, Array]]) -> dict[str, float]:
+    """Each frame is its true ids, its found ids, and the likeness of each pair from 0 to 1."""
     try:
         with contextlib.redirect_stdout(io.StringIO()):
             from trackeval import metrics
@@ -37,9 +42,9 @@ def score_tracks(truth: Array, result: Array) -> dict[str, float]:
             f"scoring needs {error.name}: install mot_ros with its 'eval' extra in a virtual environment, "
             "as TrackEval would upgrade a robot's NumPy"
         ) from None
-    data = _sequence(truth, result)
+    data = _sequence(frames)
     if not data["num_gt_dets"]:
-        raise InputError("the truth has no box to score against: rows whose seventh column is 0 are skipped")
+        raise InputError("the truth has nobody to score against: rows whose seventh column is 0 are skipped")
     quiet = {"PRINT_CONFIG": False}
     hota = metrics.HOTA().eval_sequence(data)
     clear = metrics.CLEAR(dict(quiet)).eval_sequence(data)
@@ -53,11 +58,11 @@ def score_tracks(truth: Array, result: Array) -> dict[str, float]:
     return {name: float(value) for name, value in scores.items()}
 
 
-def _sequence(truth: Array, result: Array) -> dict[str, Any]:
-    """TrackEval's form of a sequence, after MOTChallenge's rules on ignored rows and distractors."""
+def _scored_boxes(truth: Array, result: Array) -> list[tuple[Array, Array, Array]]:
+    """What is left after MOTChallenge's rules on ignored rows and distractors."""
     by_class = has_classes(truth)
     truths, results = dict(mot.by_frame(truth)), dict(mot.by_frame(result))
-    true_ids, found_ids, overlaps = [], [], []
+    frames = []
     for frame in sorted(truths.keys() | results.keys()):
         true, found = truths.get(frame, truth[:0]), results.get(frame, result[:0])
         overlap = boxes.iou(true[:, mot.BOX], found[:, mot.BOX])
@@ -66,9 +71,13 @@ def _sequence(truth: Array, result: Array) -> dict[str, Any]:
             scored &= true[:, mot.CLASS] == PEDESTRIAN
             for row, column in overlapping_pairs(overlap):
                 kept[column] = true[row, mot.CLASS] not in DISTRACTORS.values()
-        true_ids.append(true[scored, mot.ID])
-        found_ids.append(found[kept, mot.ID])
-        overlaps.append(overlap[scored][:, kept])
+        frames.append((true[scored, mot.ID], found[kept, mot.ID], overlap[scored][:, kept]))
+    return frames
+
+
+def _sequence(frames: list[tuple[Array, Array, Array]]) -> dict[str, Any]:
+    """TrackEval's form of a sequence."""
+    true_ids, found_ids, overlaps = ([frame[part] for frame in frames] for part in range(3))
     data: dict[str, Any] = {"similarity_scores": overlaps, "num_timesteps": len(overlaps)}
     for side, ids in (("gt", true_ids), ("tracker", found_ids)):
         distinct = np.unique(np.concatenate([np.zeros(0), *ids]))

@@ -1,0 +1,48 @@
+"""Whether a camera shows people where the others do. One that was knocked, or whose clock is far off, does not."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from mot_ros.core.types import Array
+from mot_ros.people.fusion.visibility import UNTRIED
+
+_SECONDS = 3.0
+"""How long evidence is remembered."""
+_DOUBT = 2.0
+"""So many seconds of someone's being found are assumed, so that a moment's bad luck names no camera."""
+_IN_THE_CLEAR = 0.55
+"""The least chance of a detection at which a miss counts."""
+_STRAY_METRES, _STRAY_SHARE = 2.0, 0.2
+"""A box that is nobody's is taken for a missed person's, within this distance plus this share of their range."""
+DISTRUSTED, TRUSTED_AGAIN = 0.4, 0.15
+"""Of `Agreement.misplaced`."""
+
+
+class Agreement:
+    """A miss alone proves nothing, as there may be a wall. It counts when the camera also has a box to spare."""
+
+    def __init__(self) -> None:
+        self.trusted = True
+        self._found = self._misplaced = 0.0
+
+    @property
+    def misplaced(self) -> float:
+        """The share of the other cameras' people whom it has lately put somewhere else."""
+        return self._misplaced / (self._misplaced + self._found + _DOUBT)
+
+    def observe(
+        self, places: Array, weights: Array, chances: Array, found: Array, strays: Array, seconds: float
+    ) -> None:
+        """Of the people whom other cameras hold. `places` and `strays`, the spare boxes, are relative to the camera."""
+        clear, misplaced = chances > _IN_THE_CLEAR, 0.0
+        if len(strays) and (missed := clear & ~found).any():
+            apart = np.linalg.norm(places[missed, None] - strays, axis=2).min(axis=1)
+            near = apart < _STRAY_METRES + _STRAY_SHARE * np.linalg.norm(places[missed], axis=1)
+            # Where it has found people before, there is no wall.
+            misplaced = min(weights[missed] @ (near | (chances[missed] > UNTRIED + 0.02)), len(strays))
+        kept = math.exp(-seconds / _SECONDS) if clear.any() else 1.0
+        self._found = kept * self._found + seconds * float(weights @ (clear & found))
+        self._misplaced = kept * self._misplaced + seconds * float(misplaced)

@@ -1,0 +1,256 @@
+"""Everyone on one floor: a Kalman filter and a probability of existing for each, fed by all cameras together."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Iterator, Sequence
+
+import cv2
+import numpy as np
+from scipy.special import expit
+
+from mot_ros.core.notices import Notice, Notices
+from mot_ros.core.types import Array, Camera, Location, PersonEvent, Track, TrackState
+from mot_ros.people.fusion import agreement, body, likelihood
+from mot_ros.people.fusion.alignment import Alignment
+from mot_ros.people.fusion.association import Association, associate
+from mot_ros.people.fusion.body import STATE, STATURE, WIDTH
+from mot_ros.people.fusion.handover import Handover
+from mot_ros.people.fusion.likelihood import NONE
+from mot_ros.people.fusion.person import SitePerson
+from mot_ros.people.fusion.source import Run, Source
+from mot_ros.people.observations import Observations
+
+_AGILITY, _STEADY_SECONDS = 0.3, 4.0
+"""The spectral density of a walker's acceleration, in m²/s³, and the time over which they forget their velocity."""
+_STATURE_DRIFT, _WIDTH_DRIFT = 0.01, 0.03
+"""In metres over one second."""
+_GONE, _SURE, _SUREST = -5.5, 2.0, 8.0
+"""Log odds of existing: at which someone is given up, at which they get an id, and the most that they can have."""
+_VANISHING = 0.02
+"""How often a second someone goes through a door that the site knows nothing of."""
+_BODY_METRES, _CROWDED_ODDS = 0.35, 3.0
+"""Of two people who stand nearer than this, the less likely loses these odds."""
+_BOND = 1.5
+"""The log odds that a tracklet stays on its person."""
+_COAST_SECONDS, _VAGUE_METRES = 2.5, 0.6
+"""Someone undetected is predicted for so long, and is shown while their deviation is below this."""
+_HOLD_SECONDS = 1.2
+"""A camera holds someone from a detection until its next miss, and for at most this long."""
+_OUT_OF_VIEW_SECONDS = 0.4
+"""After this long outside every picture, only the handover can bring someone back, as it also asks their appearance."""
+_COME_METRES, _LEFT_METRES = 1.5, 2.5
+"""Someone gets an id when they are this near the area, and has left the site when they are this far beyond it."""
+_SURE_SCORE = 0.5
+_TURNED_DEGREES, _LATE_SECONDS = 2.0, 0.15
+_NO_BOX, _NO_MOTION, _NO_COVARIANCE = np.zeros(4), np.zeros(2), np.zeros((4, 4))
+
+DISAGREES = Notice(
+    "camera '{about}' puts people elsewhere than the others do, and is left out until it agrees again",
+    "It was knocked, its pose is wrong, or its clock is off",
+    "Calibrate it again, or synchronise its clock",
+)
+TURNED = Notice(
+    "camera '{about}' points about {degrees:.0f} degrees from where its pose says; this is allowed for",
+    "It was knocked a little, or calibrated roughly",
+    "Calibrate it again",
+)
+OUT_OF_STEP = Notice(
+    "camera '{about}' shows people {seconds:+.1f} s from when the others do; this is allowed for",
+    "Its clock is off, or its recording began at another time",
+    "Synchronise the clocks, with chrony or PTP",
+)
+
+
+class Floor:
+    def __init__(
+        self,
+        stature: float = 1.7,
+        remember: float = 3.0,
+        area: Array | None = None,
+        notices: Notices | None = None,
+        ids: Iterator[int] | None = None,
+    ) -> None:
+        self._stature, self._notices, self._handover = stature, notices or Notices(), Handover(remember, ids)
+        self._area = None if area is None else area.astype(float)
+        self._anyone = np.zeros((STATE + 2, STATE))
+        self._anyone[:STATE] = np.diag(np.square([2.0, 2.0, 0.8, 0.8, 0.07 * stature, 0.08]))
+        self._anyone[STATE, [STATURE, WIDTH]] = stature, body.USUAL_WIDTH
+        self._sources: dict[str, Source] = {}
+        self._people: list[SitePerson] = []
+        self._beliefs, self._odds = np.zeros((0, STATE + 2, STATE)), np.zeros(0)
+        self.stamp = -math.inf
+
+    def step(
+        self, stamp: float, frames: Sequence[tuple[str, Observations]], followed: Collection[int] = ()
+    ) -> tuple[list[Track], list[PersonEvent]]:
+        """Take the cameras' frames since the last step, by name, and give everyone at `stamp`.
+
+        The ids that are `followed` never end.
+        """
+        self._handover.followed, batch = followed, {}
+        for name, frame in sorted(frames, key=lambda each: each[1].stamp):
+            if name in batch:
+                self._advance(min(max(each.stamp for each in batch.values()), stamp), batch)
+                batch = {}
+            batch[name] = frame
+        self._advance(stamp, batch)
+        events, self._handover.events = self._handover.events, []
+        return self._tracks(), events
+
+    def in_camera(self, name: str) -> list[Track]:
+        """That camera's latest boxes, under the site's ids."""
+        return self._sources[name].tracks() if name in self._sources else []
+
+    def restart(self, name: str) -> None:
+        """That camera's tracklet ids have started again."""
+        if name in self._sources:
+            self._sources[name].bonds = {}
+
+    def _advance(self, stamp: float, frames: dict[str, Observations]) -> None:
+        self._predict(max(stamp, self.stamp))
+        sources = [self._sources.get(name) or self._sources.setdefault(name, Source(name)) for name in sorted(frames)]
+        runs = [run for each in sources if (run := each.measure(frames[each.name], self.stamp, self._stature))]
+        if trusted := [run for run in runs if run.source.agreement.trusted]:
+            self._correct(trusted)
+        for run in runs:
+            if not run.source.agreement.trusted:
+                self._compare(run, self._associate([run])[0].groups[: len(self._people), 0], None)
+        self._judge(runs)
+        for source in sources:
+            source.pass_on_views()
+        self._name()
+
+    def _predict(self, stamp: float) -> None:
+        elapsed, self.stamp = min(stamp - self.stamp, 1e3), stamp
+        if not self._people or not elapsed:
+            return
+        kept, transition, noise = math.exp(-elapsed / _STEADY_SECONDS), np.eye(STATE), np.zeros((STATE, STATE))
+        wander = _AGILITY * np.array([[elapsed**3 / 3, elapsed**2 / 2], [elapsed**2 / 2, elapsed]])
+        for place, speed in ((body.X, body.VX), (body.Y, body.VY)):
+            transition[place, speed], transition[speed, speed] = _STEADY_SECONDS * (1 - kept), kept
+            noise[place : speed + 1 : 2, place : speed + 1 : 2] = wander
+        noise[STATURE, STATURE], noise[WIDTH, WIDTH] = _STATURE_DRIFT**2 * elapsed, _WIDTH_DRIFT**2 * elapsed
+        self._beliefs[:, :STATE] = transition @ self._beliefs[:, :STATE] @ transition.T + noise
+        self._beliefs[:, STATE] = self._beliefs[:, STATE] @ transition.T
+        existence = expit(self._odds) * math.exp(-_VANISHING * elapsed)
+        self._odds = np.log(existence / (1 - existence))
+        for person in self._people:
+            if person.cameras and stamp - min(person.cameras.values()) > _HOLD_SECONDS:
+                person.cameras = {name: at for name, at in person.cameras.items() if stamp - at <= _HOLD_SECONDS}
+
+    def _associate(self, runs: list[Run]) -> tuple[Association, Array]:
+        """With where each run's boxes start."""
+        rows: dict[SitePerson | None, int] = {person: row for row, person in enumerate(self._people)}
+        boxes, starts = np.concatenate([run.boxes for run in runs]), np.cumsum([0] + [len(run.boxes) for run in runs])
+        owners = [rows.get(run.source.bonds.get(each or 0), NONE) for run in runs for each in run.tracklets]
+        boxes[:, body.PRIOR, body.OWNER], boxes[:, body.PRIOR, body.BOND] = owners, _BOND
+        views = [run.source.visibility for run in runs]
+        return associate(self._beliefs, self._odds, boxes, starts, views, self._anyone), starts
+
+    def _correct(self, runs: list[Run]) -> None:
+        (found, starts), weight = self._associate(runs), sum(run.weight for run in runs) / len(runs)
+        self._beliefs, self._odds = found.beliefs, np.minimum(found.odds + weight * found.evidence, _SUREST)
+        self._odds -= _CROWDED_ODDS * weight * likelihood.crowded_out(self._beliefs, self._odds, _BODY_METRES)
+        beliefs = found.beliefs.copy()
+        self._people += [SitePerson(self.stamp, each, self.stamp, each) for each in beliefs[len(self._people) :]]
+        groups = np.where(found.groups == NONE, NONE, found.groups - starts[:-1])
+        for row in np.flatnonzero(found.sight[:, :, 1].max(axis=1) > 0.1).tolist():
+            self._people[row].in_view = self.stamp
+        for column, run in enumerate(runs):
+            self._note(run, groups[:, column], beliefs)
+        for column, run in enumerate(runs):
+            self._compare(run, groups[:, column], found.sight[:, column])
+
+    def _note(self, run: Run, chosen: Array, beliefs: Array) -> None:
+        """Tell each person and each tracklet what became of the run's boxes."""
+        name, bonds = run.source.name, run.source.bonds
+        for tracklet in run.tracklets:
+            bonds.pop(tracklet or 0, None)
+        for row, (person, box) in enumerate(zip(self._people, chosen.tolist())):
+            if box == NONE:
+                person.cameras.pop(name, None)
+                continue
+            person.seen, person.last, person.cameras[name] = self.stamp, beliefs[row], self.stamp
+            person.label = run.found.labels[box] or person.label
+            if len(person.cameras) > 1:
+                person.corroborated = True
+            if tracklet := run.tracklets[box]:
+                bonds[tracklet] = person
+
+    def _compare(self, run: Run, chosen: Array, sight: Array | None) -> None:
+        """Learn where the camera sees, how it is aimed and whether it agrees, from the people that are certain."""
+        source, states = run.source, np.ascontiguousarray(self._beliefs[:, STATE])
+        sight = source.visibility.of(states, expit(self._odds)) if sight is None else sight
+        rows = np.flatnonzero((self._odds > _SURE) & (sight[:, 1] > 0))
+        if source.agreement.trusted:
+            source.visibility.learn(states[rows], chosen[rows] != NONE, sight[rows, 1], run.seconds)
+        people = [self._people[row] for row in rows.tolist()]
+        shared = [len(each.cameras) > (source.name in each.cameras) for each in people]
+        rows, weights = rows[shared], np.array([1.0 if each.corroborated else 0.5 for each in people])[shared]
+        found, spare = chosen[rows] != NONE, run.found.scores >= _SURE_SCORE
+        spare[chosen[rows[found]]] = False
+        assert run.camera.position is not None
+        origin = run.camera.position[:2]
+        strays = body.places(run.boxes[spare], self._anyone) - origin if not found.all() else np.zeros((0, 2))
+        source.agreement.observe(states[rows, :2] - origin, weights, sight[rows, 0], found, strays, run.seconds)
+        if source.agreement.trusted and found.any():
+            source.alignment.learn(run.boxes[chosen[rows[found]]], states[rows[found]], run.camera.position, run.weight)
+
+    def _judge(self, runs: list[Run]) -> None:
+        """Only the worst camera is left out at a time, as it also makes the others look wrong."""
+        trusted = [each for each in self._sources.values() if each.agreement.trusted]
+        worst = max(trusted, key=lambda each: each.agreement.misplaced, default=None)
+        if worst and len(trusted) > 1 and worst.agreement.misplaced > agreement.DISTRUSTED:
+            worst.agreement.trusted, worst.alignment, worst.bonds = False, Alignment(), {}
+            for other in trusted:
+                other.agreement = other.agreement if other is worst else agreement.Agreement()
+            for row, person in enumerate(self._people):
+                if person.cameras.pop(worst.name, None) is not None and not person.cameras:
+                    self._odds[row] = min(self._odds[row], -1.0)
+        for source in (run.source for run in runs):
+            own, name, delay = source.agreement, source.name, source.alignment.delay
+            own.trusted = own.trusted or own.misplaced < agreement.TRUSTED_AGAIN
+            self._notices.set(DISAGREES, not own.trusted, name)
+            self._notices.set(
+                TURNED, source.alignment.degrees > _TURNED_DEGREES, name, degrees=source.alignment.degrees
+            )
+            self._notices.set(OUT_OF_STEP, abs(delay) > _LATE_SECONDS, name, seconds=delay)
+
+    def _name(self) -> None:
+        """Give and take ids, and give up those who are gone."""
+        beyond, places = np.zeros(len(self._people)), self._beliefs[:, STATE, :2]
+        if self._area is not None:
+            # OpenCV's polygons are single precision, which is too coarse for a map's coordinates.
+            outline, places = (self._area - self._area[0]).astype(np.float32), places - self._area[0]
+            beyond -= [cv2.pointPolygonTest(outline, place, True) for place in places.tolist()]
+        for row in np.flatnonzero(beyond > _LEFT_METRES).tolist():
+            self._handover.end(self._people[row], self.stamp)
+        present = (self._odds > _SURE) & (beyond < _COME_METRES)
+        replaced = self._handover.name(self.stamp, self._people, present.tolist())
+        kept = [
+            odds > _GONE
+            and self.stamp - each.seen <= _COAST_SECONDS
+            and (bool(each.cameras) or self.stamp - each.in_view <= _OUT_OF_VIEW_SECONDS)
+            and each not in replaced
+            for each, odds in zip(self._people, self._odds.tolist())
+        ]
+        if not all(kept):
+            self._handover.leave(each for each, is_kept in zip(self._people, kept) if not is_kept)
+            self._people = [each for each, is_kept in zip(self._people, kept) if is_kept]
+            self._beliefs, self._odds = self._beliefs[kept], self._odds[kept]
+        self._handover.forget(self.stamp)
+
+    def _tracks(self) -> list[Track]:
+        count, states = len(self._people), self._beliefs[:, STATE]
+        motion, covariances = np.zeros((count, 2, 3)), np.zeros((count, 3, 3))
+        motion[:, :, :2], covariances[:, :2, :2] = states[:, :4].reshape(-1, 2, 2), self._beliefs[:, :2, :2]
+        extents, vague = states[:, [WIDTH, STATURE]], covariances[:, 0, 0] + covariances[:, 1, 1] > 2 * _VAGUE_METRES**2
+        tracks = []
+        for row, (person, existence) in enumerate(zip(self._people, expit(self._odds).tolist())):
+            if person.id and existence > 0.5 and (person.cameras or not vague[row]):
+                state = TrackState.CONFIRMED if person.cameras else TrackState.OCCLUDED
+                location = Location(motion[row, 0], motion[row, 1], covariances[row], True, extents[row])
+                shown = _NO_BOX, _NO_MOTION, _NO_COVARIANCE, existence, self.stamp - person.born, person.label
+                tracks.append(Track(person.id, state, *shown, Camera(bool(person.cameras)), location))
+        return tracks
