@@ -10,9 +10,9 @@ from pathlib import Path
 from mot_ros.core.errors import InputError
 from mot_ros.core.notices import Notices
 from mot_ros.core.types import Array
-from mot_ros.evaluation.floor import FLOOR_COLUMNS, is_on_floor, score_floor
+from mot_ros.evaluation.floor import FLOOR_COLUMNS, score_floor
 from mot_ros.evaluation.tracking import score_tracks
-from mot_ros.evaluation.truth import read_result, read_truth
+from mot_ros.evaluation.truth import is_on_floor, read_result, read_truth
 from mot_ros.io import mot
 from mot_ros.io.outputs.guard import protect_inputs
 

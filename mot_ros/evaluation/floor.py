@@ -16,11 +16,6 @@ _UNLIKE_METRES = 2.0
 """Likeness falls from 1 to 0 over this distance, so that a match, at 0.5, is within 1 m."""
 
 
-def is_on_floor(rows: Array) -> bool:
-    """MOTChallenge's form for the ground has -1 for every box."""
-    return bool(len(rows) and (rows[:, 4:6] <= 0).all() and np.isfinite(rows[:, PLACE]).all())
-
-
 def score_floor(truth: Array, result: Array, area: Array | None = None) -> dict[str, float]:
     """Only people in `area` count. A track on someone outside it, or on nobody and outside it, is left out."""
     if not np.isfinite(result[:, PLACE]).all() or (len(result) and (result[:, 7:10] == -1).all()):

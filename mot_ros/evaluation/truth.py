@@ -31,6 +31,11 @@ def has_classes(rows: Array) -> bool:
     return bool(np.isnan(rows[:, 9]).all() and np.isin(rows[:, mot.CLASS], np.arange(1, _CROWD + 1)).all())
 
 
+def is_on_floor(rows: Array) -> bool:
+    """MOTChallenge's form for the ground has -1 for every box."""
+    return bool(len(rows) and (rows[:, 4:6] <= 0).all() and np.isfinite(rows[:, 7:9]).all())
+
+
 def read_truth(path: str | Path, notices: Notices) -> tuple[Array, Size | None]:
     """With the size of the images, if the truth or its sequence says it."""
     found, file = read_annotations(Path(path), notices, as_truth=True), locate(Path(path), True).resolve()
@@ -51,7 +56,8 @@ def read_result(path: str | Path, notices: Notices, size: Size | None = None) ->
 
 def _checked(found: Annotations, size: Size | None, path: str | Path) -> Array:
     """Rows with whole boxes, in which no id stands twice in a frame."""
-    found.place(size)
+    if not is_on_floor(found.rows):
+        found.place(size)
     rows = mot.in_order(found.rows)
     broken = ~np.isfinite(rows[:, :6]).all(axis=1)
     if broken.any():
