@@ -165,6 +165,9 @@ def build_parser() -> argparse.ArgumentParser:
     evaluate.add_argument("--site", metavar="SITE.yaml", help="count only its area; by default the one beside TRUTH")
     evaluate.add_argument("--json", action="store_true", help="print the scores as JSON")
 
+    explain = commands.add_parser("explain", help="give the cause and the cure of a warning")
+    explain.add_argument("words", metavar="WORDS", nargs="*", help="some of the warning's words; none lists them all")
+
     demo = commands.add_parser("demo", help="track a generated scene, with no ROS")
     demo.add_argument("-o", "--output", default="demo_output", help="folder for the results")
     demo.add_argument("--tracker", default="sparse", metavar="NAME", help=_tracker_names())

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import collections
 import functools
-import itertools
 import statistics
 import time
 from typing import Any
 
+from scipy.spatial.transform import Rotation
 from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
@@ -43,7 +43,6 @@ class SiteNode(ManagedNode):
 
     def __init__(self) -> None:
         super().__init__("site_node")
-        self._ids = itertools.count(1)
         self._target = TargetTopics(self, lambda: self._live.following)
         self._people, self._events = PeopleTopics(self), EventTopics(self)
         self._tracks = self.create_publisher(TrackArray, "tracks", 100)
@@ -66,7 +65,8 @@ class SiteNode(ManagedNode):
         if changed is None:
             warm_up()
             share_cores()
-            self._live = LiveSite(site, self._new_floor(site), self.notices, settings.site.wait, time.monotonic())
+            floor = Floor(settings.geometry.person_height, settings.identity.remember, site.area, self.notices)
+            self._live = LiveSite(site, floor, self.notices, settings.site.wait, time.monotonic())
             self._connect(site)
             log.info(self, f"the site is ready, with the cameras {', '.join(self._in_cameras)}")
         with self.lock:
@@ -75,10 +75,6 @@ class SiteNode(ManagedNode):
                 following = self._live.following
                 following.takes_nearest = settings.follow == "nearest" and not following.followed
 
-    def _new_floor(self, site: Site) -> Floor:
-        settings = self.settings
-        return Floor(settings.geometry.person_height, settings.identity.remember, site.area, self.notices, self._ids)
-
     def _connect(self, site: Site) -> None:
         for subscription, publisher in zip(self._inputs, self._in_cameras.values()):
             self.destroy_subscription(subscription)
@@ -86,11 +82,14 @@ class SiteNode(ManagedNode):
         self._inputs, self._in_cameras, links = [], {}, []
         for camera in site.cameras:
             callback = functools.partial(self._on_observations, camera.name)
-            self._inputs.append(self.create_subscription(Observations, f"{camera.namespace}/observations", callback, 30))
+            self._inputs.append(
+                self.create_subscription(Observations, f"{camera.namespace}/observations", callback, 30)
+            )
             self._in_cameras[camera.name] = self.create_publisher(TrackArray, f"{camera.namespace}/site_tracks", 30)
             if pose := camera.pose:
                 child = f"{self.get_namespace()}/{camera.namespace}/optical".lstrip("/")
-                links.append(Link(site.frame, child, 0, tuple(pose.position), pose.quaternion, True))
+                turn = Rotation.from_matrix(pose.rotation).as_quat()
+                links.append(Link(site.frame, child, 0, tuple(pose.position), tuple(turn), True))
         if links:
             # RViz accepts only a fixed frame that TF knows.
             self._static = self._static or self.create_publisher(TFMessage, "/tf_static", LATCHED)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import dataclasses
 import difflib
+import itertools
+import os
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
@@ -48,6 +50,12 @@ class SiteCamera:
     settings: dict[str, Any] = field(default_factory=dict)
     """Its own, by dotted name."""
 
+    @property
+    def namespace(self) -> str:
+        """Its name as ROS allows one."""
+        plain = re.sub(r"[^A-Za-z0-9]+", "_", unicodedata.normalize("NFKD", self.name)).strip("_")
+        return plain if plain[:1].isalpha() else f"camera_{plain or self.name.encode().hex()}"
+
     def placed(self, lens: CameraModel) -> CameraModel:
         """`lens` at the pose that the site gives, if it gives one."""
         pose = self.pose
@@ -76,6 +84,9 @@ def read_site(path: str | Path, notices: Notices | None = None, with_inputs: boo
                 cameras.append(_camera(_text(name), entry, Path(path).parent, notices, with_inputs))
             except InputError as error:
                 raise InputError(f"camera '{name}': {error}") from None
+        for one, other in itertools.combinations(cameras, 2):
+            if one.namespace == other.namespace:
+                raise InputError(f"cameras '{one.name}' and '{other.name}' would share their topics: rename one")
         return Site(_text(fields.get("frame", "map")).lstrip("/"), _area(fields), cameras)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
@@ -140,7 +151,7 @@ def _path(key: str, typed: str, folder: Path, needed: bool) -> str:
     # A calibration may name one camera of a chain after a colon.
     if needed and not Path(re.sub(r":cam\d+$", "", str(path))).exists():
         raise InputError(f"its {key}, {path}, does not exist; paths are relative to the site file")
-    return str(path)
+    return os.path.abspath(path)
 
 
 def _pose(fields: Mapping[str, Any], lens: CameraModel | None) -> Pose | None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 
 import cv2
 import numpy as np
@@ -69,9 +69,8 @@ class Floor:
         remember: float = 3.0,
         area: Array | None = None,
         notices: Notices | None = None,
-        ids: Iterator[int] | None = None,
     ) -> None:
-        self._stature, self._notices, self._handover = stature, notices or Notices(), Handover(remember, ids)
+        self._stature, self._notices, self._handover = stature, notices or Notices(), Handover(remember)
         self._area = None if area is None else area.astype(float)
         self._anyone = np.zeros((STATE + 2, STATE))
         self._anyone[:STATE] = np.diag(np.square([2.0, 2.0, 0.8, 0.8, 0.07 * stature, 0.08]))
@@ -101,6 +100,13 @@ class Floor:
     def in_camera(self, name: str) -> list[Track]:
         """That camera's latest boxes, under the site's ids."""
         return self._sources[name].tracks() if name in self._sources else []
+
+    def reset(self) -> None:
+        """Everyone ends. Their ids are not used again."""
+        self._handover.leave(self._people)
+        self._handover.end_absent(self.stamp)
+        self._sources, self._people = {}, []
+        self._beliefs, self._odds = np.zeros((0, STATE + 2, STATE)), np.zeros(0)
 
     def restart(self, name: str) -> None:
         """That camera's tracklet ids have started again."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
@@ -26,8 +26,8 @@ _MOST_ABSENT = 500
 
 
 class Handover:
-    def __init__(self, remember: float, ids: Iterator[int] | None = None) -> None:
-        self._remember, self._ids = remember and max(remember, _CROSSING_SECONDS), ids or itertools.count(1)
+    def __init__(self, remember: float) -> None:
+        self._remember, self._ids = remember and max(remember, _CROSSING_SECONDS), itertools.count(1)
         self._absent: list[SitePerson] = []
         self.followed: Collection[int] = ()
         self.events: list[PersonEvent] = []
@@ -43,6 +43,10 @@ class Handover:
         if person.id:
             self.events.append(PersonEvent(Change.ENDED, person.id, stamp))
         person.id, person.born, person.first = 0, stamp, person.last
+
+    def end_absent(self, stamp: float) -> None:
+        self.events += [PersonEvent(Change.ENDED, each.id, stamp) for each in self._absent]
+        self._absent = []
 
     def forget(self, stamp: float) -> None:
         waiting = [each for each in self._absent if each.id not in self.followed]
