@@ -37,7 +37,7 @@ def paint_rules(image: Array, rules: Rules, counts: Mapping[str, Count], project
     taken: list[tuple[int, int, int]] = []
     for rule, corner in zip(rules.all, corners):
         if corner:
-            text = _drawable(caption(rule, counts))
+            text = drawable(caption(rule, counts))
             width, height = np.add(cv2.getTextSize(text, cv2.FONT_HERSHEY_SIMPLEX, scale, weight)[0], 8).tolist()
             x, y = min(corner[0], image.shape[1] - width), max(corner[1], height)
             while any(x < right and left < x + width and abs(y - row) < height for left, right, row in taken):
@@ -55,7 +55,7 @@ def paint_event(image: Array, event: Event, instant: Instant) -> Array:
         if track.id == event.id:
             cv2.rectangle(image, track.box.round().astype(int).tolist(), _ALARM, 2 * weight)
     text = f"{event.label or 'track'} {event.id} {event.kind} {event.rule.name} {event.direction}".rstrip()
-    label(image, _drawable(text), (0, image.shape[0]), _ALARM, 1.5 * scale)
+    label(image, drawable(text), (0, image.shape[0]), _ALARM, 1.5 * scale)
     return image
 
 
@@ -78,7 +78,7 @@ def _pen(image: Array) -> tuple[int, float]:
     return max(round(image.shape[0] / 500), 1), max(image.shape[0] / 1500, 0.35)
 
 
-def _drawable(text: str) -> str:
+def drawable(text: str) -> str:
     """OpenCV's font has ASCII alone."""
     plain = "".join(each for each in unicodedata.normalize("NFKD", text) if not unicodedata.combining(each))
     return plain.encode("ascii", "replace").decode()
