@@ -13,7 +13,7 @@ import numpy as np
 
 from mot_ros.behaviours.zones.rules import Rule, Rules
 from mot_ros.core.errors import InputError
-from mot_ros.core.types import Array
+from mot_ros.core.types import PERSON, Array
 from mot_ros.io.text import read_yaml
 
 _SECTIONS = {"lines": "line", "zones": "zone", "ignore": "ignore"}
@@ -72,7 +72,8 @@ def _rule(kind: str, name: str, fields: dict[str, Any], in_metres: bool) -> Rule
     if not in_metres and abs(points).max() <= 1:
         raise InputError("it is no larger than a pixel: give pixels, not fractions of the picture")
     dwell = _seconds(fields["dwell"]) if "dwell" in fields else None
-    classes = frozenset(filter(None, (_text(each) for each in _text(fields.get("classes", "")).split(","))))
+    named = filter(None, (_text(each) for each in _text(fields.get("classes", "")).split(",")))
+    classes = frozenset(PERSON if each in ("people", "persons") else each for each in named)
     return Rule(kind, name, points, in_metres, dwell, classes, _hours(fields["hours"]) if "hours" in fields else ())
 
 

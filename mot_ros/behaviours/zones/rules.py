@@ -159,6 +159,11 @@ class Rules:
         self._in_pixels = Shapes([rule for rule in self.ignore if not rule.in_metres])
         self._in_metres = Shapes([rule for rule in self.ignore if rule.in_metres])
 
+    def wanted_classes(self, listed: str) -> str:
+        """A detector's comma-separated classes, and those that the rules name. Empty means all, and stays so."""
+        named = {name for rule in self.counted for name in rule.classes if name.isdecimal() or not may_be_person(name)}
+        return listed and ",".join([listed, *sorted(named - set(listed.split(",")))])
+
     def ignored(self, found: Array, size: Size, camera: CameraModel | None = None, quarter_turns: int = 0) -> Array:
         """Which boxes have their feet in an ignored area. `camera` is needed for areas in metres."""
         body = found[:, 2:] * DOWN[quarter_turns % 4]
