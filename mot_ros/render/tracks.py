@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import collections
 import colorsys
+import itertools
 
 import cv2
 import numpy as np
@@ -36,8 +37,10 @@ class Trails:
             while not 0 <= stamp - path[0][0] <= self._seconds:
                 path.popleft()
 
-    def of(self, identity: int) -> Array:
-        return np.array([point for _, point in self._paths[identity]])
+    def of(self, identity: int, most: int = 600) -> Array:
+        """About `most` points at most, evenly spread, with the newest first."""
+        path = self._paths[identity]
+        return np.array([point for _, point in itertools.islice(reversed(path), 0, None, -(-len(path) // most))])
 
 
 def backdrop(frame: Frame, visible: Array | None) -> Array:
@@ -131,14 +134,15 @@ class TrackPainter:
         shown = sorted((each for each in tracks if each.state is not TrackState.TENTATIVE), key=lambda each: each.id)
         labels = []
         self._trails.extend(stamp, {track.id: boxes.feet(track.box) for track in shown})
-        weight, scale = max(round(image.shape[0] / 300), 1), max(image.shape[0] / 1200, 0.35)
+        # These stay legible when the picture is shown about 640 pixels wide.
+        weight, scale = max(round(max(image.shape) / 400), 1), max(max(image.shape) / 1350, 0.4)
         for track in shown:
             colour = bgr_of(track.id)
             cv2.polylines(
                 image, [self._trails.of(track.id).round().astype(np.int32)], False, colour, weight, cv2.LINE_AA
             )
             left, top, width, height = (round(value) for value in track.box.tolist())
-            thickness = weight if track.state is TrackState.CONFIRMED else 1
+            thickness = weight if track.state is TrackState.CONFIRMED else (weight + 1) // 2
             cv2.rectangle(image, (left, top), (left + width, top + height), colour, thickness)
             text = f"{track.id} {track.label[:20]}".rstrip() + _CAMERA_MARKS.get(track.cameras, "")
             labels.append((text, (left - weight // 2, top)))

@@ -51,6 +51,7 @@ class PlayerSettings(SettingsGroup):
 class DrawSettings(SettingsGroup):
     trail_time: float = setting(2.5, "Length of trails.", (0, 60), "s")
     marker_frame: str = setting("", "Put all markers in this z-up frame, so that RViz needs no TF. Empty: their own.")
+    view_frame: str = setting("mot_ros_view", "The TF frame that RViz looks at, after the namespace. Empty: none.")
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from mot_ros.ros.launching.fast_dds import profile_variable
-from mot_ros.ros.launching.plan import Plan, ends_launch
+from mot_ros.ros.launching.plan import Launched, Plan, ends_launch
 from mot_ros.ros.launching.settings import typed_settings
 
 # An argument that stands for a setting is empty by default, so that one not given leaves params_file alone.
@@ -31,7 +31,7 @@ SHARED_ARGUMENTS = {
     "namespace": ("", "Namespace of the rig"),
     "params_file": ("", "A ROS 2 parameter file. Any setting may also be given as an argument, such as seed:=1"),
     "use_sim_time": ("", "Follow /clock. Empty: as in params_file, or false"),
-    "rviz": ("false", "Start RViz 2"),
+    "rviz": ("false", "Start RViz 2: true, or a .rviz file of your own"),
     "record": ("", "A folder for a bag of the results, or true for one named by the time"),
     "blur": ("", "Hide faces and heads in every picture. Empty: as in params_file, or false"),
     "faces": ("false", "Group faces by person"),
@@ -76,7 +76,7 @@ def make_plan(
 
 def _start(context: Any, declared: Mapping[str, tuple[str, str]], planner: Callable[..., Any]) -> list[Any]:
     from ament_index_python.packages import get_package_share_directory
-    from launch.logging import get_logger
+    from launch.logging import get_logger, launch_config
     from launch_ros.actions import Node
     from launch_ros.parameter_descriptions import ParameterValue
 
@@ -100,7 +100,9 @@ def _start(context: Any, declared: Mapping[str, tuple[str, str]], planner: Calla
                 namespace=node.namespace,
                 remappings=node.remappings,
                 additional_env=profile | node.environment,
-                on_exit=functools.partial(_on_exit, node.executable),
+                respawn=node.respawn,
+                respawn_delay=2.0,
+                on_exit=functools.partial(_on_exit, node),
                 output="screen",
             )
         )
@@ -109,7 +111,7 @@ def _start(context: Any, declared: Mapping[str, tuple[str, str]], planner: Calla
             Node(
                 package="rviz2",
                 executable="rviz2",
-                arguments=["-d", str(config / "tracking.rviz"), *plan.rviz_options],
+                arguments=["-d", layout_file(plan, Path(launch_config.log_dir)), *plan.rviz_options],
                 parameters=[{"use_sim_time": True}] if plan.uses_sim_time else [],
                 additional_env=profile,
                 namespace=configurations["namespace"],
@@ -119,12 +121,22 @@ def _start(context: Any, declared: Mapping[str, tuple[str, str]], planner: Calla
     return actions
 
 
-def _on_exit(executable: str, event: Any, context: Any) -> list[Any]:
+def layout_file(plan: Plan, folder: Path) -> str:
+    """The user's own, or else the plan's, written into `folder`. Rigs of one launch each get theirs."""
+    if plan.own_layout:
+        return plan.own_layout
+    layout = plan.layout
+    path = folder / f"mot_ros{layout.namespace.rstrip('/').replace('/', '-')}.rviz"
+    path.write_text(layout.text(), encoding="utf-8")
+    return str(path)
+
+
+def _on_exit(node: Launched, event: Any, context: Any) -> list[Any]:
     from launch.actions import Shutdown
 
-    if context.is_shutdown or not ends_launch(executable, event.returncode):
+    if context.is_shutdown or not ends_launch(node.executable, event.returncode, node.respawn):
         return []
     if event.returncode:
         # An exception is the one way to make `ros2 launch` exit non-zero, for a supervisor to see.
-        raise RuntimeError(f"{executable} failed; its message is above")
+        raise RuntimeError(f"{node.executable} failed; its message is above")
     return [Shutdown()]

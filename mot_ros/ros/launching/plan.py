@@ -22,12 +22,16 @@ from mot_ros.io.text import read_yaml
 # What brings OpenCV or numba with it is imported where it is needed, so that a plain live launch need not wait.
 if TYPE_CHECKING:
     from mot_ros.ros.recorded import Results
+    from mot_ros.ros.view.layout import Layout
 
 GIVEN_VARIABLE = "MOT_ROS_ARGUMENTS"
 """Carries given settings to a node. As parameters they could lose to a section of the file that names the node."""
 
 _ON, _OFF = ("true", "1", "yes", "on"), ("", "false", "0", "no", "off")
 _TRACKING_ARGUMENTS = ("tracker", "detector", "model", "follow", "mqtt", "registration", "faces")
+_DRAWN_TOO = ("geometry.", "zones", "rotate", "blur")
+"""The tracker's settings that the visualizer must share, though a parameter file gives them to the tracker alone."""
+_SHAPE_THE_VIEW = ("geometry.", "draw.", "site.")
 _WAY_TO_START = {
     "faces.": ("face_cluster_node", "add faces:=true"),
     "player.": ("player_node", "use replay.launch.py"),
@@ -41,15 +45,17 @@ class Launched(NamedTuple):
     remappings: list[tuple[str, str]]
     namespace: str = ""
     params_file: str = ""
+    respawn: bool = False
+    """A site goes on without it, and starts it again."""
 
     @property
     def environment(self) -> dict[str, str]:
         return {GIVEN_VARIABLE: json.dumps(self.given)}
 
 
-def ends_launch(executable: str, status: int) -> bool:
+def ends_launch(executable: str, status: int, respawn: bool = False) -> bool:
     """Tracking goes on without a visualizer that crashed, but nothing should run on settings that a node refused."""
-    return executable in ("tracker_node", "site_node", "player_node") or status == REFUSED
+    return (executable in ("tracker_node", "site_node", "player_node") and not respawn) or status == REFUSED
 
 
 class Plan:
@@ -66,6 +72,8 @@ class Plan:
         self._everywhere: dict[str, Any] = {name: self._switch(name) for name in ("use_sim_time", "blur")}
         self._everywhere |= settings
         self.warnings: list[str] = []
+        self._has_thermal = arguments["thermal_topic"] not in ("", "none")
+        self._scan_topic = "" if arguments["scan_topic"] == "none" else arguments["scan_topic"] or "scan"
         if "input" in arguments:
             self._add_replay()
         else:
@@ -98,11 +106,29 @@ class Plan:
         return ["-f", str(frame).lstrip("/")] if frame else []
 
     @property
+    def layout(self) -> Layout:
+        """For RViz: this rig's frames and topics, seen from where the action fits in."""
+        from mot_ros.ros.settings import NodeSettings
+        from mot_ros.ros.view.first_view import layout_for
+
+        values = self._values("visualizer_node").items()
+        settings = updated(NodeSettings(), {name: each for name, each in values if name.startswith(_SHAPE_THE_VIEW)})
+        return layout_for(settings, self._namespace, self._has_thermal, self._scan_topic)
+
+    @property
+    def own_layout(self) -> str:
+        """The user's RViz file, if `rviz` names one."""
+        given = self._arguments["rviz"]
+        if given.endswith(".rviz") and not os.path.isfile(os.path.expanduser(given)):
+            raise InputError(f"the RViz layout {given} does not exist")
+        return os.path.expanduser(given) if given.endswith(".rviz") else ""
+
+    @property
     def uses_sim_time(self) -> bool:
         return any(self.holds(name, "use_sim_time") for name in self._nodes)
 
     def is_on(self, argument: str) -> bool:
-        value = self._arguments[argument].lower()
+        value = "true" if argument == "rviz" and self.own_layout else self._arguments[argument].lower()
         if value not in _ON + _OFF:
             raise InputError(f"{argument} must be true or false, not '{value}'")
         return value in _ON
@@ -150,6 +176,7 @@ class Plan:
 
     def _add_replay(self) -> None:
         """The player, and the nodes for what its input holds."""
+        from mot_ros.core.types import Camera
         from mot_ros.io.inputs.bag_folder import is_bag
         from mot_ros.ros.recorded import Results, open_replay
         from mot_ros.ros.settings import NodeSettings
@@ -170,12 +197,17 @@ class Plan:
             # The player says what is wrong with its input.
             with contextlib.suppress(InputError):
                 held = open_replay(updated(NodeSettings(), values).player, Notices(lambda _: None))
+        scene = "" if source or arguments["thermal"] else self.value("player_node", "player.scene") or "courtyard"
         if isinstance(held, Results):
+            self._has_thermal, self._scan_topic = False, "scan" * ("scan" in held.topics.values())
             self._add_viewing(held)
         else:
-            self._add_tracking(held is None or held.has_pixels)
+            both = Camera.VISIBLE | Camera.THERMAL
+            self._has_thermal = held.cameras == both if held else bool(scene or (source and arguments["thermal"]))
+            self._scan_topic = "scan" * bool(held.scans if held else scene == "drive")
+            self._add_tracking(held is None or held.has_pixels, _mount_of(scene))
 
-    def _add_tracking(self, has_pixels: bool = True) -> None:
+    def _add_tracking(self, has_pixels: bool = True, implied: Mapping[str, Any] | None = None) -> None:
         arguments, registration = self._arguments, self._arguments["registration"]
         drawn_too = {"geometry.fixed_frame": arguments["fixed_frame"], "zones": arguments["zones"]}
         tracker = self._add(
@@ -189,6 +221,7 @@ class Plan:
                 **drawn_too,
             },
         )
+        tracker.implied.update(implied or {})
         # A replay must not depend on how soon the registration topic arrives.
         if registration == "identity" or ("input" in arguments and os.path.isfile(registration)):
             tracker.given["registration"] = registration
@@ -196,7 +229,8 @@ class Plan:
             self._add("registration_node", {"registration": registration})
         elif tracker.given.setdefault("detector", "topic").lower() != "topic" or self.is_on("faces"):
             raise InputError("the bag has detections and no images: leave out detector and faces")
-        self._add_visualizer(drawn_too, {name: self.value("tracker_node", name) for name in drawn_too})
+        shared = {name: each for name, each in self._values("tracker_node").items() if name.startswith(_DRAWN_TOO)}
+        self._add_visualizer(drawn_too, shared)
         if self.is_on("faces"):
             self._add("face_cluster_node")
 
@@ -209,6 +243,8 @@ class Plan:
             raise InputError("blur cannot change pictures that are already recorded: leave it out")
         given = {"geometry.fixed_frame": self._arguments["fixed_frame"], "zones": self._arguments["zones"]}
         visualizer = self._add_visualizer(given, {"geometry.fixed_frame": results.fixed_frame()})
+        # The recorded TF may hold the frame that was looked at then.
+        visualizer.implied["draw.view_frame"] = "mot_ros_replay_view"
         visualizer.remappings.extend((name, f"_unused/{name}") for name in recorded)
 
     def _add_visualizer(self, given: Mapping[str, Any], implied: Mapping[str, Any]) -> Launched:
@@ -216,7 +252,7 @@ class Plan:
         visualizer.implied.update({name: value for name, value in implied.items() if value})
         is_viewed = self.is_on("rviz") or self._arguments["record"].lower() not in _OFF
         if is_viewed and not self.value("visualizer_node", "geometry.fixed_frame"):
-            visualizer.implied["draw.marker_frame"] = "ground"
+            visualizer.implied["draw.marker_frame"] = self.value("visualizer_node", "geometry.ground_frame") or "ground"
         return visualizer
 
     def _add_recorder(self) -> None:
@@ -255,6 +291,15 @@ class Plan:
                 # Its drawn people need no network, so a first try needs no download. The drive has detections.
                 drives = self.value("player_node", "player.scene") == "drive"
                 self._nodes["tracker_node"].implied["detector"] = "topic" if drives else "background"
+
+
+def _mount_of(scene: str) -> dict[str, float]:
+    """The generated courtyard's camera looks down from a pole, which its camera_info cannot say."""
+    if scene != "courtyard":
+        return {}
+    from mot_ros.scene.world import CAMERA_HEIGHT, CAMERA_TILT
+
+    return {"geometry.camera_height": CAMERA_HEIGHT, "geometry.camera_tilt": CAMERA_TILT}
 
 
 def _info_beside(image_topic: str) -> str:

@@ -1,0 +1,1 @@
+"""What RViz shows: the scene, the pictures, and the layout that arranges them."""

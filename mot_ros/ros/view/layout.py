@@ -1,0 +1,144 @@
+"""RViz 2's layouts. A launch writes one for its own frames and topics; `python -m` this file rewrites config/*.rviz."""
+
+from __future__ import annotations
+
+import math
+import posixpath
+import sys
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import yaml
+
+from mot_ros.ros.settings import DrawSettings
+from mot_ros.ros.view.docks import Row, window_state
+
+_WINDOW, _COLUMN = (1600, 900), (680, 750)
+"""The column of panels is wide enough to show a 640x480 picture whole."""
+_PICTURE_HEIGHT = 510
+_MOST_PICTURES = 7
+"""More cameras' pictures are listed, and switched off."""
+_SETTINGS = ("Displays", "Views")
+_PLUGINS = "rviz_default_plugins/"
+
+
+def view_frames(namespace: str, name: str) -> tuple[str, str]:
+    """The TF frame that the view looks at, and the one that the grid lies in."""
+    view = posixpath.join(namespace, name).lstrip("/")
+    return view, view + "_floor"
+
+
+class Layout(NamedTuple):
+    fixed_frame: str
+    distance: float
+    """Of the viewer from the middle of the action, in metres."""
+    namespace: str = ""
+    """Empty: topics are relative to RViz's own."""
+    view_frame: str = DrawSettings.view_frame
+    has_thermal: bool = False
+    scan_topic: str = ""
+    cameras: tuple[str, ...] = ()
+    """A site's."""
+
+    def text(self) -> str:
+        return yaml.safe_dump(self.document(), sort_keys=False, width=math.inf)
+
+    def document(self) -> dict[str, Any]:
+        view, floor = view_frames(self.namespace, self.view_frame) if self.view_frame else ("<Fixed Frame>",) * 2
+        grid = {"Reference Frame": floor, "Plane": "XY", "Cell Size": 1, "Color": "110; 120; 135", "Alpha": 0.35}
+        pictures, rows = self._pictures()
+        return {
+            "Panels": [
+                {"Class": "rviz_common/Displays", "Name": "Displays", "Help Height": 0},
+                *({"Class": f"rviz_common/{name}", "Name": name} for name in ("Views", "Time")),
+            ],
+            "Visualization Manager": {
+                "Global Options": {"Fixed Frame": self.fixed_frame, "Background Color": "24; 27; 33", "Frame Rate": 30},
+                "Displays": [
+                    _display("Grid", "Floor", grid | {"Plane Cell Count": 2 * math.ceil(1.2 * self.distance)}),
+                    _display("MarkerArray", "Scene", self._topic("markers", 30)),
+                    *pictures,
+                    {"Class": "rviz_common/Group", "Name": "More", "Enabled": True, "Displays": self._more()},
+                ],
+                "Tools": [
+                    {"Class": _PLUGINS + "MoveCamera"},
+                    {"Class": _PLUGINS + "Measure"},
+                    {"Class": _PLUGINS + "PublishPoint", "Single click": True} | self._topic("clicked_point", 5),
+                ],
+                "Views": {
+                    "Current": self._view("Current View", view, 0.62),
+                    "Saved": [self._view("First view", view, 0.62), self._view("From above", view, 1.55)],
+                },
+            },
+            "Window Geometry": {
+                "Width": _WINDOW[0],
+                "Height": _WINDOW[1],
+                # RViz 2 reads an uninitialised flag where these are missing.
+                "Hide Left Dock": False,
+                "Hide Right Dock": False,
+                "QMainWindow State": window_state(rows, _COLUMN[0], _WINDOW),
+            },
+        }
+
+    def _topic(self, name: str, depth: int, reliability: str = "Reliable") -> dict[str, Any]:
+        policies = {"History Policy": "Keep Last", "Reliability Policy": reliability, "Durability Policy": "Volatile"}
+        return {"Topic": {"Value": posixpath.join(self.namespace, name), "Depth": depth} | policies}
+
+    def _pictures(self) -> tuple[list[dict[str, Any]], list[Row]]:
+        """The displays of the pictures, and the rows of the column that they share with RViz's own panels."""
+        if not self.cameras:
+            below = [("Thermal",)] * self.has_thermal + [_SETTINGS]
+            rows = [Row(_PICTURE_HEIGHT, [("Tracks",)]), Row(_COLUMN[1] - _PICTURE_HEIGHT, below)]
+            return [_display("Image", "Tracks", self._topic("image_tracks", 2))], rows
+        names = [f"Camera {name}" for name in self.cameras]
+        pictures = [
+            _display("Image", name, self._topic(f"{camera}/image_tracks", 2), index < _MOST_PICTURES)
+            for index, (name, camera) in enumerate(zip(names, self.cameras))
+        ]
+        cells = [(name,) for name in names[:_MOST_PICTURES]] + [_SETTINGS]
+        across = 1 if len(cells) <= 3 else 2
+        starts = range(0, len(cells), across)
+        return pictures, [Row(_COLUMN[1] // len(starts), cells[start : start + across]) for start in starts]
+
+    def _more(self) -> list[dict[str, Any]]:
+        dots = {"Style": "Points", "Size (Pixels)": 3, "Color Transformer": "FlatColor"}
+        cloud = self._topic("obstacles", 5) | dots | {"Color": "255; 140; 60"}
+        displays = [
+            _display("PointCloud2", "Obstacles", cloud, False),
+            _display("Pose", "Target", self._topic("target", 5) | {"Color": "255; 217; 0"}, False),
+            _display("TF", "Frames", {"Show Names": True, "Show Arrows": False}, False),
+        ]
+        if self.scan_topic:
+            # Best effort hears any driver.
+            scan = self._topic(self.scan_topic, 5, "Best Effort") | dots | {"Color": "255; 90; 90"}
+            displays.insert(0, _display("LaserScan", "Scan", scan))
+        if not self.cameras:
+            displays.insert(0, _display("Image", "Thermal", self._topic("thermal/image_tracks", 2), self.has_thermal))
+        return displays
+
+    def _view(self, name: str, frame: str, pitch: float) -> dict[str, Any]:
+        """A follower turns with its frame, which faces the way that the camera does."""
+        return {
+            "Class": _PLUGINS + "ThirdPersonFollower",
+            "Name": name,
+            "Target Frame": frame,
+            "Distance": round(self.distance, 1),
+            "Pitch": pitch,
+            "Yaw": 3.14,
+            "Focal Point": {"X": 0, "Y": 0, "Z": 0},
+        }
+
+
+def _display(kind: str, name: str, properties: dict[str, Any], enabled: bool = True) -> dict[str, Any]:
+    return {"Class": _PLUGINS + kind, "Name": name, "Enabled": enabled, "Value": enabled} | properties
+
+
+SHIPPED = {
+    "tracking.rviz": Layout("ground", 22),
+    "robot.rviz": Layout("odom", 15, scan_topic="scan"),
+}
+"""For those who start RViz themselves."""
+
+if __name__ == "__main__":
+    for file_name, layout in SHIPPED.items():
+        Path(sys.argv[1], file_name).write_text(layout.text())

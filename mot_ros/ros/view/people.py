@@ -1,0 +1,151 @@
+"""Tracks as figures that walk, with their labels, trails and what comes next; and the target among them."""
+
+from __future__ import annotations
+
+import itertools
+import math
+
+import numpy as np
+
+from mot_ros.core import boxes
+from mot_ros.core.types import Array, TargetState, TargetStatus, Track, TrackState, may_be_person
+from mot_ros.render.image_map import on_map
+from mot_ros.geometry.placement import OPTICAL_IN_BODY
+from mot_ros.people.metres.sizes import priors_for
+from mot_ros.render.tracks import Trails, colour_of
+from mot_ros.ros.view import figure, shapes
+from mot_ros.ros.view.shapes import Colour, Shape
+from mot_ros.ros.view.stage import Floor, Stage
+
+_FORESIGHT = np.arange(1, 9)[:, None] / 4
+"""The seconds ahead at which a path is dotted: people keep their course for about two."""
+_WALKING = 0.3
+"""In m/s. Below it the velocity says nothing of where someone faces."""
+_GAIT_HZ = 0.9
+_MAP_SCALE = 0.6
+"""Of a figure on the map, where a metre means nothing."""
+_DETAILED = 12
+"""So many of the nearest have their range and speed written out. More would hide each other."""
+_ELLIPSE = math.sqrt(5.991) * shapes.circle(20)
+"""Holds 95% of a unit Gaussian."""
+_RING = shapes.circle(32)
+_GOLD, _GHOST = (1.0, 0.85, 0.0, 1.0), (1.0, 1.0, 1.0, 0.35)
+
+
+class PeopleShapes:
+    def __init__(self, person_height: float, trail_seconds: float, flatten: bool) -> None:
+        """With `flatten`, optical positions are put on the floor: the camera's tilt is unknown, so heights are too."""
+        self._height, self._flatten, self._trails = person_height, flatten, Trails(trail_seconds)
+        self._headings: dict[int, float] = {}
+        self._last_seen: tuple[int, Array, float] | None = None
+        """The target's id, feet and heading."""
+
+    def of(self, tracks: list[Track], stamp: float, stage: Stage, target: TargetStatus | None) -> list[Shape]:
+        # In a real world, someone with no place must not be drawn at a made-up one.
+        shown = [t for t in tracks if t.state is not TrackState.TENTATIVE and (t.location or stage.floor is Floor.MAP)]
+        motions = np.array([self._motion(each, stage) for each in shown]).reshape(-1, 2, 3)
+        finite = np.isfinite(motions).all(axis=(1, 2))
+        shown, (feet, velocities) = list(itertools.compress(shown, finite)), motions[finite].swapaxes(0, 1)
+        places = {track.id: place for track, place in zip(shown, feet)}
+        self._trails.extend(stamp, places)
+        self._headings = {
+            track.id: math.atan2(y, x) if math.hypot(x, y) > _WALKING else self._headings.get(track.id, math.pi)
+            for track, (x, y, _) in zip(shown, velocities.tolist())
+        }
+        tall, pen = self._height * (_MAP_SCALE if stage.floor is Floor.MAP else 1), stage.pen
+        result, labels = [], self._labels(shown, feet, velocities, stage, target.id if target else 0)
+        ahead, ellipses = velocities[:, None] * _FORESIGHT, _ellipses(shown)
+        for index, (track, (x, y, z), velocity) in enumerate(zip(shown, feet.tolist(), velocities.tolist())):
+            key, place, (red, green, blue) = track.id, (x, y, z), colour_of(track.id)
+            colour = red, green, blue, 1.0 if track.state is TrackState.CONFIRMED else 0.4
+            walks = math.hypot(*velocity) > _WALKING
+            step = int((stamp * _GAIT_HZ + key % 10 / 10) * figure.STEPS) % figure.STEPS if walks else 0
+            body, top = _body(("bodies", "heads"), key, track.label, place, self._headings[key], tall, step, colour)
+            pale = (red + 0.6) / 1.6, (green + 0.6) / 1.6, (blue + 0.6) / 1.6, 1.0
+            above = x, y, z + top + pen * (10 + 7 * labels[index].count("\n"))
+            result += [*body, shapes.text("labels", key, labels[index], above, 11 * pen, pale)]
+            if len(trail := self._trails.of(key, 12)) > 1:
+                result.append(shapes.line("trails", key, trail, 1.3 * pen, colour))
+            if walks:
+                arrow = np.array([place, (x + velocity[0], y + velocity[1], z + velocity[2])])
+                result.append(Shape("velocities", key, shapes.ARROW, (2 * pen, 5 * pen, 0), colour, points=arrow))
+            if walks and track.location:
+                dots = (2.2 * pen,) * 3
+                result.append(Shape("predictions", key, shapes.SPHERE_LIST, dots, colour, place, 0, ahead[index]))
+            if track.location and track.location.on_ground:
+                faint, outline = (red, green, blue, 0.6), ellipses[index]
+                result.append(Shape("uncertainty", key, shapes.LINE_STRIP, (0.7 * pen, 0, 0), faint, place, 0, outline))
+        return result + (self._target(target, places.get(target.id), stage, tall) if target else [])
+
+    def _motion(self, track: Track, stage: Stage) -> tuple[Array, Array]:
+        """The feet and their velocity."""
+        if (location := track.location) is None:
+            feet = boxes.feet(track.box)
+            now, soon = on_map(np.array([feet, feet + track.velocity]), stage.size)
+            return now, soon - now
+        if location.on_ground:
+            return location.position, location.velocity
+        place, velocity = OPTICAL_IN_BODY @ location.position, OPTICAL_IN_BODY @ location.velocity
+        return (place * (1, 1, 0), velocity * (1, 1, 0)) if self._flatten else (place + (0, 0, self._height), velocity)
+
+    def _labels(self, shown: list[Track], feet: Array, velocities: Array, stage: Stage, target: int) -> list[str]:
+        observer, labels = stage.observer, []
+        ranges = np.linalg.norm((feet - (stage.view[0] if observer is None else observer))[:, :2], axis=1)
+        ranks, speeds = ranges.argsort().argsort().tolist(), np.linalg.norm(velocities, axis=1).tolist()
+        for track, rank, metres, speed in zip(shown, ranks, ranges.tolist(), speeds):
+            label = f"#{track.id}" if may_be_person(track.label) else f"#{track.id} {track.label[:20]}"
+            if track.location and (rank < _DETAILED or track.id == target):
+                label += ("" if observer is None else f"  {metres:.1f} m") + f"\n{speed:.1f} m/s"
+            labels.append(label)
+        return labels
+
+    def _target(self, target: TargetStatus, feet: Array | None, stage: Stage, tall: float) -> list[Shape]:
+        """A ring, a pointer and a line from the robot; and while it is not seen, a ghost where it last was."""
+        result, pen, is_seen = [], stage.pen, target.state is TargetState.SEEN
+        if feet is not None and (is_seen or not self._last_seen or self._last_seen[0] != target.id):
+            self._last_seen = target.id, feet, self._headings[target.id]
+        if not self._last_seen or self._last_seen[0] != target.id:
+            return []
+        _, last, heading = self._last_seen
+        if not is_seen:
+            result, _ = _body(("ghost", "ghost_head"), 0, "", tuple(last), heading, tall, 0, _GHOST)
+        if feet is None:
+            words = f"#{target.id} {target.state.name.lower()}\nfor {target.unseen_for:.0f} s"
+            result.append(shapes.text("target", 3, words, last + (0, 0, tall + 17 * pen), 11 * pen, _GOLD))
+        feet, colour = last if feet is None else feet, _GOLD if is_seen else (*_GOLD[:3], 0.5)
+        pointer = feet + np.outer([tall + 54 * pen, tall + 38 * pen], (0, 0, 1))
+        result.append(Shape("target", 0, shapes.ARROW, (4 * pen, 11 * pen, 9 * pen), colour, points=pointer))
+        result.append(shapes.line("target", 1, feet + 0.36 * tall * _RING + (0, 0, 0.02), 2.5 * pen, colour))
+        if stage.robot:
+            result.append(shapes.line("target", 2, np.array([feet, stage.robot.position]), 1.5 * pen, colour))
+        return result
+
+
+def _body(
+    names: tuple[str, str],
+    key: int,
+    label: str,
+    feet: tuple[float, ...],
+    heading: float,
+    tall: float,
+    step: int,
+    colour: Colour,
+) -> tuple[list[Shape], float]:
+    """A figure, or a block for a thing; and its height."""
+    x, y, z = feet
+    if not may_be_person(label):
+        usual = priors_for(label, tall)[0]
+        size = usual.length, usual.breadth, usual.height
+        return [Shape(names[0], key, shapes.CUBE, size, colour, (x, y, z + size[2] / 2), heading)], size[2]
+    return [
+        Shape(names[0], key, shapes.TRIANGLES, (tall,) * 3, colour, (x, y, z + tall / 2), heading, figure.posture(step)),
+        Shape(names[1], key, shapes.SPHERE, (figure.HEAD_SIZE * tall,) * 3, colour, (x, y, z + figure.HEAD_HEIGHT * tall)),
+    ], tall
+
+
+def _ellipses(tracks: list[Track]) -> Array:
+    """The outline of each position's uncertainty, about its feet."""
+    spreads = np.array([each.location.covariance[:2, :2] if each.location else np.eye(2) for each in tracks])
+    variances, axes = np.linalg.eigh(np.nan_to_num(spreads.reshape(-1, 2, 2), posinf=0, neginf=0))
+    outlines = _ELLIPSE[:, :2] * np.sqrt(np.maximum(variances, 0))[:, None] @ axes.swapaxes(1, 2)
+    return np.pad(outlines, ((0, 0), (0, 0), (0, 1)))

@@ -1,0 +1,137 @@
+"""The floor that the scene is drawn on: what stands on it, and from where it is best seen."""
+
+from __future__ import annotations
+
+import enum
+import functools
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mot_ros.core.types import Array, Size
+from mot_ros.geometry.camera import CameraModel
+from mot_ros.render.image_map import MAP_WIDTH, on_map
+from mot_ros.geometry.settings import GeometrySettings
+from mot_ros.geometry.transforms import Pose
+
+_SMALLEST_PERSON = 0.11
+"""Of the picture's height. A field of view is drawn out to where people are this small."""
+_NEAR_REACH = 10.0
+"""In metres: the same for a camera at about head height, where what matters is near."""
+_ROBOT_DISTANCE, _ROBOT_AHEAD = 15.0, 4.0
+_PLAIN_DISTANCE, _PLAIN_AHEAD = 22.0, 10.0
+"""For when nothing is known of the camera."""
+_MARGIN = 2.1
+"""The viewer's distance, over the radius of what should be in view."""
+
+
+class Floor(enum.Enum):
+    GROUND = enum.auto()
+    """The real one."""
+    LEVEL = enum.auto()
+    """Positions are in the optical frame, and the camera is drawn level and at head height."""
+    MAP = enum.auto()
+    """There are no metres, and the picture is laid flat."""
+
+
+def rim_of(size: Size, steps: int) -> Array:
+    """Pixels round a picture, from its top left corner."""
+    corners = np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) * size
+    return np.linspace(corners, np.roll(corners, -1, 0), steps, endpoint=False, axis=1).reshape(-1, 2)
+
+
+def reach_of(camera: CameraModel) -> float:
+    assert camera.position is not None
+    return max(1.7 * camera.matrix[1, 1] / (_SMALLEST_PERSON * camera.size[1]), 3 * float(camera.position[2]))
+
+
+def floor_points(camera: CameraModel, pixels: Array, reach: float, height: float = 0.0) -> Array:
+    """Where the pixels' rays meet the floor at `height`, or `reach` metres out if they go further."""
+    assert camera.rotation is not None and camera.position is not None
+    rays = camera.to_rays(pixels) @ camera.rotation
+    level = np.maximum(np.hypot(rays[:, 0], rays[:, 1]), 1e-9)
+    out = np.minimum(max(camera.position[2] - height, 0.01) * level / np.maximum(-rays[:, 2], 1e-9), reach)
+    return np.column_stack([camera.position[:2] + rays[:, :2] * (out / level)[:, None], np.full(len(rays), height)])
+
+
+@dataclass
+class Stage:
+    floor: Floor = Floor.GROUND
+    size: Size = (0, 0)
+    """Of the picture."""
+    cameras: dict[str, CameraModel] = field(default_factory=dict)
+    """With their poses over the floor. Only a site's have names."""
+    robot: Pose | None = None
+    """Its base."""
+    on_tf: bool = False
+    """Whether TF places the one camera, so that the view must go with it."""
+    area: Array | None = None
+
+    @classmethod
+    def of_camera(
+        cls, lens: CameraModel | None, geometry: GeometrySettings, floor: Floor | None = None, size: Size = (0, 0)
+    ) -> Stage:
+        """For one camera with no TF. `floor` is what the tracks have shown it to be, if they have."""
+        if lens and geometry.camera_height and not lens.knows_ground:
+            lens = lens.mounted(geometry.camera_height, geometry.camera_tilt)
+        known = Floor.MAP if lens is None else Floor.GROUND if lens.knows_ground else Floor.LEVEL
+        if lens and known is Floor.LEVEL:
+            lens = lens.mounted(geometry.person_height, 0)
+        # Where the tracker knows the camera better or worse than this node, none is drawn.
+        cameras = {"": lens} if lens and floor in (None, known) else {}
+        return cls(floor or known, size, cameras)
+
+    @property
+    def camera(self) -> CameraModel | None:
+        """The one whose picture the tracks' boxes are in."""
+        return self.cameras.get("")
+
+    @property
+    def observer(self) -> Array | None:
+        """The point on the floor from which ranges are measured."""
+        if self.robot:
+            return self.robot.position
+        return None if self.camera is None or self.camera.position is None else self.camera.position * (1, 1, 0)
+
+    @property
+    def height(self) -> float:
+        """Of the floor. A robot may drive up a hill."""
+        return float(self.robot.position[2]) if self.robot else 0.0
+
+    @functools.cached_property
+    def footprints(self) -> list[Array]:
+        """The outline of the floor that each camera sees, or of the map."""
+        if self.floor is Floor.MAP:
+            return [on_map(rim_of(self.size, 1), self.size)] if min(self.size) else []
+        is_near = self.on_tf or self.floor is Floor.LEVEL
+        return [
+            floor_points(each, rim_of(each.size, 6), _NEAR_REACH if is_near else reach_of(each), self.height)
+            for each in self.cameras.values()
+        ]
+
+    @functools.cached_property
+    def view(self) -> tuple[Array, float, float]:
+        """The point to look at, the direction to look in, and the distance to look from."""
+        first = next(iter(self.cameras.values()), None)
+        # A camera that looks straight down has the top of its picture ahead.
+        ahead = (1, 0) if first is None or first.rotation is None else first.rotation[2] - 0.3 * first.rotation[1]
+        yaw = math.atan2(ahead[1], ahead[0])
+        if self.on_tf:
+            base = np.zeros(3) if self.observer is None else self.observer
+            return base + _ROBOT_AHEAD * np.array([math.cos(yaw), math.sin(yaw), 0]), yaw, _ROBOT_DISTANCE
+        if self.floor is Floor.MAP:
+            return np.zeros(3), 0.0, 1.6 * MAP_WIDTH
+        feet = [each.position[None, :2] for each in self.cameras.values() if each.position is not None]
+        shown = [each[:, :2] for each in self.footprints] if self.area is None else [self.area]
+        if not shown:
+            return np.array([_PLAIN_AHEAD, 0, 0]), 0.0, _PLAIN_DISTANCE
+        points = (np.vstack(shown + feet) @ (1, 1j)) * np.exp(-1j * yaw)
+        low, high = (complex(pick(points.real), pick(points.imag)) for pick in (np.min, np.max))
+        middle = (low + high) / 2 * np.exp(1j * yaw)
+        return np.array([middle.real, middle.imag, 0]), yaw, max(_MARGIN * abs(high - low) / 2, 8.0)
+
+    @property
+    def pen(self) -> float:
+        """The width of a line that is about two pixels wide from there. Text is sized by it too."""
+        return self.view[2] / 400
