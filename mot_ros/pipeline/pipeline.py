@@ -34,6 +34,7 @@ from mot_ros.pipeline.steps.decoding import load_images
 from mot_ros.pipeline.steps.detecting import Detecting
 from mot_ros.pipeline.steps.locating import Locating
 from mot_ros.pipeline.steps.preparing import FramePreparer
+from mot_ros.pipeline.steps.tracking import Tracking
 from mot_ros.pipeline.sync.pairing import Pair
 from mot_ros.pipeline.sync.poses import PoseAndDepth
 from mot_ros.pipeline.sync.timeline import Timeline
@@ -191,15 +192,15 @@ class Pipeline:
             self._forget_scene()
         while self._first_boxes:
             self.add_target(self._first_boxes.pop(0))
-        state, expected = self.locating.observe(frame, result.pair), self.tracker.expected(frame.stamp)
+        state, expected = self.locating.observe(frame, result.pair), self._tracking.expected(self.tracker, frame.stamp)
         if frame.thermal is not None and self.settings.registration != "identity":
             known = (each.box for each in expected if each.state is TrackState.CONFIRMED and each.label)
             correct_parallax(frame, boxes.stack(known))
-        self._stillness.observe(frame, self.tracker.obstructions())
+        self._stillness.observe(frame, self._tracking.obstructions(self.tracker))
         state.moves, camera = bool(frame.camera_moves), self.camera
         guidance, frame.world = self.people.predict(frame.stamp, state, following.followed)
         self._detect(result, expected, camera)
-        tracklets = self.tracker.update(frame, result.detections, guidance)
+        tracklets = self._tracking.update(self.tracker, frame, result.detections, guidance)
         if self.rules.ignore:
             inside = self._ignored(boxes.stack(each.track.box for each in tracklets), frame, camera)
             for each, is_inside in zip(tracklets, inside):
@@ -231,7 +232,7 @@ class Pipeline:
         steps = self._preparer, self._person_size, self.detecting, self.tracker, self.locating
         for part in (*steps, self.people, self.following):
             part.reset()
-        self._stillness, self._jumps = Stillness(), JumpAbsorber()
+        self._stillness, self._jumps, self._tracking = Stillness(), JumpAbsorber(), Tracking()
         self.events = []
 
     @property

@@ -112,6 +112,16 @@ class Tracker(abc.ABC, Generic[TrackletT]):
         self._rules, self._stamp, self._tracks = other._rules, other._stamp, other._tracks
         self._rules.settings = self.settings
 
+    def turn(self, move: Callable[[Array], Array]) -> None:
+        """The picture has been turned: each tracklet goes on at its moved box, and learns its appearance anew."""
+        self.run_deferred()
+        records = self._inherited + [each.record() for each in self.tracklets]
+        for tracklet in list(self.tracklets):
+            self._end(tracklet)
+        for record in records:
+            record.box, record.velocity, record.templates, record.path = move(record.box), np.zeros(2), Templates(), []
+        self._inherited, self._flow = records, carrier.FlowCarrier()
+
     def update(self, frame: Frame, detections: Detections | None, guidance: Guidance) -> list[ObservedTracklet]:
         """`detections` is None when no detector ran on this frame, which is not the same as finding nothing."""
         self.run_deferred()

@@ -1,1 +1,1 @@
-"""The steps of one frame, in order: decoding, preparing, locating the camera, detecting."""
+"""The steps of one frame, in order: decoding, preparing, locating the camera, detecting, tracking."""
