@@ -1,9 +1,12 @@
 """The sparse code against scikit-learn."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 from sklearn.linear_model import Lasso
 
+from mot_ros import Detections, Pipeline, Settings
 from mot_ros.trackers.sparse import lasso
 from mot_ros.trackers.sparse.dictionary import Dictionary
 from mot_ros.trackers.sparse.settings import SparseSettings
@@ -43,3 +46,20 @@ def test_residuals_equal_those_in_the_full_dimension(representation):
     used = {"gsc": 12, "lsc": 8, "tss": 4}[representation]
     code = Lasso(alpha=0.1 / 120, fit_intercept=False, tol=1e-10).fit(atoms[:used].T, view[0]).coef_
     assert errors[0, 0] == pytest.approx(0.5 * ((view[0] - code[:4] @ atoms[:4]) ** 2).sum(), abs=1e-3)
+
+
+def test_memory_grows_with_the_crowd_and_not_with_its_square():
+    image = np.random.default_rng(0).integers(0, 256, (1000, 1500, 3), np.uint8)
+
+    def bytes_for(count):
+        found = Detections([[30 * (n % 50), 90 * (n // 50), 25, 70] for n in range(count)])
+        pipeline = Pipeline(Settings(detector="none", max_tracks=500))
+        tracemalloc.start()
+        first, second = ([each.id for each in pipeline.process(at, image, detections=found)] for at in (0.0, 0.2))
+        used = tracemalloc.get_traced_memory()[0]
+        tracemalloc.stop()
+        assert first == second and len(first) == count
+        return used
+
+    bytes_for(1)
+    assert bytes_for(480) < min(6 * bytes_for(96), 200e6)

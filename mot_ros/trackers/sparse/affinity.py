@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+
 import numpy as np
 
 from mot_ros.core import boxes
@@ -9,7 +11,7 @@ from mot_ros.core.jit import kernel
 from mot_ros.core.types import Array, Camera
 from mot_ros.estimation import kalman
 from mot_ros.trackers.life.detection_set import DetectionSet
-from mot_ros.trackers.sparse.dictionary import Dictionary
+from mot_ros.trackers.sparse.dictionary import MOST_TRACKS, Dictionary
 from mot_ros.trackers.sparse.settings import SparseSettings
 from mot_ros.vision import appearance
 from mot_ros.vision.imaging import with_channels
@@ -42,13 +44,14 @@ def motion_costs(states: Array, detected: Array, deviation: Array) -> Array:
 
 
 class AppearanceCosts:
-    """A dictionary for each camera, and this frame's views of the detections."""
+    """The dictionaries of each camera, and this frame's views of the detections."""
 
     def __init__(self, settings: SparseSettings) -> None:
         self._settings = settings
         self._detected: DetectionSet | None = None
-        self._dictionaries: dict[Camera, Dictionary] = {}
-        self._views: dict[Camera, tuple[Array, Array]] = {}
+        self._dictionaries: dict[Camera, list[Dictionary]] = {}
+        self._views: dict[Camera, Array] = {}
+        self._correlations: dict[Dictionary, Array] = {}
         self.evident: dict[Camera, Array] = {}
         """For each camera in the frame, the detections that it shows anything of."""
 
@@ -56,12 +59,11 @@ class AppearanceCosts:
         if detected is self._detected:
             return
         self._detected, frame, found = detected, detected.frame, detected.boxes
-        self._views, self.evident = {}, {}
+        self._views, self._correlations, self.evident = {}, {}, {}
         for camera, image in frame.images.items():
             views = appearance.patches(image, found) if self._settings.descriptor == "patch" else detected.views[camera]
-            if camera not in self._dictionaries:
-                self._dictionaries[camera] = Dictionary(self._settings, views.shape[1])
-            self._views[camera] = views, self._dictionaries[camera].correlate(views)
+            self._views[camera] = views
+            self._correlations |= {each: each.correlate(views) for each in self._dictionaries.setdefault(camera, [])}
             self.evident[camera] = np.array([frame.sees(camera, box) for box in found], bool)
             if len(frame.images) > 1:
                 # A camera cannot see into everything: glass hides heat, and smoke or shadow hides colour.
@@ -70,13 +72,14 @@ class AppearanceCosts:
     def costs(self, owners: list[int], allowed: Array) -> Array:
         """The mean over the cameras that know the track and show the detection; a neutral cost where none does."""
         total, votes = np.zeros(allowed.shape), np.zeros(allowed.shape)
-        for camera, (_, correlations) in self._views.items():
-            dictionary, evident = self._dictionaries[camera], self.evident[camera]
-            known = [row for row, owner in enumerate(owners) if dictionary.knows(owner)]
-            if known:
-                errors, nearest = dictionary.compare(correlations, [owners[i] for i in known], allowed[known] & evident)
-                total[known] += self._cost(errors, nearest) * evident
-                votes[known] += evident
+        for camera, evident in self.evident.items():
+            for each in self._dictionaries[camera]:
+                if known := [row for row, owner in enumerate(owners) if each.knows(owner)]:
+                    compared = each.compare(
+                        self._correlations[each], [owners[i] for i in known], allowed[known] & evident
+                    )
+                    total[known] += self._cost(*compared) * evident
+                    votes[known] += evident
         return np.where(votes > 0, total / np.maximum(votes, 1), self._cost(_UNKNOWN_RESIDUAL, _UNKNOWN_LIKENESS))
 
     def _cost(self, residual: Array | float, likeness: Array | float) -> Array | float:
@@ -84,13 +87,22 @@ class AppearanceCosts:
 
     def learn(self, camera: Camera, lessons: dict[int, int]) -> None:
         """`lessons` maps a track to the detection that becomes its newest atom."""
-        if lessons:
-            views, correlations = self._views[camera]
-            chosen = list(lessons.values())
-            self._dictionaries[camera].learn(list(lessons), views[chosen], correlations[chosen])
+        dictionaries, views, left = self._dictionaries[camera], self._views[camera], list(lessons)
+        for index in itertools.count():
+            if not left:
+                return
+            if index == len(dictionaries):
+                dictionaries.append(Dictionary(self._settings, views.shape[1]))
+                self._correlations[dictionaries[-1]] = dictionaries[-1].correlate(views)
+            each = dictionaries[index]
+            new = [owner for owner in left if not any(other.knows(owner) for other in dictionaries)]
+            if owners := [owner for owner in left if each.knows(owner)] + new[: MOST_TRACKS - len(each)]:
+                chosen = [lessons[owner] for owner in owners]
+                each.learn(owners, views[chosen], self._correlations[each][chosen])
+            left = [owner for owner in left if not each.knows(owner)]
 
     def forget(self, owner: int) -> None:
-        for dictionary in self._dictionaries.values():
+        for dictionary in itertools.chain(*self._dictionaries.values()):
             dictionary.forget(owner)
 
 

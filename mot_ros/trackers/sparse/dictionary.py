@@ -1,4 +1,4 @@
-"""One camera's dictionary: a block of atoms for each track, and their Gram matrix."""
+"""A dictionary: a block of atoms for each track, and their Gram matrix."""
 
 from __future__ import annotations
 
@@ -10,6 +10,8 @@ from mot_ros.trackers.sparse import lasso
 from mot_ros.trackers.sparse.settings import SparseSettings
 
 _GROWTH = 8
+MOST_TRACKS = 48
+"""A Gram matrix grows with the square of its tracks, so a larger crowd is shared among several dictionaries."""
 
 
 class Dictionary:
@@ -21,6 +23,9 @@ class Dictionary:
         self._blocks: dict[int, int] = {}
         self._counts = np.zeros(0, np.int64)
         """How many views each block has been given."""
+
+    def __len__(self) -> int:
+        return len(self._blocks)
 
     def knows(self, owner: int) -> bool:
         return owner in self._blocks
