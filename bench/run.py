@@ -16,11 +16,13 @@ MODULES = {
     "faces": "faces face_variants blur",
     "inputs": "inputs",
     "counting": "counting counting_speed",
+    "sites": "sites handover calibration site_speed",
+    "site_live": "site_live",
     "speed": "processes scaling long_faces",
     "live": "live_pixels live",
 }
 PARTS = {part: module for module, parts in MODULES.items() for part in parts.split()}
-GENERATED = ("scaling", "live", "rooms", "inputs", "robot_live", "counting_speed")
+GENERATED = ("scaling", "live", "rooms", "inputs", "robot_live", "counting_speed", "site_speed", "site_live")
 
 if __name__ == "__main__":
     tune_process()

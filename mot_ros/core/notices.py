@@ -1,4 +1,4 @@
-"""Warnings. Each is declared once, beside the code that gives it, and the troubleshooting table is made from those."""
+"""Warnings. Each is declared once, beside the code that gives it, and `mot-ros explain` prints its cause and cure."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ _QUIET_SECONDS = 10.0
 
 @dataclass(frozen=True, eq=False)
 class Notice:
-    """Declare one at the top of a module, with literal text: the docs are generated without importing ROS."""
+    """Declare one at the top of a module, with literal text: `mot-ros explain` reads it without importing ROS."""
 
     message: str
     """What the user reads, with `{fields}`. The field `about` tells apart several that hold at once."""

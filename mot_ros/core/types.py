@@ -132,8 +132,6 @@ class Detections:
         if not len(self.boxes) == len(self.scores) == len(self.labels):
             raise InputError("detections need as many scores and labels as boxes")
 
-    blobs_only = property(lambda self: self.movers_only, lambda self, value: setattr(self, "movers_only", value))
-
     def __len__(self) -> int:
         return len(self.boxes)
 

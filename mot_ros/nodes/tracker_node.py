@@ -30,6 +30,7 @@ from mot_ros.ros.node.base import LATCHED, ros_class
 from mot_ros.ros.node.paired import PairedNode
 from mot_ros.ros.outputs.events import EventTopics
 from mot_ros.ros.outputs.following import TargetTopics
+from mot_ros.ros.outputs.observations import ObservationsTopic
 from mot_ros.ros.outputs.paths import PathTopics
 from mot_ros.ros.outputs.people import PeopleTopics
 from mot_ros.ros.settings import NodeSettings
@@ -52,6 +53,7 @@ class TrackerNode(PairedNode):
         placer = self.pairer.placer
         self._target = TargetTopics(self, lambda: self.pipeline.following, placer.tree if placer else None)
         self._people, self._events = PeopleTopics(self), EventTopics(self, of_camera=True)
+        self._observations = ObservationsTopic(self)
         self._told_of_download = 0.0
         self._track_count = 0
         self._tracks = self.create_publisher(TrackArray, "tracks", 100)
@@ -112,6 +114,8 @@ class TrackerNode(PairedNode):
         size, frame = result.frame.size, geometry.position_frame
         self._tracks.publish(messages.tracks_message(ros_class, header, result.tracks, size, frame))
         self.health.answered(pair.lead)
+        if result.observations:
+            self._observations.publish(header, result.observations)
         if is_optical := bool(camera and not camera.knows_ground and not geometry.fixed_frame):
             frame = header.frame_id or messages.FALLBACK_FRAME
         self._target.publish(header, size, frame, is_optical)

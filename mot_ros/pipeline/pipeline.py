@@ -118,8 +118,9 @@ class Pipeline:
             tracker = create_tracker(name, settings.tracker_settings(name), context)
         if stale("geometry."):
             locating = Locating(settings.geometry, size, notices)
-        if stale(*_DETECTOR_SETTINGS, "tracker", f"{name}.high_score"):
-            detecting = Detecting(settings, DetectorContext(notices, size, self._progress))
+        if stale(*_DETECTOR_SETTINGS, "zones", "tracker", f"{name}.high_score"):
+            wanted = {f"{key}.classes": rules.wanted_classes(getattr(settings, key).classes) for key in ("onnx", "hub")}
+            detecting = Detecting(settings.with_values(wanted), DetectorContext(notices, size, self._progress))
 
         def apply() -> None:
             if changed is not None and tracker:
