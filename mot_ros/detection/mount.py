@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -53,7 +54,7 @@ class View:
     region: tuple[int, int, int, int]
     turns: int
 
-    @property
+    @functools.cached_property
     def matrix(self) -> Array:
         """The 3x3 transform of points from the image to the view."""
         origin, across, down = self.from_image(np.eye(3, 4, -1))[:, :2]
@@ -160,7 +161,7 @@ class Mount:
             return
         self._halves_compared = frame.stamp
         for axis in (0, 1):
-            if _are_twins(people, axis, frame.size[axis] / 2) and _halves_match(frame, axis):
+            if _are_twins(people, axis, frame.size[axis] / 2) and _halves_match(frame, axis, people):
                 self._crop = (0, 0, frame.size[0] // (2 - axis), frame.size[1] // (1 + axis))
                 self._notices.say(TWO_VIEWS, crop=",".join(map(str, self._crop)))
 
@@ -183,9 +184,11 @@ def _are_twins(people: Array, axis: int, half: float) -> bool:
     return twins.any(axis=0).sum() + twins.any(axis=1).sum() > 0.7 * len(people)
 
 
-def _halves_match(frame: Frame, axis: int) -> bool:
-    """By their edges, as raw thermal data has other levels than its picture."""
+def _halves_match(frame: Frame, axis: int, people: Array) -> bool:
+    """Apart from the people. By their edges, as raw thermal data has other levels than its picture."""
     small = grey(working_copy(frame, next(iter(frame.images)), (128, 128)))
     edges = cv2.blur(cv2.morphologyEx(small, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8)), (3, 3))
+    for box in boxes.cornered(boxes.centred(people * 128 / (2 * frame.size)) + (0, 0, 6, 6)):
+        edges[boxes.window(box, (128, 128))] = np.median(edges)
     first, second = np.split(edges, 2, axis=1 - axis)
     return bool(cv2.matchTemplate(first, second[2:-2, 8:-8], cv2.TM_CCOEFF_NORMED).max() > _SAME_SCENE)

@@ -33,7 +33,7 @@ def picture(time):
 
 
 def track(draw, tracker="sparse", seconds=2, **values):
-    pipeline = pipeline_for(tracker, detector="none", **values)
+    pipeline = pipeline_for(tracker, detector="none", detect_rate=7.5, **values)
     pipeline.detecting.detector = KnowsUpright()
     for time in times(0, seconds):
         tracks = pipeline.process(time, draw(time))
@@ -78,7 +78,7 @@ def test_an_upright_camera_costs_few_trials_and_a_stated_turn_none():
 
 def test_the_turn_is_found_once_someone_comes_and_a_selected_target_keeps_its_id():
     def draw(time):
-        return np.rot90(picture(time) if time > 1 else STROLL.visible(time), 2).copy()
+        return np.rot90(with_figures(STROLL.visible(time), STROLL.truth(time)[1 if time > 1 else 2 :]), 2).copy()
 
     pipeline = pipeline_for(detector="none", boxes=[278, 140, 22, 60])
     pipeline.detecting.detector = KnowsUpright()
@@ -112,9 +112,8 @@ def test_a_crop_keeps_the_images_pixels(source):
     if source == "network":
         pipeline.detecting.detector = KnowsUpright()
     for time in times(0, 2):
-        tracks = pipeline.process(
-            time, picture(time), None, Detections(STROLL.truth(time)) if source == "given" else None
-        )
+        image = picture(time) if source == "network" else STROLL.visible(time)
+        tracks = pipeline.process(time, image, None, STROLL.detections(time) if source == "given" else None)
     assert len(tracks) == 1 and STROLL.ids(tracks, time) == [None, tracks[0].id]
 
 

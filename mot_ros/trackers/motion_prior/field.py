@@ -81,8 +81,8 @@ def fill_holes(moments: Array, known: Array) -> Array:
     starts = rim[rng.integers(len(rim), size=min(_CURVES_PER_CELL * len(rim), _MOST_CURVES))]
     around = np.array([cv2.blur(each, (_RIM_CELLS, _RIM_CELLS)).reshape(each.shape) for each in moments]).clip(0)
     leaving = _choose(around[0, starts[:, 1], starts[:, 0]], rng)
-    pose_and_depth = ANGLES[leaving] + rng.uniform(-0.3, 0.3, len(starts))
-    ends = _far_sides(starts, np.column_stack([np.cos(pose_and_depth), np.sin(pose_and_depth)]), holes, known)
+    headings = ANGLES[leaving] + rng.uniform(-0.3, 0.3, len(starts))
+    ends = _far_sides(starts, np.column_stack([np.cos(headings), np.sin(headings)]), holes, known)
     crosses = ends[:, 0] >= 0
     starts, leaving, ends = starts[crosses], leaving[crosses], ends[crosses]
     arriving = _choose(around[0, ends[:, 1], ends[:, 0]], rng)

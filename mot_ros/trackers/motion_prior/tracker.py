@@ -53,22 +53,25 @@ class MotionPriorTracker(Tracker[Walker], KnowsPaths):
         super().reset()
         self.prior: MotionPrior | None = None
         self._learner: PriorLearner | None = None
-        self._size: Size | None = None
+        self._view: tuple[Size, int] | None = None
+        """The size and the quarter turns of the picture that the prior is for."""
+        self._in_image: MotionPrior | None = None
         self._refreshed = 0.0
         self._observation = Observation(self.settings)
 
     def paths_in_use(self) -> MotionPrior | None:
-        return self.prior
+        return self._in_image
 
     def paths_learned(self) -> MotionPrior | None:
         prior = self._learner.prior() if self._learner else self.prior
-        return prior if prior is not None and prior.known.any() else None
+        return prior.turned(-self._view[1]) if self._view and prior and prior.known.any() else None
 
     def _update_prior(self, frame: Frame) -> None:
-        if frame.size != self._size:
-            self._size, self._refreshed, self.prior, self._learner = frame.size, frame.stamp, None, None
+        turns, before = frame.quarter_turns, self.prior
+        if (frame.size, turns) != self._view:
+            self._view, self._refreshed, self.prior, self._learner = (frame.size, turns), frame.stamp, None, None
             try:
-                self.prior = self._given.resized(frame.size) if self._given else None
+                self.prior = self._given.turned(turns).resized(frame.size) if self._given else None
             except InputError as error:
                 self.context.notices.say(PRIOR_MISFIT, error=error)
             if self.prior is None and self.settings.use_prior:
@@ -77,6 +80,8 @@ class MotionPriorTracker(Tracker[Walker], KnowsPaths):
             self._learner.add(frame)
             if frame.stamp - self._refreshed >= _REFRESH_INTERVAL:
                 self.prior, self._refreshed = self._learner.prior(), frame.stamp
+        if self.prior is not before:
+            self._in_image = self.prior and self.prior.turned(-turns)
 
     def _prior_in(self, frame: Frame) -> MotionPrior | None:
         return self.prior if self.settings.use_prior and not frame.camera_moves else None
