@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
+from toy_models import find_figures, with_figures
 
-from mot_ros import Detections, InputError, Settings, TrackState
+from mot_ros import InputError, Settings, TrackState
 from mot_ros.core import boxes
 from mot_ros.core.types import Frame
 from mot_ros.detection.base import Detector
@@ -11,7 +12,6 @@ from mot_ros.detection.mount import Mount, view_of
 from mot_ros.trackers.motion_prior.learner import PriorLearner
 from mot_ros.trackers.motion_prior.settings import MotionPriorSettings
 from support import STROLL, Heard, each_tracker, pipeline_for, times
-from toy_models import find_figures, with_figures
 
 
 class KnowsUpright(Detector):
