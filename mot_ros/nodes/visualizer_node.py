@@ -118,7 +118,9 @@ class VisualizerNode(ManagedNode):
 
     def _on_target(self, message: Target) -> None:
         known = message.id and message.state
-        self._news.target = TargetStatus(message.id, TargetState(message.state), message.unseen_for, None) if known else None
+        self._news.target = (
+            TargetStatus(message.id, TargetState(message.state), message.unseen_for, None) if known else None
+        )
 
     def _on_counts(self, message: CountArray) -> None:
         self._news.counts = counts_from(message)

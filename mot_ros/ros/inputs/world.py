@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 import functools
-import itertools
 import time
 from typing import Any
 
-from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
-from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import CameraInfo, LaserScan
-from tf2_msgs.msg import TFMessage
 
 from mot_ros.core.errors import InputError
 from mot_ros.core.limits import MAX_IMAGE_SIDE
@@ -24,14 +21,11 @@ from mot_ros.io.camera_info import CameraInfos
 from mot_ros.pipeline.steps.locating import BAD_CAMERA_INFO, TF_UNUSED, Locating
 from mot_ros.pipeline.sync.poses import Placer
 from mot_ros.ros.inputs.depth import DepthInput
+from mot_ros.ros.inputs.tf import TfInput, backlog, subscribe_quietly
 from mot_ros.ros.node import log
 from mot_ros.ros.node.paired import PairedNode
 from mot_ros.ros.settings import NodeSettings
 
-TF_QOS = QoSProfile(depth=100)
-STATIC_TF_QOS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-_ANY_PUBLISHER = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
-"""Microcontrollers publish TF as best effort. A sample that is lost is only interpolated over."""
 _SENSOR_QOS = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
 _PAST_STAMP = 12
 """Bytes of a serialised message up to the end of its header's stamp."""
@@ -45,20 +39,6 @@ NO_SCANS = Notice(
 )
 
 
-class _Unwatched(MutuallyExclusiveCallbackGroup):
-    """Its subscriptions never wake the executor, one turn of which costs more than ten messages of TF do."""
-
-    def can_execute(self, entity: Any) -> bool:
-        return False
-
-
-def _backlog(subscription: Any) -> list[bytes]:
-    """What has come for a raw subscription, taken as the executor would take it."""
-    with subscription.handle:
-        taken = iter(lambda: subscription.handle.take_message(subscription.msg_type, True), None)
-        return [data for data, _ in itertools.islice(taken, _ANY_PUBLISHER.depth)]
-
-
 class WorldTopics:
     def __init__(self, node: PairedNode) -> None:
         self._node, self._settings = node, node.settings.geometry
@@ -68,8 +48,7 @@ class WorldTopics:
         self._applied: dict[Camera, Any] = {}
         self._placer = node.pairer.placer = Placer(self._settings, node.notices)
         self._depth = DepthInput(node, lambda shot: node.enqueue(self._placer.depths.push, shot))
-        self._tf_inputs: dict[bool, Any] = {}
-        """By whether they are static."""
+        self._tf: TfInput | None = None
         self._hinted = False
         self._scan_topic = node.resolve_topic_name("scan")
         self._scan_input: Any = None
@@ -86,19 +65,10 @@ class WorldTopics:
         self._settings = self._placer.settings = settings.geometry
         if settings.geometry.calibration and locating.calibration:
             node.blank_camera = locating.calibration.size, ""
-        if settings.geometry.fixed_frame and not self._tf_inputs:
-            # Made now, or the first frame would wait for it.
-            messages.typestore()
-            self._tf_inputs = {
-                static: node.create_subscription(
-                    TFMessage, topic, lambda _: None, qos, callback_group=_Unwatched(), raw=True
-                )
-                for topic, qos, static in (("/tf_static", STATIC_TF_QOS, True), ("/tf", _ANY_PUBLISHER, False))
-            }
+        if settings.geometry.fixed_frame and not self._tf:
+            self._tf = TfInput(node)
             if not self._scan_topic.endswith("/none"):
-                self._scan_input = node.create_subscription(
-                    LaserScan, "scan", lambda _: None, _SENSOR_QOS, callback_group=_Unwatched(), raw=True
-                )
+                self._scan_input = subscribe_quietly(node, LaserScan, "scan", _SENSOR_QOS)
             self._since = time.monotonic()
 
     def report(self) -> dict[str, str]:
@@ -121,18 +91,15 @@ class WorldTopics:
     def take_tf(self) -> None:
         """Take in TF, scans and calibrations. The worker calls this before it looks for a frame that is due."""
         self._calibrate()
-        for data in _backlog(self._scan_input) if self._scan_input else ():
+        for data in backlog(self._scan_input) if self._scan_input else ():
             try:
                 message = messages.typestore().deserialize_cdr(data, messages.LASER_SCAN)
                 self._placer.scans.push(from_laser_scan(message, time.monotonic_ns()))
                 self._scan_count, self._scan_error = self._scan_count + 1, ""
             except InputError as error:
                 self._scan_error = f": {error}"
-        for static, subscription in self._tf_inputs.items():
-            for data in _backlog(subscription):
-                links = messages.links_from(messages.typestore().deserialize_cdr(data, messages.TF), static)
-                # People's frames, ours among them, come and go without end, and no camera hangs from one.
-                self._placer.tf.push(each for each in links if not each.child.rpartition("/")[2].startswith("person_"))
+        for links in self._tf.take() if self._tf else ():
+            self._placer.tf.push(links)
 
     def _on_camera_info(self, camera: Camera, data: bytes) -> None:
         # It comes with every image and hardly ever changes, so most messages need not be unpacked.

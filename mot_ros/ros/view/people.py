@@ -9,9 +9,9 @@ import numpy as np
 
 from mot_ros.core import boxes
 from mot_ros.core.types import Array, TargetState, TargetStatus, Track, TrackState, may_be_person
-from mot_ros.render.image_map import on_map
 from mot_ros.geometry.placement import OPTICAL_IN_BODY
 from mot_ros.people.metres.sizes import priors_for
+from mot_ros.render.image_map import on_map
 from mot_ros.render.tracks import Trails, colour_of
 from mot_ros.ros.view import figure, shapes
 from mot_ros.ros.view.shapes import Colour, Shape
@@ -138,8 +138,12 @@ def _body(
         size = usual.length, usual.breadth, usual.height
         return [Shape(names[0], key, shapes.CUBE, size, colour, (x, y, z + size[2] / 2), heading)], size[2]
     return [
-        Shape(names[0], key, shapes.TRIANGLES, (tall,) * 3, colour, (x, y, z + tall / 2), heading, figure.posture(step)),
-        Shape(names[1], key, shapes.SPHERE, (figure.HEAD_SIZE * tall,) * 3, colour, (x, y, z + figure.HEAD_HEIGHT * tall)),
+        Shape(
+            names[0], key, shapes.TRIANGLES, (tall,) * 3, colour, (x, y, z + tall / 2), heading, figure.posture(step)
+        ),
+        Shape(
+            names[1], key, shapes.SPHERE, (figure.HEAD_SIZE * tall,) * 3, colour, (x, y, z + figure.HEAD_HEIGHT * tall)
+        ),
     ], tall
 
 

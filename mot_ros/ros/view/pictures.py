@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -13,12 +12,11 @@ from mot_ros.behaviours.zones.rules import Rules
 from mot_ros.core.notices import Notices
 from mot_ros.core.types import NANOSECONDS, Array, Camera, Frame, Size, TargetStatus, Track, size_of
 from mot_ros.geometry.camera import CameraModel
-from mot_ros.io.outputs.clock import time_text
 from mot_ros.io.recording import Shot
 from mot_ros.pipeline.steps.preparing import FramePreparer
 from mot_ros.render.blur import FaceBlur, blur_all
 from mot_ros.render.gallery import Portrait, paint_gallery
-from mot_ros.render.tracks import Backdrop, TrackPainter, paint_absence, paint_clock
+from mot_ros.render.tracks import Backdrop, TrackPainter, paint_absence
 from mot_ros.render.zones import paint_rules
 from mot_ros.ros.settings import NodeSettings
 from mot_ros.vision.thermal import ThermalRange
@@ -33,7 +31,6 @@ class Pictures:
         self._painter, self._thermal_painter = TrackPainter(settings.draw.trail_time), TrackPainter(0)
         self._blur = FaceBlur(settings.faces, notices) if settings.blur else None
         self._range = ThermalRange()
-        self._start_ns: int | None = None
         self.turns = settings.rotate // 90
         """Clockwise quarter turns that make the picture upright. They say where heads are."""
         self.gallery: list[Portrait] = []
@@ -41,7 +38,7 @@ class Pictures:
     def take(self, visible: Shot | None, thermal: Shot | None, tracks: list[Track], stamp_ns: int, size: Size) -> None:
         """The frame to draw. With neither camera, boxes are drawn on black."""
         self._visible, self._thermal = (each.load() if each else None for each in (visible, thermal))
-        self._tracks, self._stamp_ns, stamp = tracks, stamp_ns, stamp_ns / NANOSECONDS
+        self._tracks, stamp = tracks, stamp_ns / NANOSECONDS
         # A slow thermal camera's image is shown again and again, which is no reason to call it frozen.
         self._frame = (
             self._preparer.prepare(stamp, self._visible, self._thermal, allow_repeats=True)
@@ -62,8 +59,6 @@ class Pictures:
         paint_gallery(image, [] if self._blur else self.gallery)
         if target:
             paint_absence(image, target.id, target.state, target.unseen_for)
-        self._start_ns = self._stamp_ns if self._start_ns is None else self._start_ns
-        paint_clock(image, time_text(self._stamp_ns, self._start_ns))
         return image
 
     def thermal(self) -> Array | None:

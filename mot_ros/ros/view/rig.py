@@ -7,7 +7,6 @@ import dataclasses
 import functools
 import math
 import time
-
 from typing import Any
 
 import numpy as np
@@ -26,13 +25,13 @@ from mot_ros.geometry.transforms import Link, NoTransformError, Pose, TransformT
 from mot_ros.io import messages
 from mot_ros.io.inputs.calibration import read_calibration
 from mot_ros.msg import Observations
-from mot_ros.ros.inputs.world import _ANY_PUBLISHER, STATIC_TF_QOS, TF_QOS, _backlog, _Unwatched
-from mot_ros.ros.outputs.observations import observations_from
-from mot_ros.site.file import Site, read_site
+from mot_ros.ros.inputs.tf import TF_QOS, TfInput
 from mot_ros.ros.node.base import LATCHED, ManagedNode, ros_class
+from mot_ros.ros.outputs.observations import observations_from
 from mot_ros.ros.settings import NodeSettings
 from mot_ros.ros.view.layout import view_frames
 from mot_ros.ros.view.stage import Floor, Stage
+from mot_ros.site.file import Site, read_site
 
 _SITE_SECONDS = 0.2
 """How often a site's cameras are placed anew. Some may be on a robot."""
@@ -52,8 +51,7 @@ class Rig:
         self._subscriptions: list[Any] = []
         self._heard: dict[str, bytes] = {}
         """The last message of each topic, unpacked only when a frame is drawn."""
-        self._tf: dict[bool, Any] = {}
-        """By whether they are static."""
+        self._tf: TfInput | None = None
         self._tree = TransformTree()
         self._placed: tuple[Pose, Pose] | None = None
         """The camera and the base, when TF last had them."""
@@ -69,14 +67,13 @@ class Rig:
                 topics = {f"{each.namespace}/observations": Observations for each in unknown}
             for topic, kind in topics.items():
                 keep = functools.partial(self._heard.__setitem__, topic)
-                self._subscriptions.append(node.create_subscription(kind, topic, keep, qos_profile_sensor_data, raw=True))
-            for topic, qos in (("/tf_static", STATIC_TF_QOS), ("/tf", _ANY_PUBLISHER)) if self.on_tf else ():
-                self._tf[topic == "/tf_static"] = node.create_subscription(
-                    TFMessage, topic, lambda _: None, qos, callback_group=_Unwatched(), raw=True
+                self._subscriptions.append(
+                    node.create_subscription(kind, topic, keep, qos_profile_sensor_data, raw=True)
                 )
-            self._subscriptions += self._tf.values()
+            self._tf = TfInput(node) if self.on_tf else None
+            self._subscriptions += self._tf.subscriptions.values() if self._tf else ()
         while self._subscriptions and not on:
-            self._tf = {}
+            self._tf = None
             node.destroy_subscription(self._subscriptions.pop())
 
     def close(self) -> None:
@@ -102,7 +99,9 @@ class Rig:
 
     def _stage_of(self, site: Site) -> Stage:
         """A camera that the file does not describe in full describes itself."""
-        if not self._site_stage or time.monotonic() - self._site_stage[0] > (_SITE_SECONDS if self._heard else math.inf):
+        if not self._site_stage or time.monotonic() - self._site_stage[0] > (
+            _SITE_SECONDS if self._heard else math.inf
+        ):
             cameras = {}
             for each in site.cameras:
                 model = each.model
@@ -115,13 +114,10 @@ class Rig:
         return self._site_stage[1]
 
     def _robot_stage(self, lens: CameraModel | None, size: Size, stamp_ns: int, camera_frame: str) -> Stage:
-        for static, subscription in self._tf.items():
-            for data in _backlog(subscription):
-                for link in messages.links_from(messages.typestore().deserialize_cdr(data, messages.TF), static):
-                    # People's frames come and go without end.
-                    if "person_" not in link.child:
-                        with contextlib.suppress(InputError):
-                            self._tree.add(link)
+        for links in self._tf.take() if self._tf else ():
+            for link in links:
+                with contextlib.suppress(InputError):
+                    self._tree.add(link)
         # TF at the frame's instant may not have come here yet. The latest then does for drawing.
         for moment in (stamp_ns, 0):
             with contextlib.suppress(NoTransformError):
@@ -134,7 +130,9 @@ class Rig:
         cameras = {"": dataclasses.replace(lens, rotation=camera.rotation.T, position=camera.position)} if lens else {}
         # A camera on a wall hangs from the fixed frame, with no base.
         has_base = any(name.endswith(("base_link", "base_footprint")) for name in self._tree.ancestors(camera_frame))
-        return Stage(size=size, cameras=cameras, robot=base if has_base or self._geometry.base_frame else None, on_tf=True)
+        return Stage(
+            size=size, cameras=cameras, robot=base if has_base or self._geometry.base_frame else None, on_tf=True
+        )
 
     def publish_frames(self, stage: Stage, frame: str, floor: Pose, stamp_ns: int) -> None:
         """Both are leaves of `frame`, under names of this namespace, so they cannot clash with anyone's tree."""

@@ -43,13 +43,19 @@ def rig_shapes(stage: Stage) -> list[Shape]:
         edges = np.vstack([np.vstack([camera.position, tips])[_PYRAMID], pole])
         result.append(shapes.line("cameras", 2 * key, edges, pen, _WHITE, shapes.LINE_LIST))
         if name:
-            result.append(shapes.text("cameras", 2 * key + 1, name, camera.position + (0, 0, 12 * pen), 10 * pen, _WHITE))
+            result.append(
+                shapes.text("cameras", 2 * key + 1, name, camera.position + (0, 0, 12 * pen), 10 * pen, _WHITE)
+            )
     if robot := stage.robot:
         yaw = math.atan2(robot.rotation[1, 0], robot.rotation[0, 0])
         result.append(Shape("robot", 0, shapes.CYLINDER, (0.7, 0.7, 0.3), _WHITE, robot.position + (0, 0, 0.15)))
-        result.append(Shape("robot", 1, shapes.TRIANGLES, _SOLID, (0.1, 0.4, 0.9, 1), robot.position + (0, 0, 0.31), yaw, _NOSE))
+        result.append(
+            Shape("robot", 1, shapes.TRIANGLES, _SOLID, (0.1, 0.4, 0.9, 1), robot.position + (0, 0, 0.31), yaw, _NOSE)
+        )
     if stage.area is not None:
-        result.append(shapes.line("area", 0, shapes.on_floor(np.vstack([stage.area, stage.area[:1]])), 1.2 * pen, _WHITE))
+        result.append(
+            shapes.line("area", 0, shapes.on_floor(np.vstack([stage.area, stage.area[:1]])), 1.2 * pen, _WHITE)
+        )
     return result
 
 
@@ -85,7 +91,9 @@ def rule_shapes(rules: Sequence[Rule], counts: Mapping[str, Count], lit: Collect
         ]
         if rule.kind == "line" and (arrow := _placed(rule, inward_arrow(rule), stage)) is not None:
             arrow[1] = arrow[0] + 22 * pen * (arrow[1] - arrow[0]) / max(math.dist(*arrow), 1e-9)
-            result.append(Shape("rules", 3 * key + 2, shapes.ARROW, (2 * pen, 6 * pen, 0), (*colour, 1.0), points=arrow))
+            result.append(
+                Shape("rules", 3 * key + 2, shapes.ARROW, (2 * pen, 6 * pen, 0), (*colour, 1.0), points=arrow)
+            )
     return result
 
 

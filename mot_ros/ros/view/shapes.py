@@ -79,7 +79,7 @@ _NO_MESH = 2 * _string("") + bytes(8)
 def marker_array(
     shapes: Sequence[Shape], gone: Sequence[tuple[str, int]], stamp_ns: int, frame: str, floor: Pose
 ) -> bytes:
-    """Little-endian CDR, for Marker as it has been since Humble. `floor` is the pose of the shapes' floor in `frame`."""
+    """Little-endian CDR, for Marker as it has been since Humble. `floor` is the floor's pose in `frame`."""
     every = [*shapes, *(Shape(ns, key, ARROW, (0, 0, 0), (0, 0, 0, 0)) for ns, key in gone)]
     header = struct.pack("<iI", *divmod(stamp_ns, NANOSECONDS)) + _string(frame)
     data = bytearray(b"\0\1\0\0" + struct.pack("<I", len(every)))

@@ -11,9 +11,9 @@ import numpy as np
 
 from mot_ros.core.types import Array, Size
 from mot_ros.geometry.camera import CameraModel
-from mot_ros.render.image_map import MAP_WIDTH, on_map
 from mot_ros.geometry.settings import GeometrySettings
 from mot_ros.geometry.transforms import Pose
+from mot_ros.render.image_map import MAP_WIDTH, on_map
 
 _SMALLEST_PERSON = 0.11
 """Of the picture's height. A field of view is drawn out to where people are this small."""
