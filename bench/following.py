@@ -12,7 +12,7 @@ from mot_ros import Detections, Pipeline, Scene, Settings
 from mot_ros.core import boxes
 from mot_ros.evaluation.tracking import read_labelled, score_tracks
 from mot_ros.io import mot
-from mot_ros.trackers.base import Tracker
+from mot_ros.people.people import People
 
 PETS = "PETS09-S2L1"
 OSNET = {"identity.model": str(DATA / "models" / "osnet_x0_25_msmt17.onnx")}
@@ -73,14 +73,14 @@ def identity_scores(values):
 
 def _milliseconds_of_identity():
     scene, pipeline, spent = Scene(people=12, lights_off=None), Pipeline(Settings(detector="none"), quiet()), []
-    identify = Tracker._identify
+    identify = People._identify
 
     def timed(*arguments):
         began = time.thread_time()
         identify(*arguments)
         spent.append(time.thread_time() - began)
 
-    with mock.patch.object(Tracker, "_identify", timed):
+    with mock.patch.object(People, "_identify", timed):
         for at in np.arange(900) / 30:
             pipeline.process(at, scene.visible(at), detections=Detections(list(scene.truth(at).values())))
     return 1000 * np.mean(spent[30:])
@@ -99,4 +99,6 @@ def identity():
         ["Variant", "From the first frame", "Mean of four starts"],
         [(label, each[0], np.mean(each)) for label, each in scores.items()],
     )
-    print(f"\nWith 10 people and a look at every frame, identity takes {_milliseconds_of_identity():.2f} ms.")
+    print(
+        f"\nWith 10 people and detections in every frame, re-identification takes {_milliseconds_of_identity():.2f} ms."
+    )

@@ -22,12 +22,12 @@ DRIVES = ("KITTI-15", "KITTI-16", "KITTI-19a")
 NEAR = 20.0
 
 
-def track_drive(name, values):
+def track_drive(name, values, bag="bag"):
     """The reported tracks of each frame, by its number."""
     pipeline = Pipeline(settings_with({"detector": "topic", **values}), quiet())
     return {
         result.pair.number: [track for track in result.tracks if track.state != TrackState.TENTATIVE]
-        for result in run(pipeline, open_input(DATA / "robot" / name / "bag"))
+        for result in run(pipeline, open_input(DATA / "robot" / name / bag))
     }
 
 
@@ -52,9 +52,11 @@ def errors_in_metres(name, frames):
     return float(np.median(errors[:, 0])), float(np.median(errors[:, 1])), 100 * float(errors[:, 2].mean())
 
 
-def real_drive(name):
-    frames = track_drive(name, {"geometry.fixed_frame": "odom"})
-    return (*errors_in_metres(name, frames), hota(name, frames), hota(name, track_drive(name, {})))
+def real_drive(name, bag="bag"):
+    began = time.process_time()
+    frames = track_drive(name, {"geometry.fixed_frame": "odom"}, bag)
+    milliseconds = 1000 * (time.process_time() - began) / len(frames)
+    return (*errors_in_metres(name, frames), hota(name, frames), hota(name, track_drive(name, {})), milliseconds)
 
 
 def generated_drive(mount, depth_rate, seeds=range(5)):
@@ -71,7 +73,8 @@ def generated_drive(mount, depth_rate, seeds=range(5)):
 def robot():
     rows = [(name, *real_drive(name)) for name in DRIVES]
     rows.append(("**Mean**", *np.mean([row[1:] for row in rows], axis=0).tolist()))
-    heads = ["Drive", "Position (m)", "Velocity (m/s)", "In the 95% ellipse (%)", "HOTA", "HOTA without TF"]
+    rows.append(("KITTI-16 with a lidar", *real_drive("KITTI-16", "bag_with_scan")))
+    heads = ["Drive", "Position (m)", "Velocity (m/s)", "In the 95% ellipse (%)", "HOTA", "Without TF", "ms a frame"]
     table("Real drives, from detections and TF", heads, rows)
     mounts = {"Level": Mount(), "Upside down": Mount(roll=180), "0.3 m high, looking up": Mount(0.3, -15)}
     heads = ["Mount", "Depth", "Position within 8 m: median (m)", "95th percentile (m)"]

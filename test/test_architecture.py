@@ -82,8 +82,22 @@ def test_generated_pages_are_current(monkeypatch):
 
 
 def test_no_modules_import_each_other_in_a_circle():
-    names = {path: ".".join(path.relative_to(ROOT).with_suffix("").parts) for path in SOURCES}
-    graphlib.TopologicalSorter({name: set(imports(path)) for path, name in names.items()}).prepare()
+    """Importing a module runs the `__init__.py` of each package above it, except those that the importer is in."""
+    graph = {}
+    for path in SOURCES:
+        own = path.relative_to(ROOT).with_suffix("").parts
+        wanted = [tuple(name.split(".")) for name in imports(path)]
+        reached = {parts[:end] for parts in wanted for end in range(2, len(parts) + 1)}
+        inside = {own[:end] for end in range(len(own))}
+        module = own[:-1] if own[-1] == "__init__" else own
+        graph[module] = reached - inside
+        # A name that the package itself defines does need its `__init__.py` to have run.
+        graph[module] |= {
+            each[:-1]
+            for each in wanted
+            if each[:-1] in inside - {module} and not list(ROOT.joinpath(*each[:-1]).glob(f"{each[-1]}*"))
+        }
+    graphlib.TopologicalSorter(graph).prepare()
 
 
 def test_links_in_the_manual_lead_somewhere():

@@ -146,6 +146,9 @@ class Tracker(abc.ABC, Generic[TrackletT]):
 
     def _take_guidance(self, frame: Frame, guidance: Guidance) -> None:
         self._guidance = guidance
+        if self._inherited:
+            # A tracker takes in a frame when it predicts, and needs it to start a tracklet.
+            self._predict(frame, [], 0.0)
         while self._inherited:
             record = self._inherited.pop(0)
             self.tracklets.append(self._start(frame, record))

@@ -115,6 +115,19 @@ def test_choosing_by_service_and_by_click_and_the_mark(rig):
     wait_until(lambda: states[-1].state == Target.NONE)
 
 
+def test_the_target_outlasts_a_change_of_settings_and_is_lost_when_the_camera_stops(rig):
+    states = rig.listen(Target, "target_status")
+    start_robot(rig, follow="nearest")
+    drive(rig, 0, 1)
+    (farther,) = {track.id for track in rig.tracks[-1].tracks} - {wait_until(lambda: states)[-1].id}
+    assert rig.call(Follow, "tracker_node/follow", id=farther).success
+    assert rig.set("sparse.high_score", 0.5).successful
+    drive(rig, 1, 1.5)
+    wait_until(lambda: any(each.state == Target.SEEN and seconds_of(each) > START + 1.3 for each in states))
+    wait_until(lambda: states[-1].state == Target.LOST and states[-1].id == farther and states[-1].unseen_for >= 3)
+    assert {each.id for each in states if each.state == Target.SEEN and seconds_of(each) > START + 0.95} == {farther}
+
+
 def test_frames_need_not_wait_for_a_slow_detectors_topic(rig):
     rig.start_tracker({"detector": "topic", "detect_wait": "never"})
     found = rig.offer(FOUND, Detection2DArray)
