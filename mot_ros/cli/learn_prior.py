@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import threading
 
 import cv2
 import numpy as np
@@ -28,19 +29,22 @@ def run(options: argparse.Namespace) -> None:
     settings, notices = shared.settings_from(options, {}), shared.terminal_notices()
     shared.guard_inputs(options, settings)
     recording = shared.recording_from(options, notices)
-    with Outputs() as outputs:
+    with shared.stoppable(recording) as stop, Outputs() as outputs:
         save_plot = open_picture(outputs, options.plot) if options.plot else None
-        prior, scene = _learn(recording, settings, notices)
+        prior, scene = _learn(recording, settings, notices, stop)
         if save_plot:
             save_plot(_plot(prior, scene))
         outputs.save(options.output, prior.save)
     shared.say(options, f"motion is known in {prior.known.mean():.0%} of the view: {options.output}")
 
 
-def _learn(recording: Recording, settings: Settings, notices: Notices) -> tuple[MotionPrior, Array]:
+def _learn(
+    recording: Recording, settings: Settings, notices: Notices, stop: threading.Event
+) -> tuple[MotionPrior, Array]:
     """The prior, and a picture of the scene."""
     preparer, learner, scene = FramePreparer(notices), None, None
-    for pair in shared.progress(offline.decoded(offline.pairs(recording, settings.pairing, notices)), recording):
+    pairs = offline.decoded(offline.pairs(recording, settings.pairing, notices), stop)
+    for pair in shared.progress(pairs, recording):
         visible, thermal = load_images(pair, notices)
         thermal = thermal if recording.lead is Camera.THERMAL else None
         if visible is None and thermal is None:

@@ -113,6 +113,8 @@ def stoppable(recording: Recording) -> Iterator[threading.Event]:
         stop.set()
 
     numbers = (signal.SIGINT, signal.SIGTERM) if recording.is_live else ()
+    if recording.is_live:
+        print("mot-ros: the input is live: end the run with Ctrl-C", file=sys.stderr)
     previous = {number: signal.signal(number, ask) for number in numbers}
     try:
         yield stop

@@ -18,6 +18,7 @@ from mot_ros.core.errors import InputError
 from mot_ros.io.messages import header_message
 from mot_ros.io.outputs.video import write_image
 from mot_ros.pipeline import offline
+from mot_ros.pipeline.counting import instant_of
 from mot_ros.pipeline.pipeline import Pipeline, Result
 from mot_ros.render.blur import blur_all
 from mot_ros.render.tracks import backdrop
@@ -65,9 +66,8 @@ class ZoneEvents(writers.Writer):
         pictures.overlays.append(lambda image: paint_rules(image, counting.rules, counting.counts, pipeline.camera))
 
     def add(self, number: int, result: Result) -> None:
-        frame, self._lead = result.frame, result.pair.lead
-        view = frame.size, self._pipeline.camera, lambda: self._pictures.of(result), frame.quarter_turns
-        self.counting.update(Instant(number, frame.stamp, result.tracks, result.events, self._lead.stamp_ns, *view))
+        self._lead = result.pair.lead
+        self.counting.update(instant_of(result, number, self._pipeline.camera, lambda: self._pictures.of(result)))
 
     def finish(self) -> None:
         self.counting.finish()

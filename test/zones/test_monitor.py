@@ -154,6 +154,17 @@ def test_classes(classes, counted):
         assert [each for each in labels if story(rule, walker((0, 240), (4, 560), label=each))] == counted
 
 
+def test_beside_a_network_an_unnamed_thing_counts_only_if_it_has_a_persons_shape():
+    person = walker((0, 240), (4, 560), label="")
+
+    def car(time):
+        return (track := person(time)) and dataclasses.replace(track, box=track.box + np.array([-80, 0, 160, 0]))
+
+    assert story(GATE, car) == story(GATE, person, names_classes=True) == [("in", 2)]
+    assert story(GATE, car, names_classes=True) == story(TILL, car, names_classes=True) == []
+    assert story(dataclasses.replace(GATE, classes=frozenset(["car"])), person, names_classes=True) == []
+
+
 def test_hours_run_over_midnight_and_a_stay_begins_with_them():
     night, start = ((22 * 3600, 6 * 3600),), datetime.datetime(2030, 1, 1, 21, 59, 55).timestamp()
     assert story(dataclasses.replace(GATE, hours=night), walker((0, 240), (4, 560), (12, 240)), start=start) == [

@@ -66,6 +66,28 @@ def test_events_snapshots_bag_video_and_summary_agree(capsys):
     assert red > blue + 50
 
 
+def test_a_rule_gets_the_classes_that_it_names():
+    rows = [
+        f"{n},{','.join(map(str, box))},1,{name}\n"
+        for n, at in enumerate(times(0, 2.5, 10), 1)
+        for box, name in zip(STROLL.truth(at), ("car", "person"))
+    ]
+    Path("truth.txt").write_text("frame,left,top,width,height,score,class\n" + "".join(rows))
+    assert run(TRACK) == 0 and {(each["name"], each["class"]) for each in events()} == {("till", "person")}
+    Path("zones.yaml").write_text(ZONES.replace("inside:", "classes: [car], inside:"))
+    assert run(TRACK) == 0
+    assert {(each["name"], each["class"]) for each in events()} == {("till", "person"), ("../gate", "car")}
+
+
+def test_a_snapshot_never_replaces_another():
+    assert run(f"{TRACK} --snapshots shots") == 0
+    first = Path(events()[0]["snapshot"])
+    first.write_bytes(b"of another video")
+    assert run(f"{TRACK} --snapshots shots") == 0
+    assert first.read_bytes() == b"of another video" and len(list(Path("shots").iterdir())) == 4
+    assert cv2.imread(events()[0]["snapshot"]) is not None
+
+
 def test_nothing_is_tracked_in_an_ignored_area():
     Path("zones.yaml").write_text(
         ZONES + "ignore:\n  poster: {polygon: [[150, 120], [320, 120], [320, 240], [150, 240]]}"

@@ -17,7 +17,7 @@ from mot_ros.behaviours.zones.monitor import Monitor
 from mot_ros.behaviours.zones.mqtt import MqttPublisher
 from mot_ros.behaviours.zones.rules import Rule
 from mot_ros.behaviours.zones.settings import EventSettings, MqttSettings
-from mot_ros.core.atomic import Outputs, writing
+from mot_ros.core.atomic import Outputs, free_name, whole_file, writing
 from mot_ros.core.errors import InputError
 from mot_ros.core.notices import Notice, Notices
 from mot_ros.core.types import Array, TrackState
@@ -35,7 +35,7 @@ UNUSABLE_RULE = Notice(
     "Mend the rule, with `mot-ros zones` to look at it",
 )
 NOT_WRITTEN = Notice(
-    "cannot write {about} ({reason}): events are missing there",
+    "events are missing from {about}: {error}",
     "The disk is full, or gone",
     "Make room; writing goes on by itself",
 )
@@ -77,12 +77,8 @@ class Counting:
         listener: Callable[[list[Event]], None] | None = None,
         outputs: Outputs | None = None,
     ) -> None:
-        self._settings, self._notices, self._annotate, self._in_node = (
-            settings,
-            notices,
-            annotate,
-            namespace is not None,
-        )
+        self._settings, self._notices, self._annotate = settings, notices, annotate
+        self._in_node = namespace is not None
         self.rules, self._listener = read_rules(settings.zones), listener
         if not self.rules.counted and (settings.events.file or settings.events.snapshots or settings.mqtt.broker):
             raise InputError(
@@ -197,18 +193,24 @@ class Counting:
         name = "".join(each if each.isalnum() else urllib.parse.quote(each, "") for each in event.rule.name)
         name = name.encode()[:150].decode(errors="ignore")
         path = Path(self._settings.events.snapshots, f"{when}{event.when.frame:06d}_{name}_{event.kind}_{event.id}.jpg")
-        path.write_bytes(cv2.imencode(".jpg", picture)[1].tobytes())
+        data = cv2.imencode(".jpg", picture)[1].tobytes()
+        if not (path.is_file() and path.read_bytes() == data):
+            # Without a clock, another run's snapshot can have the same name.
+            path = free_name(path, "") if path.exists() else path
+            with whole_file(path) as draft:
+                draft.write_bytes(data)
         event.snapshot = str(path)
 
     @contextlib.contextmanager
     def _writing(self, path: str) -> Iterator[None]:
         try:
-            yield
+            with writing(path):
+                yield
             self._notices.clear(NOT_WRITTEN, path)
-        except OSError as error:
+        except InputError as error:
             if not self._in_node:
-                raise InputError(f"cannot write {path} ({error.strerror}): choose another place") from None
-            self._notices.say(NOT_WRITTEN, path, reason=error.strerror)
+                raise
+            self._notices.say(NOT_WRITTEN, path, error=error)
 
 
 def _append(path: str, text: str) -> None:

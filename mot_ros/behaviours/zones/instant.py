@@ -31,6 +31,8 @@ class Instant:
     """Gives the image for a snapshot, with faces already hidden if they must be."""
     quarter_turns: int = 0
     """Clockwise, that make the picture upright. They say at which end of a box the feet are."""
+    names_classes: bool = False
+    """Whether the detector has shown that it names classes. A track with none is then only something that moves."""
 
 
 class Moment(NamedTuple):

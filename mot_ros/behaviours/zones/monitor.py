@@ -14,11 +14,13 @@ from mot_ros.behaviours.zones.instant import Count, Event, Instant, Moment
 from mot_ros.behaviours.zones.paths import Path, Sample, best_predecessor, samples_of
 from mot_ros.behaviours.zones.rules import Rule, Shapes
 from mot_ros.behaviours.zones.sides import ABSENCE, HELD, SETTLE, SIDE, WIDE, first_state, observe
-from mot_ros.core.types import Array, Change, Size, TrackState
+from mot_ros.core.types import PERSON, Array, Change, Size, Track, TrackState
 from mot_ros.io.outputs.clock import clock_time
 
 _PATIENCE = 5.0
 """Seconds that someone may be hidden before they count as gone. Out of the picture, it is `ABSENCE`."""
+_WIDE = 1.25
+"""Width over height. A car or a dog has more; a person has less, also from above."""
 
 
 @dataclass
@@ -37,6 +39,15 @@ class _Person:
         self.stays: dict[int, _Stay] = {}
         self.next_alarm = math.inf
         self.seen, self.is_missed = -math.inf, False
+        self.counts_as, self._wide_votes = "", 0
+
+    def classify(self, track: Track, instant: Instant, names_classes: bool) -> None:
+        """What the detector has never named counts as a person, unless its box is mostly wide."""
+        self.counts_as = self.label = track.label or self.label
+        if names_classes and not self.label:
+            width, height = track.box[2:][:: -1 if instant.quarter_turns % 2 else 1]
+            self._wide_votes += 1 if width > _WIDE * height else -1
+            self.counts_as = "moving object" if self._wide_votes > 0 else PERSON
 
 
 class Monitor:
@@ -49,7 +60,7 @@ class Monitor:
         self._in_metres = any(rule.in_metres for rule in rules)
         self._is_zone = np.array([rule.kind == "zone" for rule in rules], bool)
         self._has_hours = any(rule.hours for rule in rules)
-        self._on = np.ones(len(rules), bool)
+        self._on, self._names_classes = np.ones(len(rules), bool), False
         self._classes: dict[str, Array] = {}
         self._people: dict[int, _Person] = {}
         self._states = np.zeros((0, 3, len(rules)))
@@ -74,10 +85,11 @@ class Monitor:
         for change in instant.changes:
             if change.change is Change.MERGED:
                 self._merge(change.id, change.into)
+        self._names_classes |= instant.names_classes
         people, samples, newcomers = [], [], []
         for track, sample in samples_of(instant, self._in_metres):
             if person := self._people.get(track.id):
-                person.label = track.label or person.label
+                person.classify(track, instant, self._names_classes)
                 people.append(person)
                 samples.append(sample)
             else:
@@ -85,7 +97,7 @@ class Monitor:
                 newcomers += [track] * (track.state is TrackState.CONFIRMED)
         self._advance(people, samples)
         for track in newcomers:
-            self._admit(track.id, track.label)
+            self._admit(track, instant)
         self._time_out()
         self._tentative = {key: path for key, path in self._tentative.items() if instant.time - path.last.time < 1}
         return self._take_events()
@@ -102,14 +114,14 @@ class Monitor:
         self.told += len(events)
         return sorted(events, key=lambda event: event.when.time)
 
-    def _admit(self, identity: int, label: str) -> None:
+    def _admit(self, track: Track, instant: Instant) -> None:
         """A new id goes on from whoever vanished where it appears, or else is someone new."""
-        path = self._tentative.pop(identity)
+        path, label = self._tentative.pop(track.id), track.label
         hidden = [each for each in self._people.values() if not (label and each.label) or label == each.label]
         found = best_predecessor([each.path for each in hidden], path)
         person = _Person(first_state(self._is_zone)) if found is None else self._people.pop(hidden[found].id)
-        person.id, person.label = identity, label or person.label
-        self._people[identity] = person
+        person.id, self._people[track.id] = track.id, person
+        person.classify(track, instant, self._names_classes)
         self._states = np.array([each.state for each in self._people.values()])
         for row, each in enumerate(self._people.values()):
             each.state, each.row = self._states[row], row
@@ -145,9 +157,9 @@ class Monitor:
         (now, *_), x, y, heights = zip(*samples)
         depths = self._shapes.depths(np.array([x, y]).T, self._size)
         # A zone is left at the end of its hours, and never entered by another class.
-        for label in {each.label for each in people}:
+        for label in {each.counts_as for each in people}:
             if (closed := self._is_zone & ~(self._on & self._counted(label))).any():
-                depths[np.ix_([each.label == label for each in people], closed)] = -math.inf
+                depths[np.ix_([each.counts_as == label for each in people], closed)] = -math.inf
         rows, last_seen = np.array([each.row for each in people]), np.array([each.seen for each in people])
         changed = observe(self._states, rows, depths, np.array(heights), last_seen, self._is_zone, float(now))
         for person, sample in zip(people, samples):
@@ -181,7 +193,7 @@ class Monitor:
         """Tell of it, unless they went round an end of the line."""
         line = self.rules[index]
         share = line.passed_at(before.point, after.point, self._size)
-        if share is not None and self._on[index] and line.counts_class(person.label):
+        if share is not None and self._on[index] and line.counts_class(person.counts_as):
             when = self._moment_near(before.time + share * (after.time - before.time))
             self._tell("crossed", line, person, when, direction)
 

@@ -30,7 +30,8 @@ class DetectionFile:
         notices = notices or Notices()
         self._found = found = read_annotations(Path(path), notices)
         present, wanted = found.classes(), [name.strip() for name in classes.split(",") if name.strip()]
-        if wanted and len(present) > 1:
+        has_several = len(present) > 1
+        if wanted and has_several:
             kept = found.matching(wanted)
             if not kept:
                 notices.say(CLASSES_ABSENT, path, wanted=classes, present=_listed(present))
@@ -40,7 +41,8 @@ class DetectionFile:
                 found.rows = found.rows[np.isin(found.rows[:, mot.CLASS], kept)]
         if not found.has_confidence:
             found.rows = found.rows[found.rows[:, mot.SCORE] != 0]
-        self._labels = present if len(present) > 1 else {}
+        is_named = has_several and not any(map(str.isdecimal, present.values()))
+        self._labels = present if len(present) > 1 or is_named else {}
         self._frames, starts, counts = np.unique(mot.in_order(found.rows)[:, mot.FRAME], True, return_counts=True)
         if len(counts):
             limits.check_detection_count(counts.max(), f"frame {self._frames[counts.argmax()]:.0f} of {path}")

@@ -13,6 +13,7 @@ from mot_ros.core.types import Array
 from mot_ros.geometry.camera import CameraModel
 from mot_ros.msg import CountArray
 from mot_ros.msg import Event as EventMessage
+from mot_ros.pipeline.counting import instant_of
 from mot_ros.pipeline.pipeline import Result
 from mot_ros.render.blur import FaceBlur
 from mot_ros.render.tracks import backdrop
@@ -75,7 +76,7 @@ class EventTopics:
 
     def publish_result(self, header: Any, result: Result, camera: CameraModel | None) -> None:
         """`publish`, for one camera's frame."""
-        frame, pair = result.frame, result.pair
+        frame = result.frame
 
         def picture() -> Array:
             image = backdrop(frame, result.visible)
@@ -85,8 +86,7 @@ class EventTopics:
                 )
             return image
 
-        view = frame.size, camera, picture, frame.quarter_turns
-        self.publish(header, Instant(pair.number, frame.stamp, result.tracks, result.events, pair.lead.stamp_ns, *view))
+        self.publish(header, instant_of(result, result.pair.number, camera, picture))
 
     def report(self) -> dict[str, str]:
         return self._counting.report() if self._counting else {}
