@@ -18,8 +18,10 @@ from mot_ros.core.types import NANOSECONDS, Array
 from mot_ros.io import messages
 from mot_ros.io.decode import decode_message
 from mot_ros.io.outputs.bag import LATCHED_TOPICS, BagWriter, record_bag
+from mot_ros.io.outputs.clock import time_text
 from mot_ros.io.outputs.guard import protect_inputs
 from mot_ros.io.outputs.video import open_video
+from mot_ros.render.tracks import paint_clock
 from mot_ros.ros import conversions
 from mot_ros.ros.node.base import ManagedNode, ros_class
 from mot_ros.ros.settings import NodeSettings
@@ -79,7 +81,7 @@ class RecorderNode(ManagedNode):
         """By the setting's name. The bag and the video fail apart, since neither can be made again."""
         self._bag: BagWriter
         self._add_to_video: Callable[[Array, float], None]
-        self._written = self._pictures = self._last_stamp_ns = 0
+        self._written = self._pictures = self._last_stamp_ns = self._start_ns = 0
         self._untimed: list[tuple[str, str, bytes]] = []
         self._first_tracks: float | None = None
         self.every(_SYNC_SECONDS, functools.partial(self._store, sync=True))
@@ -169,8 +171,11 @@ class RecorderNode(ManagedNode):
     def _on_image(self, message: Any) -> None:
         image, self._pictures = decode_message(message), self._pictures + 1
         if "record.video" in self._open:
+            stamp_ns = messages.nanoseconds(message.header.stamp) or time.time_ns()
+            self._start_ns = self._start_ns if self._pictures > 1 else stamp_ns
+            paint_clock(timed := image.copy(), time_text(stamp_ns, self._start_ns))
             with self._recording("record.video"):
-                self._add_to_video(image, messages.nanoseconds(message.header.stamp) / NANOSECONDS or time.monotonic())
+                self._add_to_video(timed, stamp_ns / NANOSECONDS)
         if self.settings.record.images:
             data = serialize_message(conversions.compressed_message(image, message.header, lossy=True))
             self._on_message(self.resolve_topic_name("image_tracks") + "/compressed", messages.COMPRESSED_IMAGE, data)

@@ -39,6 +39,11 @@ def meaning(rules):
     [
         ("\n", "\r\n"),
         ("\n  ", "\n\t"),
+        (CLEAN, f"```yaml\n{CLEAN}```\n"),
+        (
+            "{from: [300, 100], to: [300, 576], inside: [768, 100], classes: [car, person]}",
+            "\n    from: [300, 100]\n\tto: [300, 576]\n    inside: [768, 100]\n\tclasses: [car, People]",
+        ),
         ("version: 1\nunits: pixels\n", "ignore:\n"),
         ("version: 1\nunits: pixels", "Version: '1.0'\nUnits: Px"),
         ("from: [300, 100], to: [300, 576]", "From: [300, 576], TO: [300, 100]"),

@@ -101,7 +101,7 @@ def _text(value: Any) -> str:
 
 
 def _is_metres(value: Any) -> bool:
-    if not re.fullmatch(r"m|met(re|er)s?|px|pixels?", units := _text(value)):
+    if not re.fullmatch(r"(m|met(re|er)s?|px|pixels?)\.?", units := _text(value)):
         raise InputError(f"'units' must be pixels or metres, not '{units[:40]}'")
     return units.startswith("m")
 

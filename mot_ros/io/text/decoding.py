@@ -49,7 +49,8 @@ def read_lines(path: str | Path, most_bytes: int) -> Iterator[str]:
                 # A pipe has no size to check beforehand.
                 if (left := left - len(line)) < 0:
                     raise too_large
-                yield line
+                # Text that was copied from a web page may keep the fence of its code block.
+                yield "\n" if line.startswith("```") else line
     except OSError as error:
         raise InputError(f"cannot read {path} ({error.strerror}): check the path") from None
 

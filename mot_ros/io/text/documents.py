@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -50,8 +51,21 @@ class _TextLoader(_Loader):
 _TextLoader.yaml_implicit_resolvers = {}
 
 
+def _without_tabs(text: str) -> str:
+    """YAML forbids tabs. One is as wide as makes the most lines fit the line above, as it did in the editor."""
+
+    def fitting(width: int) -> int:
+        lines = re.findall(r"(?m)^( *)([^\s#][^#\n]*)", text.expandtabs(width))
+        return sum(
+            below > above if words.rstrip().endswith(":") else below == above
+            for (above, words), (below, _) in itertools.pairwise(lines)
+        )
+
+    return text.expandtabs(max(range(2, 9), key=fitting)) if "\t" in text else text
+
+
 def read_yaml(path: str | Path, as_text: bool = False) -> dict[str, Any]:
-    text = re.sub(r"(?m)^%YAML:1\.\d", "", read_text(path)).expandtabs(2).replace("\u00a0", " ")
+    text = _without_tabs(re.sub(r"(?m)^%YAML:1\.\d", "", read_text(path)).replace("\u00a0", " "))
     try:
         # `ros2 topic echo` ends a message with the mark that begins another document.
         document = yaml.load(re.sub(r"\n--- *\n*\Z", "\n", text), _TextLoader if as_text else _Loader)
