@@ -176,7 +176,7 @@ class FaceCollector:
                 if each.stamp - stamp > self._settings.track_time or not extension.step(stamp, earlier):
                     break
         elif mode == "ends" and neighbour is not None:
-            # The detections before it are a better track than any search would find.
+            # Its earlier detections give its path, so no search is needed.
             each.path.update((stamp, neighbour.path[stamp]) for stamp in sorted(neighbour.path)[-_HISTORY_POINTS:])
 
     def _link(self, each: Face) -> None:

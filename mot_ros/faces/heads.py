@@ -21,7 +21,7 @@ _KEEP_SHARE = 0.8
 """Of `min_score`: a face that is expected needs less evidence than a new one."""
 _SAME_HEAD_IOU = 0.3  # two heads seldom overlap more
 _MOST_HEADS = 100
-"""As many as the collector takes from one frame."""
+"""Bounds the cost of a frame, as in the collector."""
 _THUMBNAIL, _CHANGE = (80, 60), 10
 """A cell is smaller than the smallest face, and averages enough pixels for this many grey levels to be no noise."""
 _STILL_INTERVAL = 2.0

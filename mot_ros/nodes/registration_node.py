@@ -18,8 +18,8 @@ from mot_ros.io import messages
 from mot_ros.io.recording import Shot
 from mot_ros.msg import Registration as RegistrationMessage
 from mot_ros.registration.edges.blocks import MIN_QUALITY
-from mot_ros.registration.edges.verdict import AMPLE_QUALITY
-from mot_ros.registration.people.verdict import PARALLAX
+from mot_ros.registration.edges.estimate import AMPLE_QUALITY
+from mot_ros.registration.people.estimate import PARALLAX
 from mot_ros.registration.rig import RigFootage
 from mot_ros.registration.transform import Registration, RegistrationRefused, Warp, disagreement
 from mot_ros.render.blur import blur_all
@@ -30,7 +30,7 @@ from mot_ros.ros.node.base import LATCHED, ManagedNode, ros_class
 from mot_ros.ros.settings import NodeSettings
 
 _RECENT_SECONDS = 1.0
-"""Short, so that it is all from after a knock."""
+"""The footage that a check uses. It is short, so that all of it is from after a knock."""
 _WALK_SECONDS = 5.0
 """How long people must have disagreed before they alone overturn a registration."""
 _KNOCK_SHARE = 0.005
@@ -141,7 +141,7 @@ class RegistrationNode(ManagedNode):
             self._agreement = recent.agreement(known)
             self._best_agreement = max(self._best_agreement, self._agreement)
             fits = self._agreement >= max(0.75 * MIN_QUALITY, 0.4 * self._best_agreement)
-            # In a scene whose edges never did agree, that they do not is no news.
+            # Where the edges never agreed well, poor agreement does not show a knock.
             fits = fits or (self._best_agreement < AMPLE_QUALITY and recent.allows(known))
         except InputError:
             self._agreement, fits = 0.0, False

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from mot_ros.core.types import Array, size_of
 from mot_ros.registration.edges import faint
+from mot_ros.registration.edges.estimate import AMPLE_QUALITY, register_frames
 from mot_ros.registration.edges.fields import resample
-from mot_ros.registration.edges.verdict import AMPLE_QUALITY, register_frames
 from mot_ros.registration.people.outlines import linear
 from mot_ros.registration.people.still import register_figures
 from mot_ros.registration.transform import Registration, RegistrationRefused

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from mot_ros.core.types import Array
+from mot_ros.registration.transform import peak_offset
 
 MAX_OFFSET = 2.5
 """Seconds: more than any driver's latency. Larger offsets show in arrival times."""
@@ -66,4 +67,4 @@ def clock_offset(
     left, peak, right = correlation[best - 1 : best + 2]
     if peak < max(_MIN_CORRELATION, _MIN_PROMINENCE * elsewhere.std(), 1.5 * elsewhere.max(), left, right):
         return None
-    return float(offsets[best] + _STEP * (right - left) / (2 * (2 * peak - left - right) + 1e-12))
+    return float(offsets[best] + _STEP * peak_offset(left, peak, right))

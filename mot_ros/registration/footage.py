@@ -21,9 +21,9 @@ _KEPT_PIXELS = 110_000
 _MAX_FRAMES = 700
 """The default window at 30 Hz, with some room."""
 _POOLED = 4
-"""Further frames of one scene add time and next to no evidence."""
+"""Frames whose edges are matched together. More of one scene cost time and add little."""
 _MOTION_SECONDS = 0.3
-"""A walker moves by about their own width."""
+"""Between two frames that are subtracted to show motion. A walker moves by their own width in that time."""
 
 Own = TypeVar("Own", bound="Footage")
 

@@ -8,6 +8,7 @@ import numpy as np
 from mot_ros.core import boxes
 from mot_ros.core.jit import kernel
 from mot_ros.core.types import Array, Camera, Frame, size_of
+from mot_ros.registration.transform import peak_offset
 from mot_ros.vision.imaging import crop
 
 _HEIGHT = 48
@@ -24,7 +25,7 @@ _LEAST_SHIFT = 0.7
 _LEAST_MATCH = 0.2
 """Real outlines correlate by 0.2 to 0.4, and unrelated ones seldom reach that."""
 _LEAST_GAIN = 1.5
-"""Over leaving the person where they are, and over any other place."""
+"""A shift must match this much better than no shift, and than any other."""
 _MOST_PEOPLE = 8
 """The tallest, which bounds the cost in a crowd."""
 
@@ -63,16 +64,12 @@ def measure_parallax(visible: Array, thermal: Array, box: Array) -> Array | None
     if not (0 < row < 2 * _REACH and 0 < column < 2 * _REACH):
         return None
     best, unmoved = scores[row, column], scores[_REACH, _REACH]
-    shift = np.array([column + _vertex(scores[row, column - 1 :]), row + _vertex(scores[row - 1 :, column])]) - _REACH
+    across, down = peak_offset(*scores[row, column - 1 : column + 2]), peak_offset(*scores[row - 1 : row + 2, column])
+    shift = np.array([column + across, row + down]) - _REACH
     # A person is mostly upright edges, so the peak is a ridge, and only other columns are rivals.
     scores[:, max(column - 2, 0) : column + 3] = 0
     is_clear = best > max(_LEAST_MATCH, _LEAST_GAIN * unmoved, _LEAST_GAIN * scores.max())
     return shift * cell if is_clear and np.hypot(*shift) > _LEAST_SHIFT else None
-
-
-def _vertex(scores: Array) -> float:
-    before, at, after = scores[:3].tolist()
-    return (after - before) / (2 * (2 * at - before - after) + 1e-9)
 
 
 def _move(source: Array, target: Array, box: Array, shift: Array) -> None:

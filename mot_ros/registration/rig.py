@@ -10,16 +10,16 @@ import numpy as np
 from mot_ros.core.types import CAMERAS, Array, Camera, size_of
 from mot_ros.registration.clock_offset import clock_offset
 from mot_ros.registration.edges import faint
+from mot_ros.registration.edges.estimate import AMPLE_QUALITY, agreement, refine, register_frames
 from mot_ros.registration.edges.fields import is_blank, resample
-from mot_ros.registration.edges.verdict import AMPLE_QUALITY, agreement, register_frames, sharpen
 from mot_ros.registration.footage import Footage
 from mot_ros.registration.people import still, walks
-from mot_ros.registration.people.verdict import PARALLAX, WALKING_SUPPORT, settle
+from mot_ros.registration.people.estimate import PARALLAX, WALKING_SUPPORT, fit_people
 from mot_ros.registration.transform import Registration, RegistrationRefused, disagreement
 from mot_ros.vision.imaging import working_size
 
 _MOTION_PIXELS = 5000
-"""A walker still covers a few pixels, and every frame is affordable."""
+"""The size of the images in which motion is timed. A walker still covers a few pixels."""
 _LEAST_WALK = 2.0
 """Seconds. In less, a walker does not leave the place, and passes for the background."""
 
@@ -47,7 +47,7 @@ class RigFootage(Footage):
             if other is None:
                 raise
             return other.resized(*sizes)
-        # A repeating pattern can fit well one period aside. What moves does not repeat.
+        # Bricks or tiles can fit well when shifted by one period, so check against the people who walk.
         measured = self.offset_measured
         walked = self._from_walks(model, found.time_offset, known_offset is None and not measured)
         if walked is not None:
@@ -75,7 +75,7 @@ class RigFootage(Footage):
         self.offset_measured = measured is not None
         if measured is not None:
             offset = measured
-            small = sharpen(*self._pairs(offset, with_motion=True), small, model)
+            small = refine(*self._pairs(offset, with_motion=True), small, model)
         return dataclasses.replace(small, time_offset=offset)
 
     def _from_walks(self, model: str, near: float, search_clock: bool) -> Registration | None:
@@ -91,11 +91,11 @@ class RigFootage(Footage):
         if found is None:
             return None
         _, offset, matrix, sightings = found
-        settled = settle(sightings, [matrix], *self._pairs(offset), model, WALKING_SUPPORT)
-        if settled is None:
+        fitted = fit_people(sightings, [matrix], *self._pairs(offset), model, WALKING_SUPPORT)
+        if fitted is None:
             return None
         self.offset_measured |= search_clock
-        return dataclasses.replace(settled, time_offset=offset)
+        return dataclasses.replace(fitted, time_offset=offset)
 
     def _from_stills(self, model: str, offset: float) -> Registration | None:
         """For someone who stands still, or a scene that is only faint."""

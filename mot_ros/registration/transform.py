@@ -33,6 +33,11 @@ def resizing(source: Size, target: Size) -> Array:
     return np.array([[across, 0, (across - 1) / 2], [0, down, (down - 1) / 2], [0, 0, 1]])
 
 
+def peak_offset(before: float, at: float, after: float) -> float:
+    """Where the parabola through three neighbouring samples peaks, counted from the middle one."""
+    return float((after - before) / (2 * (2 * at - before - after) + 1e-9))
+
+
 def disagreement(first: Array, second: Array, thermal_size: Size) -> float:
     """The mean distance in visible pixels between two transforms, over the middle 80% of the thermal image."""
     columns, rows = np.meshgrid(*(np.linspace(0.1 * side, 0.9 * side, 9) for side in thermal_size))

@@ -9,7 +9,7 @@ import pytest
 
 from mot_ros import Camera, InputError, Registration, register_images
 from mot_ros.core.types import Frame
-from mot_ros.registration.edges.fields import alive, glare, noise_level
+from mot_ros.registration.edges.fields import glare, noise_level, textured
 from mot_ros.registration.parallax import correct_parallax
 from mot_ros.registration.people.outlines import outlines, warmth
 from mot_ros.registration.transform import Warp, disagreement
@@ -94,7 +94,7 @@ def test_noise_is_dead_and_only_lamps_in_the_dark_are_glare():
     image = np.random.default_rng(0).normal(40, 4, (240, 320))
     image[100:120, 100:120] = 255
     assert noise_level(image) == pytest.approx(4, rel=0.1)
-    assert alive(image)[100, 100] and alive(image)[:, 160:].mean() < 0.02
+    assert textured(image)[100, 100] and textured(image)[:, 160:].mean() < 0.02
     assert glare(image)[110, 122] and not glare(image)[:, 140:].any() and not glare(image + 100).any()
 
 

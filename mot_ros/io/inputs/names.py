@@ -26,17 +26,17 @@ _UNIT_DIGITS = (3, 6, 9)
 
 
 @contextlib.contextmanager
-def opencv_name(path: Path) -> Iterator[str]:
-    """OpenCV crashes on a name that is not UTF-8, so such a file is reached through a link.
+def opencv_name(path: Path, suffix: str = "") -> Iterator[str]:
+    """A link to `path` where it needs another `suffix`, or where its name is not UTF-8, on which OpenCV crashes.
 
     The name is absolute, which keeps FFmpeg from reading one such as "rtsp:x" as a protocol.
     """
     name = str(path.resolve())
-    if not re.search("[\ud800-\udfff]", name):
+    if not suffix and not re.search("[\ud800-\udfff]", name):
         yield name
         return
     with tempfile.TemporaryDirectory(prefix="mot_ros-") as folder:
-        link = Path(folder, "input" + path.suffix.encode("ascii", "ignore").decode())
+        link = Path(folder, "input" + (suffix or path.suffix).encode("ascii", "ignore").decode())
         link.symlink_to(name)
         yield str(link)
 

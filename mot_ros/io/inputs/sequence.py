@@ -12,7 +12,7 @@ from mot_ros.io.inputs.request import RATE_BOUNDS, Request
 from mot_ros.io.recording import Recording
 from mot_ros.io.text import read_text
 
-_VIDEO_SUFFIXES = (".mp4", ".avi", ".mkv", ".webm", ".mov")
+VIDEO_SUFFIXES = (".mp4", ".avi", ".mkv", ".webm", ".mov")
 
 
 def is_sequence(path: Path) -> bool:
@@ -43,7 +43,7 @@ def open_sequence(request: Request) -> Recording:
     for folder in (path / named, *in_any_case, path / "img1", path):
         if folder.is_dir() and images.is_images(folder):
             return images.open_images(dataclasses.replace(request, location=str(folder)))
-    videos = [each for each in path.iterdir() if each.suffix.lower() in _VIDEO_SUFFIXES]
+    videos = [each for each in path.iterdir() if each.suffix.lower() in VIDEO_SUFFIXES]
     if len(videos) != 1:
         raise InputError(f"{path} has no images in '{named}' (its imDir), nor one video: name the video or folder")
     return video.open_video(dataclasses.replace(request, location=str(videos[0])))

@@ -44,7 +44,7 @@ _TALLY = 100
 _TICK_NS = 1000
 """Keeps apart two stamps that would be equal."""
 _DRIFT = 1.0002
-"""A camera's crystal may be this much slower than ours."""
+"""A camera's clock may run this much slower than ours."""
 # A Path has only one slash after the scheme.
 _ADDRESS = re.compile(r"([a-z][a-z0-9+]+):/+(.*)", re.IGNORECASE | re.DOTALL)
 

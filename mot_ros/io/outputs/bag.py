@@ -45,7 +45,7 @@ def _is_our_bag(folder: Path) -> bool:
 
 
 def _is_result(folder: Path) -> bool:
-    """Only a result can be made again, so a recording is never replaced."""
+    """Whether it is a bag that a command wrote. A live recording cannot be made again, so it is never replaced."""
     return _is_our_bag(folder) and f"{_RECORDING_MARK}: live".encode() not in (folder / "metadata.yaml").read_bytes()
 
 

@@ -13,8 +13,10 @@ from typing import Any
 from mot_ros.core.atomic import descriptor_of
 from mot_ros.core.errors import InputError
 from mot_ros.core.settings import walk
-from mot_ros.io.inputs import bag_folder, images, sequence
-from mot_ros.io.inputs.annotations.registry import locate
+from mot_ros.io.inputs import bag_folder, images
+from mot_ros.io.inputs.annotations.registry import TEXT_SUFFIXES, locate
+from mot_ros.io.inputs.annotations.yolo import NAME_FILES
+from mot_ros.io.inputs.sequence import VIDEO_SUFFIXES, sequence_info
 from mot_ros.models import store
 
 _REPLACED = ("output", "video", "bag", "plot", "preview", "album", "events", "events.file")
@@ -22,9 +24,6 @@ _REPLACED += ("record.bag", "record.video", "node.save_prior")
 _ADDED_TO = ("snapshots", "events.snapshots", "faces.folder")
 """These two name all that is written. Any other flag or setting is taken to be read, so a new one is safe at once."""
 _NO_PATH = re.compile(r"(.*[._])?(command|tracker|detector|follow|format|scene|classes|frame|frame_id|topic|namespace)")
-_LABEL_SUFFIXES = (".txt", ".xml", ".json", ".names", ".yaml")
-_BESIDE_LABELS = ("labels.txt", "classes.txt", "obj.names", "data.yaml", "seqinfo.ini")
-_VIDEO_SUFFIXES = (".mp4", ".avi", ".mkv", ".webm", ".mov")
 
 
 def protect_inputs(values: Mapping[str, Any], settings: Any = None) -> None:
@@ -92,8 +91,8 @@ def _files_of(name: str, given: str) -> Iterator[Path]:
 def _label_files(path: Path, as_truth: bool) -> Iterator[Path]:
     path = locate(path, as_truth)
     yield path
-    yield from (each for each in path.rglob("*") if each.suffix.lower() in _LABEL_SUFFIXES)
-    yield from (folder / name for folder in (path.parent, path.parent.parent) for name in _BESIDE_LABELS)
+    yield from (each for each in path.rglob("*") if each.suffix.lower() in TEXT_SUFFIXES)
+    yield from (folder / name for folder in path.resolve().parents[:2] for name in (*NAME_FILES, "seqinfo.ini"))
 
 
 def _footage_files(path: Path) -> Iterator[Path]:
@@ -103,8 +102,8 @@ def _footage_files(path: Path) -> Iterator[Path]:
         yield from folder.glob("*.db3-*")
     elif path.is_dir():
         yield path / "seqinfo.ini"
-        named = (sequence.sequence_info(path).get("imdir") or "img1").lower()
+        named = (sequence_info(path).get("imdir") or "img1").lower()
         folders = [path, path / named, *(each for each in path.iterdir() if each.name.lower() in (named, "img1"))]
         frames = [folder / name for folder in filter(Path.is_dir, folders) for name in images.list_images(folder)]
         in_subfolder = [each for each in frames if each.parent != path]
-        yield from in_subfolder or frames or (each for each in path.iterdir() if each.suffix.lower() in _VIDEO_SUFFIXES)
+        yield from in_subfolder or frames or (each for each in path.iterdir() if each.suffix.lower() in VIDEO_SUFFIXES)

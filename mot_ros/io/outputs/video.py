@@ -8,8 +8,7 @@ import importlib.util
 import os
 import resource
 import shutil
-import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from fractions import Fraction
 from pathlib import Path
 from typing import IO, Any
@@ -19,6 +18,7 @@ import cv2
 from mot_ros.core.atomic import Outputs, writing
 from mot_ros.core.errors import InputError
 from mot_ros.core.types import Array, Size, size_of
+from mot_ros.io.inputs.names import opencv_name
 
 _CONTAINERS = {".mp4": "mp4", ".mov": "mov", ".mkv": "matroska", ".avi": ""}
 _TICKS = 90_000
@@ -72,7 +72,7 @@ class _OpenCvVideo:
         codec = "MJPG" if draft.suffix.lower() == ".avi" else "mp4v"
         # OpenCV takes no options for the container, but under this suffix FFmpeg writes an MP4 that survives a kill.
         suffix = ".ismv" if live and draft.suffix.lower() in (".mp4", ".mov") else draft.suffix
-        with _plain_name(draft, suffix) as name:
+        with opencv_name(draft, suffix) as name:
             self._writer = cv2.VideoWriter(name, cv2.CAP_FFMPEG, cv2.VideoWriter.fourcc(*codec), self._rate, size)
         if not self._writer.isOpened():
             self._check_room()
@@ -96,18 +96,9 @@ class _OpenCvVideo:
     def close(self) -> None:
         self._writer.release()
         self._check_room()
-        with _plain_name(self._draft, self._draft.suffix) as name:
+        with opencv_name(self._draft) as name:
             if cv2.VideoCapture(name, cv2.CAP_FFMPEG).get(cv2.CAP_PROP_FRAME_COUNT) < self._count - 1:
                 raise OSError("it does not play; the disk may be full")
-
-
-@contextlib.contextmanager
-def _plain_name(path: Path, suffix: str) -> Iterator[str]:
-    """A link to `path`, as OpenCV crashes on a name that is not UTF-8."""
-    with tempfile.TemporaryDirectory() as folder:
-        link = Path(folder, "video" + suffix)
-        link.symlink_to(path)
-        yield str(link)
 
 
 def _has_h264() -> bool:

@@ -10,7 +10,7 @@ from mot_ros.core.types import NANOSECONDS
 REWIND_NS = NANOSECONDS // 2
 """No transport reorders images by this much."""
 _PATIENCE = 3
-"""One or two late or repeated stamps are a glitch. This many in a row are how the camera is."""
+"""One or two late or repeated stamps are dropped. After this many in a row, they are accepted as normal."""
 _LEAP_NS = 3 * NANOSECONDS // 10
 """A camera's latency does not fall by this much from one frame to the next."""
 _LONGEST_GLITCH_NS = NANOSECONDS

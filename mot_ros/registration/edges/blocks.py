@@ -10,14 +10,14 @@ import numpy as np
 from mot_ros.core.types import Array, Size, size_of
 from mot_ros.registration import points
 from mot_ros.registration.edges.fields import edge_field, resample
-from mot_ros.registration.transform import apply, resizing
+from mot_ros.registration.transform import apply, peak_offset, resizing
 
 MIN_QUALITY = 0.2
 """The share of blocks that must agree. The best wrong transform gets about 0.15."""
 _BLOCK = 24
-"""Pixels: room for a corner or two, and still some hundred blocks in a view."""
+"""The side of a block in pixels: large enough to hold a corner, and small enough for hundreds in a view."""
 _AGREEMENT_PIXELS = 1.5
-"""The same edge lies this far apart in two modalities."""
+"""A block agrees within this distance, as one edge can lie that far apart in the two cameras."""
 
 
 @dataclass
@@ -104,7 +104,7 @@ def _peak(scores: Array) -> Array:
     place = np.array([column, row], float)
     for axis, (line, at) in enumerate(((scores[row], column), (scores[:, column], row))):
         if 0 < at < len(line) - 1:
-            place[axis] += (line[at + 1] - line[at - 1]) / (2 * (2 * line[at] - line[at - 1] - line[at + 1]) + 1e-9)
+            place[axis] += peak_offset(*line[at - 1 : at + 2])
     return place
 
 

@@ -11,7 +11,7 @@ from scipy import fft, optimize
 
 from mot_ros.core.types import Array, size_of
 from mot_ros.registration.edges import blocks, search
-from mot_ros.registration.edges.fields import Masks, alive, glare, is_blank
+from mot_ros.registration.edges.fields import Masks, glare, is_blank, textured
 from mot_ros.registration.transform import Registration, disagreement
 
 _ROUNDS = ((24, 200), (5, 300))
@@ -63,7 +63,7 @@ def _is_spread(fixed: Array, moving: Array) -> bool:
 
 
 def _usable(visible: Array, thermal: Array) -> tuple[Array, Array]:
-    return alive(visible) * (1 - glare(visible)), alive(thermal)
+    return textured(visible) * (1 - glare(visible)), textured(thermal)
 
 
 def _ranked(visible: Array, thermal: Array, usable: Masks) -> list[tuple[float, Array]]:

@@ -17,8 +17,8 @@ Masks = tuple[Array | None, Array | None]
 _BLUR = 0.7
 """Pixels: just enough that an edge between two pixels looks like one on a pixel."""
 _SECOND_DIFFERENCE = np.array([1, -2, 1], np.float32)
-_LIFE_BLUR = 1.5  # pixels: evens out noise, and keeps edges
-_LIFE_FACTOR = 2.5
+_TEXTURE_BLUR = 1.5  # pixels: evens out noise, and keeps edges
+_TEXTURE_FACTOR = 2.5
 """Averaged over 15 x 15 pixels, noise alone next to never reaches this multiple of its mean energy."""
 _BLANK_SHARE = 0.4
 """The outline of a near person takes up half of this, and any ordinary scene twice as much."""
@@ -38,20 +38,20 @@ def noise_level(image: Array) -> float:
     return float(np.median(np.abs(curvature[::2, ::2]))) / (6 * 0.6745)
 
 
-def alive(image: Array) -> Array:
+def textured(image: Array) -> Array:
     """1 where an 8-bit image has more structure than its noise explains, 0 where it is blank, black or burnt out."""
-    smooth = cv2.GaussianBlur(image.astype(np.float32), (0, 0), _LIFE_BLUR)
+    smooth = cv2.GaussianBlur(image.astype(np.float32), (0, 0), _TEXTURE_BLUR)
     energy = (
         cv2.Sobel(smooth, cv2.CV_32F, 1, 0, scale=1 / 8) ** 2 + cv2.Sobel(smooth, cv2.CV_32F, 0, 1, scale=1 / 8) ** 2
     )
     # What white noise leaves after that blur; rounding to whole levels is a noise of 0.3.
-    of_noise = max(noise_level(image), 0.3) ** 2 / (4 * np.pi * _LIFE_BLUR**4)
-    return (cv2.blur(energy, (15, 15)) > _LIFE_FACTOR * of_noise).astype(np.float32)
+    of_noise = max(noise_level(image), 0.3) ** 2 / (4 * np.pi * _TEXTURE_BLUR**4)
+    return (cv2.blur(energy, (15, 15)) > _TEXTURE_FACTOR * of_noise).astype(np.float32)
 
 
 def is_blank(image: Array) -> bool:
     """Whether it shows little but noise, and perhaps a person."""
-    return bool(alive(image).mean() < _BLANK_SHARE)
+    return bool(textured(image).mean() < _BLANK_SHARE)
 
 
 def glare(visible: Array) -> Array:
@@ -72,8 +72,8 @@ def edge_field(image: Array, usable: Array | None = None) -> Array:
     stretch, shear, energy = across * across - down * down, 2 * across * down, across * across + down * down
     if image.ndim == 3:
         stretch, shear, energy = (cv2.transform(each, np.ones((1, 3))) for each in (stretch, shear, energy))
-    world = cv2.blur(energy, (9, 9))
-    scale = 1 / (energy + 0.5 * world + 0.03 * float(energy.mean()) + 1e-6)
+    nearby = cv2.blur(energy, (9, 9))
+    scale = 1 / (energy + 0.5 * nearby + 0.03 * float(energy.mean()) + 1e-6)
     field = cv2.GaussianBlur(cv2.merge([stretch * scale, shear * scale]), (0, 0), _BLUR)
     # What a whole region shares, such as the stripes of a sensor or of a road, says nothing about position.
     return field - cv2.blur(field, (15, 15))

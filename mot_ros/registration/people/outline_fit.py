@@ -45,12 +45,12 @@ def _placed(sighting: Sighting, matrix: Array) -> tuple[Array, Array]:
     return points, normals / np.linalg.norm(normals, axis=1, keepdims=True)
 
 
-def support(sightings: list[Sighting], matrix: Array, swelling: float = 0.0) -> float:
+def support(sightings: list[Sighting], matrix: Array, dilation: float = 0.0) -> float:
     """Chance is how often an edge lies as near to the same outline drawn a little wider."""
     tolerance, hits, chances = _tolerance(matrix), [], []
     for each in sightings:
         points, normals = _placed(each, matrix)
-        strengths, offsets = each.visible.across(points + swelling * normals, normals, 8 * tolerance)
+        strengths, offsets = each.visible.across(points + dilation * normals, normals, 8 * tolerance)
         # Grain and faint texture give edges everywhere. Only those that rank with the strongest nearby count.
         strong = strengths > 0.3 * strengths.max(axis=1, keepdims=True)
         near = [(strong & (np.abs(offsets / tolerance - out) < 1)).any(axis=1) for out in (0, 3, 5, 7)]
@@ -60,10 +60,10 @@ def support(sightings: list[Sighting], matrix: Array, swelling: float = 0.0) -> 
     return (hit - chance) / (1 - chance + 1e-9)
 
 
-def _nearest_edges(sighting: Sighting, matrix: Array, swelling: float, reach: float) -> Array:
+def _nearest_edges(sighting: Sighting, matrix: Array, dilation: float, reach: float) -> Array:
     """A row for each point that has an edge in reach: its place, its normal, and the distance to that edge."""
     points, normals = _placed(sighting, matrix)
-    strengths, offsets = sighting.visible.across(points + swelling * normals, normals, reach)
+    strengths, offsets = sighting.visible.across(points + dilation * normals, normals, reach)
     best = np.arange(len(points)), (np.sqrt(strengths) * np.exp(-((offsets / reach) ** 2))).argmax(axis=1)
     return np.column_stack([points, normals, offsets[best]])[strengths[best] > 0]
 
@@ -89,12 +89,12 @@ def fit_outlines(
 
     A warm body blooms, and hair is cold, so the outlines may also all swell or shrink: the scale does not pay for that.
     """
-    motions, tolerance, swelling = _MOTIONS[model], _tolerance(matrix), 0.0
+    motions, tolerance, dilation = _MOTIONS[model], _tolerance(matrix), 0.0
     view = apply(matrix, np.array([(x, y) for x in (0.2, 0.5, 0.8) for y in (0.2, 0.5, 0.8)]) * thermal_size)
     radius = float(view.std(axis=0).mean())
     centring = np.array([[1, 0, -view[4, 0]], [0, 1, -view[4, 1]], [0, 0, radius]]) / radius
     for reach in np.array(_REACHES) * tolerance:
-        rows = np.vstack([_nearest_edges(each, matrix, swelling, reach) for each in sightings])
+        rows = np.vstack([_nearest_edges(each, matrix, dilation, reach) for each in sightings])
         if (outline_rows := len(rows)) < 20:
             return OutlineFit(matrix, 0.0, np.inf)
         if blocks is not None:
@@ -111,8 +111,8 @@ def fit_outlines(
         if np.abs(change - np.eye(3)).max() > 0.5:
             return OutlineFit(matrix, 0.0, np.inf)
         matrix = np.linalg.inv(centring) @ change @ centring @ matrix
-        swelling = float(np.clip(swelling + step[-1], -2 * tolerance, 2 * tolerance))
+        dilation = float(np.clip(dilation + step[-1], -2 * tolerance, 2 * tolerance))
     covariance = _POINTS_ALIKE * np.average(misses**2, weights=weights) * np.linalg.inv(information)[:-1, :-1]
     flow = _flow(apply(centring, view), motions)
     error = float(np.sqrt(np.einsum("nim,mk,nik->n", flow, covariance, flow)).mean())
-    return OutlineFit(matrix / matrix[2, 2], support(sightings, matrix, swelling), error)
+    return OutlineFit(matrix / matrix[2, 2], support(sightings, matrix, dilation), error)

@@ -12,19 +12,19 @@ from mot_ros.registration.edges.fields import noise_level
 from mot_ros.vision.imaging import sample, with_channels
 
 _BLUR = 0.8
-"""Pixels: enough for a gradient to peak between them, not enough to round off an arm."""
+"""In pixels: enough to locate an edge to a fraction of a pixel, without rounding off an arm."""
 _STEP = 0.5
 """Pixels between the samples across an edge."""
 _LEAST_HEIGHT = 0.1
 """Of the image. A smaller body has no shape to speak of."""
 _MOST_BODIES = 4
-"""Each is tried against each in the other camera."""
+"""Bounds the cost, as every body is paired with every body in the other camera."""
 _MOST_POINTS = 300
 """Of one outline. More are only neighbours, which err together."""
 _NOISE_MULTIPLE = 6
-"""Of the deviation: no pixel of an empty wall gets there."""
+"""A body is this many standard deviations of the noise warmer than the wall."""
 _SHARE_OF_PEAK = 0.2
-"""Clothes stand about this far above the room, on a scale that ends at the face."""
+"""Clothes are warmer than the room by about this share of what the face is."""
 
 
 class Edges:

@@ -8,22 +8,22 @@ import numpy as np
 from mot_ros.core.types import Array, Size, size_of
 from mot_ros.registration.edges.fields import edge_field, resample
 from mot_ros.registration.edges.search import WIDE, distinct
+from mot_ros.registration.people.estimate import PARALLAX, WALKING_SUPPORT, fit_people
 from mot_ros.registration.people.outline_fit import fit_outlines
 from mot_ros.registration.people.outlines import Edges, Outline, Sighting, outlines, warmth
-from mot_ros.registration.people.verdict import PARALLAX, WALKING_SUPPORT, settle
 from mot_ros.registration.transform import Registration, apply, disagreement, resizing
 from mot_ros.vision.imaging import grey
 
 _STILL_SUPPORT = 0.65
-"""One instant must fit closely, as any two people are much alike."""
+"""The least share of an outline that must fit in one pair. It is high, as any two people have similar outlines."""
 _GROUP_SUPPORT = 0.45
-"""Several people also stand in a pattern, which strangers do not."""
+"""The same for several people, whose places relative to each other are further evidence."""
 _MOST_DIVERGENCE = 0.2
 """Of the wider view, between the centres of the two. Beyond it, a look-alike is likelier than such a rig."""
 _PLACEMENTS = 8
 """Door frames and bystanders may outscore the true place before the fine fit."""
 _HEIGHT = 48
-"""Pixels that the figure is drawn at: its legs still part."""
+"""The figure's height in pixels during the search, at which its two legs are still separate."""
 _VIEW_RATIOS = np.geomspace(WIDE.view_ratios[0], WIDE.view_ratios[-1], 23)
 _ANGLES = (-8.0, 0.0, 8.0)
 """A step of either kind moves the head and the feet by under two of those pixels."""
@@ -52,8 +52,8 @@ def register_figures(
         for start in _placements(sighting.outline, visible, size, _PLACEMENTS)
     ]
     least = _GROUP_SUPPORT if len(found) >= 2 * len(visibles) else _STILL_SUPPORT
-    settled = settle([each for each, _ in found], starts, list(map(grey, visibles)), thermals, model, least)
-    return settled if settled and _axes_agree(settled) else None
+    fitted = fit_people([each for each, _ in found], starts, list(map(grey, visibles)), thermals, model, least)
+    return fitted if fitted and _axes_agree(fitted) else None
 
 
 def _axes_agree(registration: Registration) -> bool:

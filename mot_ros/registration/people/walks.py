@@ -20,13 +20,13 @@ from mot_ros.vision.imaging import sample, working_size
 _BACKGROUND_FRAMES = 15
 """Their median is the empty scene, as a walker covers each place in few of them."""
 _BODY_PIXELS = 20_000
-"""Enough to tell where someone is."""
+"""The size of the images in which moving bodies are found."""
 _INSTANTS, _SIGHTED_INSTANTS = 60, 20
 """For matching bodies, and for fitting outlines. More would be the same poses again."""
 _OFFSET_STEP = 0.1
 """Seconds. In half of that, a walker moves by about the tolerance."""
 _FINE_STEPS = (0.05, 0.025, 0.0125)
-"""From half of that down to under half of a frame."""
+"""Seconds by which the offset is then refined, down to under half of a frame."""
 _TOLERANCE = 0.015
 """Of the visible width."""
 _LEAST_AGREEING, _LEAST_SHARE = 16, 0.25
@@ -52,7 +52,7 @@ class Foreground:
         difference = self._linear(index) - self._background
         return difference - np.median(sample(difference))
 
-    def ends_of(self, index: int) -> Array:
+    def heads_and_feet(self, index: int) -> Array:
         """Bodies x 2 x 2: above and below the middle of each moving body, its top and its bottom."""
         if index not in self._ends:
             size = working_size(self.size, _BODY_PIXELS)
@@ -82,7 +82,8 @@ def _instants(visible: Foreground, thermal: Foreground, offset: float, count: in
 
 def _match(visible: Foreground, thermal: Foreground, offset: float) -> tuple[float, Array]:
     """Every body is paired with every one in the other camera; the true pairs agree on a similarity."""
-    ends = [(thermal.ends_of(j), visible.ends_of(i)) for i, j in _instants(visible, thermal, offset, _INSTANTS)]
+    instants = _instants(visible, thermal, offset, _INSTANTS)
+    ends = [(thermal.heads_and_feet(j), visible.heads_and_feet(i)) for i, j in instants]
     pairs = [np.hstack(pair) for each in ends for pair in itertools.product(*each)]
     if 2 * len(pairs) < _LEAST_AGREEING:
         return 0.0, np.eye(3)

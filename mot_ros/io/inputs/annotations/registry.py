@@ -17,7 +17,7 @@ FORMATS = (yolo, coco, cvat, table)
 """Each has `recognises(path)` and `read(path, notices)`. The first that recognises a path reads it."""
 _TRUTH_PLACES = ("gt/gt.txt", "gt.txt", "annotations.xml", "annotations/*.json")
 _DETECTION_PLACES = ("det/det.txt", "det/*.txt", "det.txt")
-_TEXT_SUFFIXES = (".txt", ".xml", ".json", ".names", ".yaml")
+TEXT_SUFFIXES = (".txt", ".xml", ".json", ".names", ".yaml")
 
 
 def locate(path: Path, as_truth: bool) -> Path:
@@ -60,7 +60,7 @@ def _unzip(path: Path, folder: Path) -> None:
     try:
         folder.mkdir(parents=True)
         with zipfile.ZipFile(path) as archive:
-            members = [each for each in archive.infolist() if each.filename.lower().endswith(_TEXT_SUFFIXES)]
+            members = [each for each in archive.infolist() if each.filename.lower().endswith(TEXT_SUFFIXES)]
             if sum(each.file_size for each in members) > limits.MAX_TABLE_BYTES or len(members) > yolo.MAX_FILES:
                 raise InputError(f"{path} unpacks to over the limit of {limits.MAX_TABLE_BYTES // 2**20} MiB of labels")
             archive.extractall(folder, members)

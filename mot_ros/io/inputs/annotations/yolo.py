@@ -18,8 +18,8 @@ from mot_ros.io.text import Table
 
 MAX_FILES = 1_000_000
 _FORM = "class, centre x, centre y, width and height from 0 to 1, then perhaps score and id"
-_NAME_FILES = ("classes.txt", "labels.txt", "obj.names", "data.yaml")
-_NOT_LABELS = {*_NAME_FILES, "train.txt", "val.txt", "valid.txt", "test.txt", "readme.txt", "notes.txt"}
+NAME_FILES = ("classes.txt", "labels.txt", "obj.names", "data.yaml")
+_NOT_LABELS = {*NAME_FILES, "train.txt", "val.txt", "valid.txt", "test.txt", "readme.txt", "notes.txt"}
 # As Ultralytics and CVAT lay them out.
 _PLACES = ("labels/train", "labels/Train", "labels", "obj_train_data", "obj_Train_data", ".")
 
@@ -38,7 +38,7 @@ def read(path: Path, notices: Notices) -> base.Annotations:
     folder, files = next((path / place, files) for place in _PLACES if (files := _stems(path / place)))
     if len(files) > MAX_FILES:
         raise InputError(f"{folder} has over {MAX_FILES} label files: split the recording")
-    near = [each / name for each in (folder, *folder.resolve().parents[:2]) for name in _NAME_FILES]
+    near = [each / name for each in (folder, *folder.resolve().parents[:2]) for name in NAME_FILES]
     name_file = next(filter(Path.is_file, near), None)
     # CVAT names a video's frames so, from 0.
     from_cvat = name_file is not None and all(name.startswith("frame_") and len(name) == 16 for name in files)

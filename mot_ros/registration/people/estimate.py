@@ -9,7 +9,7 @@ from mot_ros.registration.people.outlines import Sighting
 from mot_ros.registration.transform import Registration, disagreement
 
 WALKING_SUPPORT = 0.3
-"""Many instants may fit loosely, as chance does not follow a walk."""
+"""The least share of outlines that must fit in a video. It is low, as a wrong transform seldom fits many frames."""
 PARALLAX = 0.015
 """Of the visible width: more than the distance of people usually shifts them, and less than a row of bricks."""
 _MOST_ERROR = 0.005
@@ -17,12 +17,12 @@ _MOST_ERROR = 0.005
 _RIVAL_SHARE = 0.8
 """A second place that fits this nearly as well is a look-alike, and either may be the one."""
 _FREER_GAIN = 1.15
-"""More parameters always fit a little better."""
+"""An affine transform must fit this much better than a similarity, as more parameters always fit a little better."""
 _BLOCK_SIDE, _BLOCK_REACH, _BLOCK_SHARE = 300, 4, 0.35
 """Chance makes about a tenth of the blocks agree. Only when far more do are the edges any evidence."""
 
 
-def settle(
+def fit_people(
     sightings: list[Sighting],
     starts: list[Array],
     visibles: list[Array],

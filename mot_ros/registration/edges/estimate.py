@@ -14,11 +14,11 @@ from mot_ros.registration.edges.fields import is_blank
 from mot_ros.registration.transform import Registration, RegistrationRefused, disagreement
 
 _CANDIDATES = 6
-"""When the blocks can confirm the truth at all, the search ranks it among these."""
+"""Results of the search that are refined. On real pairs, the right one is among the best six."""
 _COARSE_SIDE, _FINE_SIDE = 170, 300
 """Pixels that the shared view is judged at, and fitted at."""
 _REACH = 7
-"""Covers a step of the search, and leaves a block one chance in thirty of agreeing by luck."""
+"""A block's search radius in pixels. It covers a step of the global search, and 1 block in 30 agrees by chance."""
 _MIN_AGREEING = 14
 """Blocks overlap, so this is only about four separate places."""
 _MIN_SPREAD = 0.07
@@ -26,7 +26,7 @@ _MIN_SPREAD = 0.07
 _RIVAL_SHARE = 0.75
 """A second transform with this share of the best one's support could as well be the truth."""
 AMPLE_QUALITY = 0.5
-"""Edges that agree this well need no second opinion from people."""
+"""Above this quality, the result from edges is not checked against people's outlines."""
 
 
 def register_frames(visibles: list[Array], thermals: list[Array], model: str = "auto") -> Registration:
@@ -34,9 +34,9 @@ def register_frames(visibles: list[Array], thermals: list[Array], model: str = "
     visible_size, thermal_size = size_of(visibles[0]), size_of(thermals[0])
     check_image_size(*visible_size, smallest=32)
     check_image_size(*thermal_size, smallest=32)
-    # The search costs most, and needs less evidence than the verdict does.
+    # The search costs most, and needs less evidence than the final check does.
     starts = search.candidates(visibles[:2], thermals[:2], _CANDIDATES)
-    ranked = sorted((_polish(visibles, thermals, start) for start in starts), key=lambda each: -each[0])
+    ranked = sorted((_fit_similarity(visibles, thermals, start) for start in starts), key=lambda each: -each[0])
     support, matrix = ranked[0]
     rivals = [other for other, each in ranked if disagreement(each, matrix, thermal_size) > 0.04 * visible_size[0]]
     for reach in (6, 4):
@@ -61,7 +61,7 @@ def register_frames(visibles: list[Array], thermals: list[Array], model: str = "
     )
 
 
-def sharpen(visibles: list[Array], thermals: list[Array], registration: Registration, model: str) -> Registration:
+def refine(visibles: list[Array], thermals: list[Array], registration: Registration, model: str) -> Registration:
     """Refine an accepted registration with further evidence."""
     matches = blocks.match_blocks(visibles, thermals, registration.thermal_to_visible, _FINE_SIDE, 4)
     matrix = _fit_best_model(matches, registration.thermal_to_visible, model)
@@ -74,7 +74,7 @@ def agreement(visibles: list[Array], thermals: list[Array], matrix: Array) -> fl
     return float(agreeing.sum() / max(len(agreeing), 1))
 
 
-def _polish(visibles: list[Array], thermals: list[Array], matrix: Array) -> tuple[int, Array]:
+def _fit_similarity(visibles: list[Array], thermals: list[Array], matrix: Array) -> tuple[int, Array]:
     for _ in range(2):
         matches = blocks.match_blocks(visibles, thermals, matrix, _COARSE_SIDE, _REACH)
         matrix = blocks.fit_matches(matches, matrix, "similarity")
