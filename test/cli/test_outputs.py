@@ -96,6 +96,7 @@ def frame_times(path):
         ("learn-prior seq/img1 -o out.npz --plot seq/img1/2.png", "input seq/img1"),
         ("track seq --calibration d.txt:cam0 -o d.txt", "d.txt:cam0"),
         ("track seq --zones p.yaml -o out.txt --events p.yaml", "zones p.yaml"),
+        ("track seq/img1 --zones p.yaml -o out.txt --snapshots seq/img1", "input seq/img1"),
         ("detect seq --detector my.onnx -o my.onnx", "my.onnx"),
         ("faces seq/img1 -o seq", "input seq/img1"),
         ("track seq -o out.mp4 --video out.mp4", "another output"),
@@ -111,7 +112,7 @@ def test_an_output_that_is_an_input_is_refused_by_both_names(line, read, capsys)
     before = contents()
     assert run(line) == 2
     error = capsys.readouterr().err
-    assert "would replace" in error and read in error and line.split()[-1] in error
+    assert " would " in error and read in error and line.split()[-1] in error
     assert contents() == before
 
 

@@ -37,6 +37,10 @@ def protect_inputs(values: Mapping[str, Any], settings: Any = None) -> None:
     written = {name: named.pop(name) for name in _REPLACED if name in named}
     read = {name: value for name, value in named.items() if name not in _ADDED_TO and not _NO_PATH.fullmatch(name)}
     read |= {"the model store": os.environ.get("MOT_ROS_MODELS", ""), "the model cache": str(store.cache_folder())}
+    if (folder := named.get("events.snapshots")) and os.path.isdir(folder):
+        for name, given in read.items():
+            if os.path.isdir(given) and os.path.samefile(folder, given) and images.is_images(Path(given)):
+                raise InputError(f"snapshots in {folder} would become frames of {name} {given}: choose another folder")
     taken: dict[Path, str] = {}
     for name, given in written.items():
         descriptor = descriptor_of(given)
