@@ -10,14 +10,14 @@ from mot_ros.core.runtime import share_cores
 from mot_ros.detection.yolo import Yolo
 
 
-def _remember_looks():
+def _cache_detections():
     share_cores()
     find, found = Yolo.find, {}
 
-    def remembered(yolo, image):
-        key = image.shape, zlib.crc32(image[::4].tobytes())
+    def remembered(yolo, image, size=None):
+        key = image.shape, size, zlib.crc32(image[::4].tobytes())
         if key not in found:
-            found[key] = find(yolo, image)
+            found[key] = find(yolo, image, size)
         return copy.deepcopy(found[key])
 
     Yolo.find = remembered
@@ -25,7 +25,7 @@ def _remember_looks():
 
 @functools.cache
 def _worker(_):
-    return concurrent.futures.ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _remember_looks)
+    return concurrent.futures.ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _cache_detections)
 
 
 def on(sequence, function, *arguments, lane=None, **options):

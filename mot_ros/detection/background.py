@@ -19,7 +19,7 @@ _SPECK, _GAP, _SPECK_AND_GAP = (np.ones(shape, np.uint8) for shape in ((2, 2), (
 _MAX_BLOBS = 200
 _TRACKED_IOU = 0.3
 _HOLD_MARGIN = (1, 1, 1.5, 1.2)  # arms and feet stick out of a box
-_VEIL_SHARE, _VEIL_SECONDS = 0.07, 3.0
+_SMOKE_SHARE, _SMOKE_SECONDS = 0.07, 3.0
 """Of the image: more than a few people cover. Smoke thins and returns within seconds."""
 _MOVING_SECONDS = 1.2
 """Longer than one knock keeps the camera counted as moving."""
@@ -42,7 +42,7 @@ class BackgroundDetector(Detector):
 
     def reset(self) -> None:
         self._models: dict[Camera, BackgroundModel] = {}
-        self._stamp = self._still = self._veiled_until = -np.inf
+        self._stamp = self._still = self._smoky_until = -np.inf
         self._expected: Array = np.zeros((0, 4))
         self._foreground = Foreground(np.zeros((0, 0), np.uint8), 1.0)
 
@@ -65,10 +65,10 @@ class BackgroundDetector(Detector):
             grown = cv2.dilate(cv2.erode(mask, _SPECK, anchor=(0, 0)), _SPECK_AND_GAP, anchor=(2, 3))
             bits |= cv2.erode(grown, _GAP) * np.uint8(camera)
         # Once there is smoke, a little of it is enough to go on distrusting the visible camera.
-        strictness = 0.25 if frame.stamp < self._veiled_until else 1.0
-        if len(frame.images) == 2 and _is_veiled(bits, coverage, strictness):
-            self._veiled_until = frame.stamp + _VEIL_SECONDS
-        if frame.stamp < self._veiled_until:
+        strictness = 0.25 if frame.stamp < self._smoky_until else 1.0
+        if len(frame.images) == 2 and _is_smoky(bits, coverage, strictness):
+            self._smoky_until = frame.stamp + _SMOKE_SECONDS
+        if frame.stamp < self._smoky_until:
             bits &= np.uint8(Camera.THERMAL)
         return Foreground(bits, scale)
 
@@ -114,9 +114,9 @@ class BackgroundDetector(Detector):
         return blobs.select(keep)
 
 
-def _is_veiled(bits: Array, coverage: Array | None, strictness: float) -> bool:
+def _is_smoky(bits: Array, coverage: Array | None, strictness: float) -> bool:
     """Whether much of the visible image changes where nothing warm moves: smoke, fog, or a sweeping lamp."""
     shared = bits if coverage is None else bits * (coverage > 0)
     visible_alone = np.count_nonzero(shared == int(Camera.VISIBLE))
     thermal = np.count_nonzero(shared) - visible_alone
-    return visible_alone > strictness * max(_VEIL_SHARE * bits.size, 2 * thermal)
+    return visible_alone > strictness * max(_SMOKE_SHARE * bits.size, 2 * thermal)

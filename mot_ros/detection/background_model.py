@@ -12,7 +12,7 @@ from mot_ros.vision.imaging import sample
 
 _VARIANCE, _SUPPORT, _STILL = range(3)
 _GHOST_INTERVAL = 0.12  # too costly for every frame
-_UPSET_SHARE = 0.7  # no crowd fills so much: the light has changed
+_RELIT_SHARE = 0.7  # no crowd fills so much: the light has changed
 _MIDDLE_GREY = 110
 _GHOST_SECONDS = 0.6
 """Longer than a body takes to pass a pixel."""
@@ -49,8 +49,8 @@ class BackgroundModel:
         gain = self._exposure_gain(planes)
         self._now, self._gain = planes, gain
         mask = _follow_fitting(planes, gain, mean, state, step, self._tuning)
-        _excuse_differing(planes, gain, mean, self._candidate, state, step, self._tuning, held.ravel(), mask)
-        if np.count_nonzero(mask) > _UPSET_SHARE * mask.size or not 0.4 < sum(gain.tolist()) / len(gain) < 2.5:
+        _remove_shadows_and_still(planes, gain, mean, self._candidate, state, step, self._tuning, held.ravel(), mask)
+        if np.count_nonzero(mask) > _RELIT_SHARE * mask.size or not 0.4 < sum(gain.tolist()) / len(gain) < 2.5:
             self._seed(planes, stamp)
             mask[:] = 0
         elif stamp - self._ghost_stamp >= _GHOST_INTERVAL:
@@ -120,7 +120,7 @@ def _follow_fitting(planes: Array, gain: Array, mean: Array, state: Array, step:
 
 
 @kernel
-def _excuse_differing(
+def _remove_shadows_and_still(
     planes: Array, gain: Array, mean: Array, candidate: Array, state: Array, step: float, tuning: Array,
     held: Array, mask: Array,
 ) -> None:  # fmt: skip

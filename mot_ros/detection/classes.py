@@ -48,7 +48,7 @@ def wanted_classes(
         shown = ", ".join(names[:12]) + ", ..." * (len(names) > 12)
         if not found and listed == PERSON:
             notices.say(NO_PERSON_CLASS, names=shown, setting=setting_name)
-        elif not found:
+        elif not found and name != PERSON:
             raise InputError(f"{setting_name}: no class {name!r}; use 0 to {len(names) - 1}, or a name of {shown}")
         numbers += found
     return numbers or None

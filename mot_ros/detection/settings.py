@@ -56,7 +56,7 @@ class DetectorSettings(SettingsGroup):
     detector: str = setting("auto", "Where detections come from, unless `detections` is set.", choices=DETECTORS)
     detections: str = setting("", "Path of a file, or a folder, of detections.")
     detect_rate: float = setting(
-        0.0, "Most detector runs a second. 0: 7.5 for `auto` and `people`, else every frame.", (0, 1000), "Hz"
+        0.0, "Most detector runs a second. 0: what suits the detector and the hardware.", (0, 1000), "Hz"
     )
     detect_wait: str = setting(
         "auto",

@@ -1,14 +1,20 @@
-"""When the detector looks, and what becomes of few, late or weak detections."""
+"""When the detector runs, and what becomes of few, late or weak detections."""
 
+import functools
 import threading
+from concurrent.futures import Future
 
 import numpy as np
 import pytest
 
 from mot_ros import Detections, TrackState
 from mot_ros.core import boxes
+from mot_ros.core.types import Camera
 from mot_ros.detection.base import Detector
 from mot_ros.io import mot
+from mot_ros.io.recording import Shot
+from mot_ros.pipeline.steps import detecting
+from mot_ros.pipeline.sync.pairing import Pair
 from support import STROLL, each_tracker, pipeline_for, times
 
 
@@ -16,10 +22,10 @@ class Truthful(Detector):
     """Knows the truth. Beside tracking it answers when it is let."""
 
     def __init__(self, truth=STROLL.truth):
-        self.truth, self.looked, self.let = truth, [], threading.Semaphore(10**6)
+        self.truth, self.ran_at, self.let = truth, [], threading.Semaphore(10**6)
 
     def detect(self, frame, expected):
-        self.looked.append(frame.stamp)
+        self.ran_at.append(frame.stamp)
         self.let.acquire()
         return Detections(self.truth(frame.stamp), labels=["person"] * 2)
 
@@ -31,7 +37,7 @@ def with_detector(detector, tracker="sparse", **values):
 
 
 def to_and_fro(time):
-    """The stroll's own time: people turn round between looks, which no prediction foresees."""
+    """The stroll's own time: people turn round between runs, which no prediction foresees."""
     return 2 + 0.9 * abs(time % 1.6 - 0.8)
 
 
@@ -40,16 +46,16 @@ def overlap(tracks, truth):
 
 
 @pytest.mark.parametrize("rate", [1, 3, 7.5])
-def test_looks_are_capped_by_stamps(rate):
+def test_runs_are_capped_by_stamps(rate):
     detector, rng = Truthful(), np.random.default_rng(0)
     pipeline = with_detector(detector, detect_rate=rate)
     for time in times(0, 6, 30) + rng.uniform(0, 0.002, 180):
         pipeline.process(time, STROLL.visible(time))
-    assert len(detector.looked) == pytest.approx(6 * rate, abs=1) and np.diff(detector.looked).min() > 0.85 / rate
+    assert len(detector.ran_at) == pytest.approx(6 * rate, abs=1) and np.diff(detector.ran_at).min() > 0.85 / rate
 
 
 @each_tracker
-def test_between_looks_tracks_follow_their_pixels(tracker):
+def test_between_runs_tracks_follow_their_pixels(tracker):
     pipeline, ids = with_detector(Truthful(lambda time: STROLL.truth(to_and_fro(time))), tracker, detect_rate=1), set()
     for time in times(0, 5):
         tracks = pipeline.process(time, STROLL.visible(to_and_fro(time)))
@@ -65,7 +71,7 @@ def test_tracks_end_when_the_detector_stops_answering():
     assert tracks == []
 
 
-def test_frames_are_answered_while_a_look_is_under_way_and_it_is_carried_forward():
+def test_frames_are_answered_while_a_run_is_under_way_and_it_is_carried_forward():
     detector = Truthful()
     pipeline, detector.let = with_detector(detector), threading.Semaphore(0)
     assert pipeline.detecting.go_live(pipeline.settings)
@@ -75,6 +81,45 @@ def test_frames_are_answered_while_a_look_is_under_way_and_it_is_carried_forward
     tracks = pipeline.process(0.8, STROLL.visible(0.8))
     detector.let.release()
     assert overlap(tracks, STROLL.truth(0.8)) > 0.8 > boxes.iou(STROLL.truth(0), STROLL.truth(0.8)).max() + 0.7
+
+
+def live_run(stamp_of, seconds=2, **values):
+    """Each run of the detector answers three frames late."""
+    detector = Truthful(lambda stamp: STROLL.truth(stamp - (stamps or [stamp])[0]))
+    pipeline, stamps, overlaps = with_detector(detector, **values), [], []
+    detector.let = threading.Semaphore(0)
+    pipeline.detecting.go_live(pipeline.settings)
+    for number, time in enumerate(times(0, seconds), 1):
+        arrival = round((100 + time) * 1e9)
+        shot = Shot(Camera.VISIBLE, stamp_of(arrival), arrival, functools.partial(STROLL.visible, time))
+        result = pipeline.process_pair(Pair(shot, arrival, number))
+        stamps.append(result.frame.stamp)
+        overlaps.append(overlap(result.tracks, STROLL.truth(time)))
+        if number % 3 == 0 and pipeline.detecting._pending:
+            detector.let.release()
+            pipeline.detecting._pending[1].result(30)
+    detector.let.release()
+    return overlaps
+
+
+def test_a_camera_whose_stamps_are_all_zero_is_tracked_as_well_as_any():
+    stamped, unstamped = (live_run(stamp_of, detect_rate=5) for stamp_of in (lambda now: now, lambda now: 0))
+    assert min(unstamped[10:]) > 0.85 and unstamped == pytest.approx(stamped, abs=0.01)
+
+
+@pytest.mark.parametrize(("seconds", "values", "runs"), [(0.001, {}, 43), (0.5, {}, 3), (0.001, {"detect_rate": 1}, 3)])
+def test_live_a_fast_detector_runs_more_often_unless_its_rate_is_set(seconds, values, runs, monkeypatch):
+    def at_once(detect):
+        (future := Future()).set_result((detect(), seconds))
+        return future
+
+    monkeypatch.setattr(detecting, "detect_async", at_once)
+    pipeline = with_detector(detector := Truthful(), **values)
+    pipeline.detecting.rate = 1
+    pipeline.detecting.go_live(pipeline.settings)
+    for time in times(0, 2.85):
+        pipeline.process(time, STROLL.visible(time))
+    assert len(detector.ran_at) == pytest.approx(runs, rel=0.1)
 
 
 def test_lossless_mode_always_waits():

@@ -7,6 +7,7 @@ import contextlib
 import dataclasses
 import os
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import Future
 
@@ -20,18 +21,19 @@ _LONGEST_DELAY = 3.0
 _MAX_FRAMES = 100
 _STEP = 0.1
 """Seconds in one step of optical flow."""
-_YIELDING = 10
+_NICENESS = 10
 
 
-def detect_async(detect: Callable[[], Detections]) -> Future[Detections]:
-    """On a thread of its own, which gives way to tracking and does not hold up an exit."""
-    result: Future[Detections] = Future()
+def detect_async(detect: Callable[[], Detections]) -> Future[tuple[Detections, float]]:
+    """On a thread of its own, which gives way to tracking and does not hold up an exit. Also gives its seconds."""
+    result: Future[tuple[Detections, float]] = Future()
 
     def run() -> None:
         with contextlib.suppress(OSError):
-            os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), _YIELDING)
+            os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), _NICENESS)
         try:
-            result.set_result(detect())
+            began = time.monotonic()
+            result.set_result((detect(), time.monotonic() - began))
         except Exception as error:
             result.set_exception(error)
 

@@ -21,8 +21,8 @@ from mot_ros.pipeline.steps.async_detection import RecentFrames, detect_async
 
 _EARLY_SHARE = 0.1
 """Of the interval between runs. Stamps jitter, and a frame that is a hair early should not cost a whole frame."""
-_WEAK_RUN = 100
-"""Detections in a row."""
+_BUSY_SHARE = 0.2
+"""Live, a detector runs more often than its usual rate while that takes under this share of the time."""
 
 BAD_BOXES = Notice(
     "some detections are NaN, empty or outside the image, and are skipped",
@@ -35,11 +35,6 @@ FLOOD = Notice(
     "The detector's threshold is too low",
     "Raise it",
     passing=True,
-)
-WEAK_SCORES = Notice(
-    "no detection has yet scored {needed:g}, so no track starts: lower {tracker}.high_score",
-    "Your detector's scores are modest, or nobody has come",
-    "Set the tracker's `high_score` to what it gives a clear view of someone",
 )
 TOO_LATE = Notice(
     "detections come over 3 s after their image, or do not carry its stamp, and are not used",
@@ -54,15 +49,13 @@ class Detecting:
         self._settings, self._context, self._notices = settings, context, context.notices
         self._high_score = settings.tracker_settings(settings.tracker).high_score
         self.given = (
-            GivenDetections(settings.detections, self._high_score, self._notices, settings.onnx.classes)
-            if settings.detections
-            else None
+            GivenDetections(settings.detections, self._notices, settings.onnx.classes) if settings.detections else None
         )
         self.detector = None if self.given else create_detector(settings, context)
         self.rate = settings.detect_rate or (self.detector.rate if self.detector else 0.0)
         self._is_async = False
         self._runs = 0
-        self._pending: tuple[object, Future[Detections]] | None = None
+        self._pending: tuple[float, Future[tuple[Detections, float]]] | None = None
         self._mount = Mount(settings, self._notices)
         self.reset()
 
@@ -72,7 +65,7 @@ class Detecting:
         self._placement: Placement | None = None
         self._pending, self._recent = None, RecentFrames()
         self._arrived: collections.deque[tuple[object, Detections]] = collections.deque(maxlen=1)
-        self._scores, self._due, self._weak_run = ScoreScale(), -math.inf, 0.0
+        self._scores, self._due = ScoreScale(self._high_score, self._notices), -math.inf
 
     def go_live(self, settings: Settings) -> bool:
         """For a node. Returns whether frames now go on without waiting for their detections."""
@@ -109,8 +102,10 @@ class Detecting:
         found: Detections | None = None
         if given is not None:
             found = given if self._settings.detector != "topic" or self._take_turn(frame) else None
-        elif self.given:
-            found = self.given.at(number, frame.size)
+        elif file := self.given:
+            every = (file.at(each, frame.size) for each in file.numbers)
+            self._scores.fit_to_file(self._settings.detections, (each.scores for each in every if each))
+            found = file.at(number, frame.size)
             found = found if found is not None and self._take_turn(frame) else None
         elif self._is_async:
             # Only another node's answers need the camera's stamps, which may all be 0.
@@ -120,7 +115,7 @@ class Detecting:
         view = self._settled_view(frame)
         frame.quarter_turns = view.turns
         found = None if found is None else self._cleaned(found, view)
-        if self.detector and frame.images and wanted and given is None:
+        if self.detector and frame.images and wanted and given is None and not self._settings.boxes:
             found = None if found is None else view.detections_in(found)
             found = self.detector.add_blobs(view.frame, found, view.tracks_in(expected))
             found = None if found is None else view.detections_out(found)
@@ -167,15 +162,18 @@ class Detecting:
     def _late(self, frame: Frame, key: object, expected: list[Track], wanted: bool) -> Detections | None:
         if self._pending and self._pending[1].done():
             (source, future), self._pending = self._pending, None
-            self._arrived.append((source, future.result()))
+            late, seconds = future.result()
+            self._arrived.append((source, late))
+            if not self._settings.detect_rate:
+                self._due = min(self._due, source + seconds / _BUSY_SHARE)
         if wanted and not self._pending and self._is_due(frame):
-            self._pending = key, detect_async(lambda: self._run_detector(frame, expected))
+            self._pending = frame.stamp, detect_async(lambda: self._run_detector(frame, expected))
         if self._pending or self._arrived or not self.detector:
             self._recent.add(key, frame)
         if not self._arrived:
             return None
-        source, late = self._arrived.pop()
-        found = self._recent.carry_forward(source, self._usable(late, frame))
+        late_key, late = self._arrived.pop()
+        found = self._recent.carry_forward(late_key, self._usable(late, frame))
         if found is None:
             self._notices.say(TOO_LATE)
         return found if self.detector or self._take_turn(frame) else None
@@ -194,12 +192,9 @@ class Detecting:
         self._runs, frame = self._runs + 1, view.source
         cleaned = self._usable(detections, frame)
         cleaned.scores = self._scores(cleaned.scores)
-        strong = cleaned.scores >= self._high_score
         if cleaned.foreground is None:
+            strong = cleaned.scores >= self._high_score
             self._context.person_size.learn(view.from_image(cleaned.boxes[strong]), view.frame.size)
         if not self.detector:
-            self._weak_run = -math.inf if strong.any() else self._weak_run + len(cleaned)
-            self._notices.set(
-                WEAK_SCORES, self._weak_run >= _WEAK_RUN, needed=self._high_score, tracker=self._settings.tracker
-            )
+            self._scores.warn_if_weak(self._settings.tracker)
         return one_class_each(cleaned)
