@@ -28,6 +28,8 @@ RINGS = np.array([[-0.01, 0.0, 0.15], [0.75, 0.5, 0.0], [1.03, 0.0, 0.05]])
 USUAL_WIDTH = 0.55
 _DEVIATIONS = np.array([0.065, 0.035, 0.055, 0.085])
 """In metres, of each measurement: what posture and stride do to a box."""
+_POSTURE = 0.1
+"""In metres: more than a stride moves the head."""
 _ANGLE_ERROR = 0.005
 """In radians: what an ordinary calibration leaves."""
 _PIXEL_ERROR = 1.5
@@ -121,6 +123,23 @@ def _rows(
         rows[box, FEET, VARIANCE] = 0.0 if cut[box, feet] else deviations[FEET] ** 2 + shared
         rows[box, BREADTH, VARIANCE] = deviations[BREADTH] ** 2 + shared if whole else 0.0
     return rows
+
+
+@kernel
+def allow_for_posture(beliefs: Array, groups: Array, boxes: Array, weight: float) -> None:
+    """Doubt the size of whoever has all their boxes too tall or too short: they sat down, or were first seen in part."""
+    for person in range(len(groups)):
+        lowest, highest = np.inf, -np.inf
+        for box in groups[person]:
+            if box >= 0 and boxes[box, HEAD, VARIANCE] > 0:
+                residual = boxes[box, HEAD, VALUE]
+                for i in range(STATE):
+                    residual -= boxes[box, HEAD, i] * beliefs[person, STATE, i]
+                lowest, highest = min(lowest, residual), max(highest, residual)
+        misfit = max(lowest, -highest)
+        if _POSTURE < misfit < np.inf:
+            beliefs[person, STATURE, STATURE] += weight * min(misfit, 0.5) ** 2 / 4
+            beliefs[person, WIDTH, WIDTH] += weight * min(misfit, 0.5) ** 2 / 16
 
 
 @kernel

@@ -11,7 +11,7 @@ from scipy.special import expit
 
 from mot_ros.core.notices import Notice, Notices
 from mot_ros.core.types import Array, Camera, Location, PersonEvent, Track, TrackState
-from mot_ros.people.fusion import agreement, body, likelihood
+from mot_ros.people.fusion import agreement, body, twins
 from mot_ros.people.fusion.alignment import Alignment
 from mot_ros.people.fusion.association import Association, associate
 from mot_ros.people.fusion.body import STATE, STATURE, WIDTH
@@ -29,8 +29,9 @@ _GONE, _SURE, _SUREST = -5.5, 2.0, 8.0
 """Log odds of existing: at which someone is given up, at which they get an id, and the most that they can have."""
 _VANISHING = 0.02
 """How often a second someone goes through a door that the site knows nothing of."""
-_BODY_METRES, _CROWDED_ODDS = 0.35, 3.0
-"""Of two people who stand nearer than this, the less likely loses these odds."""
+_CROWDED_ODDS, _SPLIT_ODDS = 3.0, -2.0
+"""What is lost by standing inside someone likelier, and the most that boxes which may be theirs can add."""
+RANK = 6.0
 _BOND = 1.5
 """The log odds that a tracklet stays on its person."""
 _COAST_SECONDS, _VAGUE_METRES = 2.5, 0.6
@@ -156,10 +157,15 @@ class Floor:
 
     def _correct(self, runs: list[Run]) -> None:
         (found, starts), weight = self._associate(runs), sum(run.weight for run in runs) / len(runs)
-        self._beliefs, self._odds = found.beliefs, np.minimum(found.odds + weight * found.evidence, _SUREST)
-        self._odds -= _CROWDED_ODDS * weight * likelihood.crowded_out(self._beliefs, self._odds, _BODY_METRES)
         beliefs = found.beliefs.copy()
         self._people += [SitePerson(self.stamp, each, self.stamp, each) for each in beliefs[len(self._people) :]]
+        named = np.array([each.id != 0 for each in self._people], bool)
+        rank = np.minimum(found.odds + weight * found.evidence, _SUREST) + RANK * named
+        inside, split = twins.twins(beliefs, rank, named, found.groups, found.sight, twins.REACH)
+        evidence = np.where(split, np.minimum(found.evidence, _SPLIT_ODDS), found.evidence)
+        self._beliefs = found.beliefs
+        self._odds = np.minimum(found.odds + weight * evidence, _SUREST) - _CROWDED_ODDS * weight * inside
+        body.allow_for_posture(self._beliefs, found.groups, np.concatenate([run.boxes for run in runs]), weight)
         groups = np.where(found.groups == NONE, NONE, found.groups - starts[:-1])
         for row in np.flatnonzero(found.sight[:, :, 1].max(axis=1) > 0.1).tolist():
             self._people[row].in_view = self.stamp

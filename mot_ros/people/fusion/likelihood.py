@@ -70,6 +70,12 @@ def _absorb(belief: Array, person: int, box: Array, chance: float, hidden: float
 
 
 @kernel
+def _worth(odds: float) -> float:
+    """The log weight of a choice that leaves someone with these odds. They may also not exist, and their boxes be false."""
+    return max(odds, 0.0) + math.log1p(math.exp(-abs(odds)))
+
+
+@kernel
 def _copy(source: Array, target: Array) -> None:
     """Several times as fast as assigning a slice."""
     for i in range(STATE + 1):
@@ -156,11 +162,14 @@ def deal_boxes(priors: Array, odds: Array, groups: Array, boxes: Array, starts: 
             _copy(priors[person], belief)
             chance, hidden = sight[person, frame, 0], sight[person, frame, 2]
             evidence = _explain(belief, person, groups[person], boxes, sight[person])
-            missed = math.log((1 - chance) * (1 + math.exp(min(-odds[person] - evidence, 50.0))))
+            before = odds[person] + evidence
+            missed = _worth(before + math.log(1 - chance))
             for box in range(first, starts[frame + 1]):
                 if _is_near(belief, boxes, box):
                     _copy(belief, trial)
-                    scores[row, box - first] = _absorb(trial, person, boxes[box], chance, hidden) - missed
+                    scores[row, box - first] = (
+                        _worth(before + _absorb(trial, person, boxes[box], chance, hidden)) - missed
+                    )
         for row, column in enumerate(best_pairs(scores)):
             groups[people[row], frame] = NONE if column == NONE else first + column
 
@@ -174,12 +183,13 @@ def group_scores(priors: Array, odds: Array, groups: Array, boxes: Array, sight:
         missed, x, y = 1.0, priors[person, STATE, 0], priors[person, STATE, 1]
         for frame in range(groups.shape[1]):
             missed *= 1 - sight[person, frame, 0]
-        missed = math.log(missed + math.exp(-odds[person]))
+        missed = _worth(odds[person] + math.log(missed))
         reach = _GATE * min(max(priors[person, 0, 0], priors[person, 1, 1]) + 0.03, 0.5)
         for group in filled:
             if group == person or (beliefs[group, STATE, 0] - x) ** 2 + (beliefs[group, STATE, 1] - y) ** 2 < reach:
                 _copy(priors[person], belief)
-                scores[person, group] = _explain(belief, person, groups[group], boxes, sight[group]) - missed
+                evidence = _explain(belief, person, groups[group], boxes, sight[group])
+                scores[person, group] = _worth(odds[person] + evidence) - missed
     return scores
 
 
@@ -228,15 +238,3 @@ def grow(priors: Array, seeds: Array, taken: Array, boxes: Array, starts: Array,
                 if box != NONE:
                     taken[box], groups[index, frame] = True, box
     return groups
-
-
-@kernel
-def crowded_out(beliefs: Array, odds: Array, reach: float) -> Array:
-    """Who stands within `reach` of someone likelier, or as likely and older. Two bodies cannot be that near."""
-    crowded = np.zeros(len(odds))
-    for one in range(len(odds)):
-        for other in range(one):
-            x, y = beliefs[one, STATE, 0] - beliefs[other, STATE, 0], beliefs[one, STATE, 1] - beliefs[other, STATE, 1]
-            if x * x + y * y < reach * reach:
-                crowded[one if odds[one] <= odds[other] else other] = 1.0
-    return crowded
