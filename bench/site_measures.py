@@ -4,6 +4,7 @@ import collections
 import contextlib
 import dataclasses
 import io
+import itertools
 
 import numpy as np
 import yaml
@@ -97,7 +98,7 @@ def crossings(rows, halves=HALVES):
     return [
         (usual(before[-PETS_RATE:]), usual(after[: 2 * PETS_RATE]))
         for own in visits.values()
-        for (_, before), (_, after) in zip(own, own[1:])
+        for (_, before), (_, after) in itertools.pairwise(own)
     ]
 
 

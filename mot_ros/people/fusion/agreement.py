@@ -17,16 +17,32 @@ _IN_THE_CLEAR = 0.55
 """The least chance of a detection at which a miss counts."""
 _STRAY_METRES, _STRAY_SHARE = 2.0, 0.2
 """A box that is nobody's is taken for a missed person's, within this distance plus this share of their range."""
-DISTRUSTED, TRUSTED_AGAIN = 0.4, 0.15
+DISTRUSTED, _TRUSTED_AGAIN = 0.4, 0.15
 """Of `Agreement.misplaced`."""
+_DOUBTFUL, JOLTED = 0.35, 0.55
+"""Of `Agreement.just_now`. It takes two people to pass the second."""
 
 
 class Agreement:
     """A miss alone proves nothing, as there may be a wall. It counts when the camera also has a box to spare."""
 
     def __init__(self) -> None:
-        self.trusted = True
+        self.disagrees = False
+        """It has done so for seconds."""
+        self.jolted = False
+        """It has just begun to, and is left out before it can drag anyone away."""
+        self.just_now = 0.0
+        """As `misplaced`, of its last run alone."""
         self._found = self._misplaced = 0.0
+
+    @property
+    def trusted(self) -> bool:
+        return not (self.disagrees or self.jolted)
+
+    @property
+    def doubtful(self) -> bool:
+        """Its spare boxes may be the people whom it missed, and are no reason for a new id."""
+        return max(self.just_now, self.misplaced) > _DOUBTFUL
 
     @property
     def misplaced(self) -> float:
@@ -42,7 +58,13 @@ class Agreement:
             apart = np.linalg.norm(places[missed, None] - strays, axis=2).min(axis=1)
             near = apart < _STRAY_METRES + _STRAY_SHARE * np.linalg.norm(places[missed], axis=1)
             # Where it has found people before, there is no wall.
-            misplaced = min(weights[missed] @ (near | (chances[missed] > UNTRIED + 0.02)), len(strays))
+            misplaced = min(float(weights[missed] @ (near | (chances[missed] > UNTRIED + 0.02))), len(strays))
         kept = math.exp(-seconds / _SECONDS) if clear.any() else 1.0
-        self._found = kept * self._found + seconds * float(weights @ (clear & found))
-        self._misplaced = kept * self._misplaced + seconds * float(misplaced)
+        agreed = float(weights @ (clear & found))
+        self._found, self._misplaced = (
+            kept * self._found + seconds * agreed,
+            kept * self._misplaced + seconds * misplaced,
+        )
+        self.just_now = misplaced / (misplaced + agreed + 1)
+        self.disagrees &= self.misplaced > _TRUSTED_AGAIN
+        self.jolted &= self.doubtful

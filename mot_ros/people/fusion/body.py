@@ -127,7 +127,7 @@ def _rows(
 
 @kernel
 def allow_for_posture(beliefs: Array, groups: Array, boxes: Array, weight: float) -> None:
-    """Doubt the size of whoever has all their boxes too tall or too short: they sat down, or were first seen in part."""
+    """Doubt the size of anyone whose boxes are all too tall or too short: they sat down, or were seen in part."""
     for person in range(len(groups)):
         lowest, highest = np.inf, -np.inf
         for box in groups[person]:

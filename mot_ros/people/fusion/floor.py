@@ -198,7 +198,7 @@ class Floor:
         if source.agreement.trusted:
             source.visibility.learn(states[rows], chosen[rows] != NONE, sight[rows, 1], run.seconds)
         people = [self._people[row] for row in rows.tolist()]
-        shared = [len(each.cameras) > (source.name in each.cameras) for each in people]
+        shared = [bool(each.id) and len(each.cameras) > (source.name in each.cameras) for each in people]
         rows, weights = rows[shared], np.array([1.0 if each.corroborated else 0.5 for each in people])[shared]
         found, spare = chosen[rows] != NONE, run.found.scores >= _SURE_SCORE
         spare[chosen[rows[found]]] = False
@@ -211,19 +211,22 @@ class Floor:
 
     def _judge(self, runs: list[Run]) -> None:
         """Only the worst camera is left out at a time, as it also makes the others look wrong."""
-        trusted = [each for each in self._sources.values() if each.agreement.trusted]
-        worst = max(trusted, key=lambda each: each.agreement.misplaced, default=None)
-        if worst and len(trusted) > 1 and worst.agreement.misplaced > agreement.DISTRUSTED:
-            worst.agreement.trusted, worst.alignment, worst.bonds = False, Alignment(), {}
-            for other in trusted:
+        trusted = [each.agreement for each in self._sources.values() if each.agreement.trusted]
+        jolted = max(trusted, key=lambda each: each.just_now, default=None)
+        if jolted and len(trusted) > 1 and jolted.just_now > agreement.JOLTED:
+            jolted.jolted = True
+        sound = [each for each in self._sources.values() if not each.agreement.disagrees]
+        worst = max(sound, key=lambda each: each.agreement.misplaced, default=None)
+        if worst and len(sound) > 1 and worst.agreement.misplaced > agreement.DISTRUSTED:
+            worst.agreement.disagrees, worst.alignment, worst.bonds = True, Alignment(), {}
+            for other in sound:
                 other.agreement = other.agreement if other is worst else agreement.Agreement()
             for row, person in enumerate(self._people):
                 if person.cameras.pop(worst.name, None) is not None and not person.cameras:
                     self._odds[row] = min(self._odds[row], -1.0)
         for source in (run.source for run in runs):
-            own, name, delay = source.agreement, source.name, source.alignment.delay
-            own.trusted = own.trusted or own.misplaced < agreement.TRUSTED_AGAIN
-            self._notices.set(DISAGREES, not own.trusted, name)
+            name, delay = source.name, source.alignment.delay
+            self._notices.set(DISAGREES, source.agreement.disagrees, name)
             self._notices.set(
                 TURNED, source.alignment.degrees > _TURNED_DEGREES, name, degrees=source.alignment.degrees
             )
@@ -238,7 +241,9 @@ class Floor:
             beyond -= [cv2.pointPolygonTest(outline, place, True) for place in places.tolist()]
         for row in np.flatnonzero(beyond > _LEFT_METRES).tolist():
             self._handover.end(self._people[row], self.stamp)
-        present = (self._odds > _SURE) & (beyond < _COME_METRES)
+        doubtful = {name for name, each in self._sources.items() if each.agreement.doubtful}
+        vouched = np.array([not each.cameras.keys() <= doubtful for each in self._people], bool)
+        present = (self._odds > _SURE) & (beyond < _COME_METRES) & vouched
         replaced = self._handover.name(self.stamp, self._people, present.tolist())
         kept = [
             odds > _GONE

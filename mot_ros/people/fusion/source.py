@@ -60,7 +60,7 @@ class Source:
         self.latest, alive = frame, {each.track.id for each in frame.tracklets}
         self.bonds = {tracklet: person for tracklet, person in self.bonds.items() if tracklet in alive}
         found, camera, delay = frame.detections, frame.camera, stamp - frame.stamp
-        if found is None or found.blobs_only or camera is None or not camera.knows_ground or delay > _LONGEST_DELAY:
+        if found is None or found.movers_only or camera is None or not camera.knows_ground or delay > _LONGEST_DELAY:
             return None
         if not all(map(may_be_person, set(found.labels))):
             found = found.select(np.array([may_be_person(label) for label in found.labels]))

@@ -39,7 +39,7 @@ class ObservationsTopic:
 def observations_message(header: Any, seen: Observations, run_id: int, pose_frame: str) -> ObservationsMessage:
     message = ObservationsMessage(header=header, run_id=run_id, image_width=seen.size[0], image_height=seen.size[1])
     message.tracklets = [_tracklet_message(each) for each in seen.tracklets]
-    if (found := seen.detections) is not None and not found.blobs_only:
+    if (found := seen.detections) is not None and not found.movers_only:
         message.detector_ran, message.detection_class_ids = True, found.labels
         message.detections = array.array("f", np.column_stack([found.boxes, found.scores]).ravel().tolist())
     if camera := seen.camera:
