@@ -31,7 +31,8 @@ _VANISHING = 0.02
 """How often a second someone goes through a door that the site knows nothing of."""
 _CROWDED_ODDS, _SPLIT_ODDS = 3.0, -2.0
 """What is lost by standing inside someone likelier, and the most that boxes which may be theirs can add."""
-RANK = 6.0
+_NAMED_ODDS = 6.0
+"""Of two who may be one person, the one with an id is preferred by this much."""
 _BOND = 1.5
 """The log odds that a tracklet stays on its person."""
 _COAST_SECONDS, _VAGUE_METRES = 2.5, 0.6
@@ -160,7 +161,7 @@ class Floor:
         beliefs = found.beliefs.copy()
         self._people += [SitePerson(self.stamp, each, self.stamp, each) for each in beliefs[len(self._people) :]]
         named = np.array([each.id != 0 for each in self._people], bool)
-        rank = np.minimum(found.odds + weight * found.evidence, _SUREST) + RANK * named
+        rank = np.minimum(found.odds + weight * found.evidence, _SUREST) + _NAMED_ODDS * named
         inside, split = twins.twins(beliefs, rank, named, found.groups, found.sight, twins.REACH)
         evidence = np.where(split, np.minimum(found.evidence, _SPLIT_ODDS), found.evidence)
         self._beliefs = found.beliefs

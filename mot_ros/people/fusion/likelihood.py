@@ -71,7 +71,7 @@ def _absorb(belief: Array, person: int, box: Array, chance: float, hidden: float
 
 @kernel
 def _worth(odds: float) -> float:
-    """The log weight of a choice that leaves someone with these odds. They may also not exist, and their boxes be false."""
+    """The log weight of a choice that leaves someone with these odds. They may not exist, and their boxes be false."""
     return max(odds, 0.0) + math.log1p(math.exp(-abs(odds)))
 
 
