@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -77,18 +77,21 @@ class Following:
             return self.choose(max(people, key=lambda track: track.box[3]).id)
         return self.choose(min(people, key=lambda track: _apart(track, self._origin)).id)
 
-    def choose_at(self, point: Array) -> int:
-        """`point` is in the frame of the tracks' positions."""
-        located = [track for track in self._tracks if track.location and track.state is not TrackState.TENTATIVE]
-        if not located:
+    def choose_at(self, point: Array, mapped: Callable[[Array], Array] | None = None) -> int:
+        """`point` is in the frame of the tracks' positions. Where none has one, `mapped` gives a box's place."""
+        shown = [track for track in self._tracks if track.state is not TrackState.TENTATIVE]
+        gaps = {track.id: _apart(track, point) for track in shown if track.location}
+        if mapped and not gaps:
+            gaps = {track.id: math.dist(mapped(track.box)[:2], point[:2]) for track in shown}
+        if not gaps:
             raise InputError("nobody in view has a position in metres: choose by id, or give a calibration")
-        nearest = min(located, key=lambda track: _apart(track, point))
-        if not _apart(nearest, point) <= _CLICK_REACH:
+        nearest = min(gaps, key=gaps.__getitem__)
+        if not gaps[nearest] <= _CLICK_REACH:
             raise InputError(
-                f"the point is {_apart(nearest, point):.1f} m from the nearest track, {nearest.id}: "
+                f"the point is {gaps[nearest]:.1f} m from the nearest track, {nearest}: "
                 f"give one within {_CLICK_REACH} m"
             )
-        return self.choose(nearest.id)
+        return self.choose(nearest)
 
     def observe(self, stamp: float, tracks: list[Track], events: Iterable[PersonEvent], origin: Array | None) -> None:
         """`origin` is the point that "nearest" is measured from, in the frame of the tracks' positions."""

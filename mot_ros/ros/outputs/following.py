@@ -10,6 +10,7 @@ import numpy as np
 from geometry_msgs.msg import PointStamped, PoseStamped
 
 from mot_ros.behaviours.following import Following
+from mot_ros.core import boxes
 from mot_ros.core.errors import InputError
 from mot_ros.core.notices import Notice
 from mot_ros.core.types import NANOSECONDS, Array, Size, TargetStatus
@@ -17,6 +18,7 @@ from mot_ros.geometry.placement import OPTICAL_IN_BODY
 from mot_ros.geometry.transforms import TransformTree
 from mot_ros.io import messages
 from mot_ros.msg import Target
+from mot_ros.render.image_map import on_map
 from mot_ros.ros.node import log
 from mot_ros.ros.node.base import ManagedNode, ros_class
 from mot_ros.ros.outputs import people
@@ -48,6 +50,7 @@ class TargetTopics:
         self._last: tuple[float, Any] | None = None
         """When the last frame was published, and its header."""
         self._step = 0.0
+        self._size: Size = (0, 0)
         self._status = node.create_publisher(Target, "target_status", 10)
         self._pose = node.create_publisher(PoseStamped, "target", 10)
         node.create_subscription(PointStamped, "clicked_point", self._on_click, 1)
@@ -59,6 +62,7 @@ class TargetTopics:
         now, status = time.monotonic(), self._following().status
         self._step += (min(now - self._last[0], 1.0) - self._step) / 4 if self._last else 0.0
         self._last, self._frame, self._is_optical = (now, header), position_frame, is_optical
+        self._size = size
         self._publish_status(header, status, size)
         track = status.track if status and self._pose.get_subscription_count() else None
         self._node.notices.set(TARGET_UNPLACED, bool(track and not track.location), topic=self._pose.topic_name)
@@ -112,10 +116,16 @@ class TargetTopics:
         if self._node.active:
             with self._node.lock:
                 try:
-                    log.info(self._node, f"following track {self._following().choose_at(self._position(click))}")
+                    mapped = None if self._node.settings.geometry.fixed_frame else self._on_map
+                    chosen = self._following().choose_at(self._position(click), mapped)
+                    log.info(self._node, f"following track {chosen}")
                 except InputError as error:
                     self._node.notices.clear(CLICK_REFUSED)
                     self._node.notices.say(CLICK_REFUSED, error=error)
+
+    def _on_map(self, box: Array) -> Array:
+        """Where RViz shows someone who has no place in metres."""
+        return on_map(boxes.feet(box), self._size)
 
     def _position(self, given: PointStamped) -> Array:
         """In the frame of the tracks' positions."""
