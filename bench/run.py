@@ -7,7 +7,8 @@ import sys
 from mot_ros.core.runtime import end_start_up, tune_process
 
 MODULES = {
-    "pixels": "pixels few_looks night no_model prior",
+    "pixels": "pixels detect_rates night no_model prior",
+    "detection": "small_people mounts smoke",
     "following": "following identity",
     "robot": "robot robot_live",
     "accuracy": "sparse sparse_paper fixed",

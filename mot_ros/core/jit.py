@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import importlib
 import os
 import sys
@@ -36,13 +37,26 @@ def on_compile(callback: Callable[[], object]) -> None:
     numba.core.event.register("numba:compile", type("Listener", (numba.core.event.Listener,), methods)())
 
 
+def _cached(function: Function) -> Function:
+    compiled = numba.njit(cache=True, **_OPTIONS)(function)
+    if hasattr(compiled, "_cache"):
+        save = compiled._cache.save_overload
+
+        def save_if_there_is_room(*arguments: Any) -> None:
+            with contextlib.suppress(OSError):
+                save(*arguments)
+
+        compiled._cache.save_overload = save_if_there_is_room
+    return cast(Function, compiled)
+
+
 def kernel(function: Function) -> Function:
     """Compile with numba, cached on disk where any folder can be written.
 
     numba's cache watches only a kernel's own file, so a kernel never calls one from another file.
     """
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return _cached(function)
     except RuntimeError:
         pass
     # Neither the install space nor home can be written. The cache holds code, so only a private folder will do.
@@ -52,6 +66,6 @@ def kernel(function: Function) -> Function:
         status = os.lstat(folder)
         if status.st_uid == os.getuid() and not status.st_mode & 0o077:
             numba.config.CACHE_DIR = folder
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return _cached(function)
     except (OSError, RuntimeError):
         return cast(Function, numba.njit(**_OPTIONS)(function))

@@ -244,7 +244,7 @@ class Bodies:
         self.filter.shear(steps * np.eye(7)[STATURE], steps * np.reshape(is_person, (-1, 1, 1)) * np.eye(4)[GROWTH])
 
     def estimates(self, rows: Array, ranged: Array) -> tuple[Array, Array, Array, Array]:
-        """The bodies, their velocities, their feet's covariances, and their depths. `ranged` are those measured lately."""
+        """The bodies, their velocities, their feet's covariances and their depths. `ranged`: measured lately."""
         means, prior = self.filter.means[rows], self._prior(rows)
         bodies, by_own, by_shared = self._linearised(means, prior)
         vagueness = _BODY + 0.25 * _depths(means, prior)
