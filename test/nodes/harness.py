@@ -63,10 +63,10 @@ def shared_memory_of(pid):
 
 
 class Rig:
-    """One namespace."""
+    """One namespace: a new one, or with "" the root."""
 
-    def __init__(self, folder):
-        self.namespace, self.folder = next(_NAMESPACES), folder
+    def __init__(self, folder, namespace=None):
+        self.namespace, self.folder = next(_NAMESPACES) if namespace is None else namespace, folder
         self.node = rclpy.create_node("harness", namespace=self.namespace, start_parameter_services=False)
         self.processes, self.publishers = {}, {}
         self.tracks = self.listen(TrackArray, "tracks")
@@ -107,7 +107,7 @@ class Rig:
 
     def run(self, name, executable, parameters, namespace, extra=(), inside=(), **options):
         with open(self._log_file(name), "w") as log:
-            command = [*inside, *process.node_command(executable, parameters, namespace), *extra]
+            command = [*inside, *process.node_command(executable, parameters, namespace or "/"), *extra]
             self.processes[name] = subprocess.Popen(command, stdout=log, stderr=log, **options)
         return self.processes[name]
 
