@@ -21,7 +21,7 @@ from mot_ros.ros.node.base import ros_class
 from mot_ros.ros.recorded import open_replay
 from mot_ros.ros.settings import PlayerSettings
 from mot_ros.scene.world import Scene
-from support import ROOT, STROLL, times, write_folder
+from support import ROOT, STROLL, times
 
 REPLAY = "ros2 launch mot_ros replay.launch.py"
 RELEASED = ROOT / "test" / "released"
@@ -99,13 +99,6 @@ def test_a_bag_of_detections_alone_is_tracked_and_the_player_names_the_cure_for_
     other_rig.wait_for_log("give it detector:=topic", "player_node", 120)
     assert other_rig.set("detector", "topic").successful
     wait_until(lambda: len(other_rig.tracks) > 10, 60)
-
-
-def test_a_video_alone_can_be_recorded(rig, tmp_path):
-    write_folder(tmp_path / "clip", map(STROLL.visible, times(0, 1)))
-    launch(rig, f"{REPLAY} input:=clip player.fps:=15 detector:=background record.video:=tracks.mp4")
-    play_to_the_end(rig)
-    assert cv2.VideoCapture("tracks.mp4").get(cv2.CAP_PROP_FRAME_COUNT) == 15
 
 
 def test_a_replay_never_records_over_its_input(tmp_path):

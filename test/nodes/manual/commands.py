@@ -25,13 +25,12 @@ def run_command(words):
         if path := getattr(options, flag, None):
             results.check_file(path)
     _CHECKS[options.command](options, printed.getvalue())
-    return options
 
 
 def _track(options, printed):
     scene = SCENES[options.input or options.thermal]
-    # A toy network's box is on nobody, and a thermal camera alone has pixels of its own.
-    if options.input and "onnx" not in f"{options.detector} {options.set}":
+    # A thermal camera alone has pixels of its own, the door shows no whole body, and a toy network's box is on nobody.
+    if options.input and scene is not DOOR and "onnx" not in f"{options.detector} {options.set}":
         in_metres = getattr(options, "calibration", None) or getattr(options, "fixed_frame", None)
         results.check_tracks(options.output, scene, in_metres)
     if getattr(options, "box", None):

@@ -28,7 +28,9 @@ TIMES = [index / RATE for index in range(RATE * SECONDS)]
 class Door:
     """One face, drawn just well enough for OpenCV's cascade."""
 
-    size = (320, 240)
+    _wall = cv2.resize(np.random.default_rng(0).integers(100, 170, (12, 16), np.uint8), (320, 240))[..., None].repeat(
+        3, 2
+    )
     _PARTS = (
         (0, 130, 60, 85, (150, 60, 30)),
         (0, -8, 36, 44, (40, 44, 56)),
@@ -43,7 +45,7 @@ class Door:
         return round(160 - 230 * np.cos(time * 0.6))
 
     def visible(self, time):
-        image = np.full((240, 320, 3), 135, np.uint8)
+        image = self._wall.copy()
         for x, y, width, height, colour in self._PARTS:
             cv2.ellipse(image, (self._middle(time) + x, 90 + y), (width, height), 0, 0, 360, colour, -1)
         return cv2.GaussianBlur(image, (0, 0), 1.5)

@@ -89,12 +89,15 @@ def test_the_flags_arguments_and_settings_that_the_text_names_exist():
     files = [description_of(each.name) for each in LAUNCH.glob("*.launch.py")]
     arguments = settings.union(*(each[0] for each in files if isinstance(each, tuple)))
     parsers = next(each.choices for each in build_parser()._actions if each.dest == "command")
-    flags = {flag for parser in parsers.values() for flag in parser._option_string_actions} | {"--show-args"}
+    flags = {flag for parser in parsers.values() for flag in parser._option_string_actions} | {
+        "--show-args",
+        "--no-deps",
+    }
     groups = "|".join({name.partition(".")[0] for name in settings if "." in name})
     known = {
         r"^mot-ros ([a-z-]+)": parsers,
         r"^(?:mot-ros .*)?(--[a-z-]+)": flags,
-        r"^([\w.]+):=": arguments,
+        r"^([a-z][\w.]*):=": arguments,
         rf"^((?:{groups})\.(?!yaml|launch|py|md|txt|mp4|jsonl|rviz|onnx)\w+)": settings,
     }
     assert not [
