@@ -12,11 +12,12 @@ from mot_ros.trackers.registry import TRACKERS
 
 _HEAD = """# Parameters
 
-Give one to a launch file as `NAME:=VALUE`, or to `mot-ros` as `--set NAME=VALUE`. Several go in a file, with `params_file:=` or
-`--params`. A value out of range is refused, with the range. The groups `node`, `player`, `draw` and `record` are for nodes only.
+Give one to a launch file as `NAME:=VALUE`, or to `mot-ros` as `--set NAME=VALUE`. Several go in a file, with
+`params_file:=` or `--params`. A value out of range is refused, with the range. The groups `node`, `player`, `draw` and
+`record` are for nodes only.
 
-`ros2 param set` changes a running node; a change marked ↻ restarts tracking. A "height" is that of the track's own box, and a
-"size" is the root of its area. `make docs` generates this page.
+`ros2 param set` changes a running node; a change marked ↻ restarts tracking. A "height" is that of the track's own
+box, and a "size" is the root of its area. `make docs` generates this page.
 """
 _FIRST = (
     *("geometry.fixed_frame", "geometry.calibration", "detector", "onnx.model", "onnx.classes"),

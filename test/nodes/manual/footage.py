@@ -4,7 +4,6 @@ import functools
 import re
 import shutil
 from pathlib import Path
-from types import SimpleNamespace
 
 import cv2
 import numpy as np
@@ -22,6 +21,7 @@ from mot_ros.scene.site import room
 from mot_ros.site.calibration_file import calibration_text
 
 RATE, SECONDS = 10, 4
+HAIR = (40, 44, 56)
 TIMES = [index / RATE for index in range(RATE * SECONDS)]
 
 
@@ -33,7 +33,7 @@ class Door:
     )
     _PARTS = (
         (0, 130, 60, 85, (150, 60, 30)),
-        (0, -8, 36, 44, (40, 44, 56)),
+        (0, -8, 36, 44, HAIR),
         (0, 2, 31, 40, (140, 170, 220)),
         *((side, -8, 8, 4, (60, 60, 80)) for side in (-14, 14)),
         *((side, -16, 10, 2, (50, 55, 70)) for side in (-14, 14)),
@@ -49,9 +49,6 @@ class Door:
         for x, y, width, height, colour in self._PARTS:
             cv2.ellipse(image, (self._middle(time) + x, 90 + y), (width, height), 0, 0, 360, colour, -1)
         return cv2.GaussianBlur(image, (0, 0), 1.5)
-
-    def figures(self, time):
-        return [SimpleNamespace(box=np.array([self._middle(time) - 60, 38, 120, 202.0]))]
 
 
 COURTYARD, DOOR = Scene(lights_off=None), Door()

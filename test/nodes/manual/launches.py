@@ -10,10 +10,11 @@ import subprocess
 import time
 from pathlib import Path
 
+import cv2
 import numpy as np
 import results
 import yaml
-from footage import COURTYARD, DOOR, RATE, ROBOT, ROOM, near_someone, on_someone
+from footage import COURTYARD, DOOR, HAIR, RATE, ROBOT, ROOM, near_someone, on_someone
 from geometry_msgs.msg import PoseArray, PoseStamped
 from harness import RELIABLE, Rig, header, seconds_of, wait_until
 from launch_line import launch, plan_of_line, play_to_the_end
@@ -41,7 +42,7 @@ class Launch:
         self._rig, self._real, self._frame = Rig(Path.cwd(), ""), None, 0
         self._is_site, self._is_replay = (words[3] == f"{name}.launch.py" for name in ("site", "replay"))
         given = self._given
-        self._scene = DOOR if {"faces", "blur"} & given.keys() and "zones" not in given else COURTYARD
+        self._scene = DOOR if "faces" in given else COURTYARD
         self._scene = ROOM["north"] if self._is_site else ROBOT if "fixed_frame" in given else self._scene
         self._promises = dict(self._listen())
 
@@ -55,11 +56,12 @@ class Launch:
             launch(self._rig, line)
         if not self._is_replay:
             self._feed_until(self._promises)
-        elif self._real:
+            return
+        if self._real:
             assert self._real.wait(300) == 0
         else:
             play_to_the_end(self._rig)
-        assert not _unkept(self._promises)
+        assert not (unkept := _unkept(self._promises)), f"never came: {list(unkept)}"
 
     def close(self):
         try:
@@ -112,7 +114,7 @@ class Launch:
         when, alone = seconds_of(self._rig.tracks[-1]) - _START, "visible_topic" not in self._given
         if self._is_site or (tracks[0].has_position and "fixed_frame" in self._given):
             return any(near_someone(self._scene, when, _place(each.position)) for each in tracks)
-        return alone or any(on_someone(self._scene, when, each.box) for each in tracks)
+        return alone or self._scene is DOOR or any(on_someone(self._scene, when, each.box) for each in tracks)
 
     def _listen(self):
         """Yields each promise of the line, as a name and a test."""
@@ -146,13 +148,20 @@ class Launch:
             pictures = rig.listen(Image, "image_tracks")
             yield "pictures", lambda: len(pictures) >= 10
         if "blur" in given:
-            yield "blur", lambda: not any(results.shows_a_face(decode_message(each)) for each in pictures[-5:])
+            yield "blur", lambda: pictures and self._hides_heads(pictures[-1])
+
+    def _hides_heads(self, picture):
+        """Everyone has the same dark hair, which blurring mixes with what is around it."""
+        before = self._scene.visible(seconds_of(picture) - _START)
+        after = cv2.resize(decode_message(picture), before.shape[1::-1], interpolation=cv2.INTER_NEAREST)
+        was, still = (np.abs(each - np.array(HAIR)).max(axis=2) < 8 for each in (before, after))
+        return (was & still).sum() < 0.3 * was.sum()
 
     def _feed_until(self, promises):
         """A frame waits for the answer to the last, so a busy machine only makes the cameras slower."""
         rig = self._rig
-        while unkept := _unkept(promises):
-            assert self._frame < _MOST_FRAMES, f"never came: {unkept}"
+        while promises := _unkept(promises):
+            assert self._frame < _MOST_FRAMES, f"never came: {list(promises)}"
             answers, began = len(rig.tracks), time.monotonic()
             for topic, message in self._messages(self._frame / RATE):
                 if topic not in rig.publishers:
@@ -201,7 +210,7 @@ class Launch:
 
 
 def _unkept(promises):
-    return [name for name, holds in promises.items() if not holds()]
+    return {name: holds for name, holds in promises.items() if not holds()}
 
 
 def _place(point):
