@@ -158,8 +158,8 @@ class Floor:
 
     def _correct(self, runs: list[Run]) -> None:
         (found, starts), weight = self._associate(runs), sum(run.weight for run in runs) / len(runs)
-        beliefs = found.beliefs.copy()
-        self._people += [SitePerson(self.stamp, each, self.stamp, each) for each in beliefs[len(self._people) :]]
+        beliefs, now = found.beliefs.copy(), self.stamp
+        self._people += [SitePerson(now, each, now, now, each) for each in beliefs[len(self._people) :]]
         named = np.array([each.id != 0 for each in self._people], bool)
         rank = np.minimum(found.odds + weight * found.evidence, _SUREST) + _NAMED_ODDS * named
         inside, split = twins.twins(beliefs, rank, named, found.groups, found.sight, twins.REACH)
@@ -184,10 +184,8 @@ class Floor:
             if box == NONE:
                 person.cameras.pop(name, None)
                 continue
-            person.seen, person.last, person.cameras[name] = self.stamp, beliefs[row], self.stamp
+            person.detected(self.stamp, beliefs[row].copy(), name)
             person.label = run.found.labels[box] or person.label
-            if len(person.cameras) > 1:
-                person.corroborated = True
             if tracklet := run.tracklets[box]:
                 bonds[tracklet] = person
 

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-import collections
 import math
 from dataclasses import dataclass, field
 
 from mot_ros.core.types import Appearance, Array
+from mot_ros.people.fusion.colours import Clothes
 
-_KEPT_VIEWS = 24
+SETTLING_SECONDS = 0.8
+"""After so long, a newcomer's velocity is known."""
 
 
 @dataclass(eq=False)
 class SitePerson:
     born: float
     first: Array
-    """Their belief, as `likelihood` lays it out, when they were first detected."""
+    """Their belief, as `likelihood` lays it out, once they had settled."""
+    first_at: float
     seen: float
     last: Array
     """Their belief when they were last detected."""
@@ -28,7 +30,18 @@ class SitePerson:
     """Those whose last detector run found them, and when."""
     corroborated: bool = False
     """Whether two cameras have ever held them at once."""
-    views: collections.deque[tuple[str, Appearance]] = field(
-        default_factory=lambda: collections.deque(maxlen=_KEPT_VIEWS)
-    )
-    """With the name of the camera that gave each."""
+    clothes: Clothes = field(default_factory=Clothes)
+    vouched: tuple[float, Array] | None = None
+    """When they last looked like themselves, and their belief then."""
+
+    def described(self, camera: str, view: Appearance) -> None:
+        """Where two cameras hold them, their place says better who they are than their clothes do."""
+        self.clothes.add(camera, view, trusted=len(self.cameras) > 1)
+        if not self.clothes.unlike:
+            self.vouched = self.seen, self.last
+
+    def detected(self, stamp: float, belief: Array, camera: str) -> None:
+        self.seen, self.last, self.cameras[camera] = stamp, belief, stamp
+        self.corroborated |= len(self.cameras) > 1
+        if self.first_at - self.born < SETTLING_SECONDS:
+            self.first, self.first_at = belief, stamp

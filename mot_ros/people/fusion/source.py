@@ -78,7 +78,7 @@ class Source:
         """Give each person what their tracklet says of their appearance."""
         for each in self.latest.tracklets if self.latest else ():
             if each.appearance and (person := self.bonds.get(each.track.id)) and self.name in person.cameras:
-                person.views.append((self.name, each.appearance))
+                person.described(self.name, each.appearance)
 
     def tracks(self) -> list[Track]:
         """The latest frame's tracklets, under the ids of their people."""
