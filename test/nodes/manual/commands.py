@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import results
 from footage import COURTYARD, DOOR, ROOM, SCENES
+from stream import ADDRESS, network_camera
 
 from mot_ros.cli.main import build_parser, main
 from mot_ros.io import mot
@@ -17,9 +18,10 @@ _OUTPUTS = ("output", "video", "plot", "preview", "bag", "album", "events", "sna
 
 
 def run_command(words):
-    with contextlib.redirect_stdout(io.StringIO()) as printed:
-        assert main(words) == 0
     options = build_parser().parse_args(words)
+    with contextlib.redirect_stdout(io.StringIO()) as printed, contextlib.ExitStack() as camera:
+        words = [camera.enter_context(network_camera(options.output)) if each == ADDRESS else each for each in words]
+        assert main(words) == 0
     assert printed.getvalue(), "a command says what it did"
     for flag in _OUTPUTS:
         if path := getattr(options, flag, None):
@@ -28,6 +30,9 @@ def run_command(words):
 
 
 def _track(options, printed):
+    if options.input == ADDRESS:
+        assert len({row["id"] for row in results.json_lines(options.output) if row["clock"]}) >= 2
+        return
     scene = SCENES[options.input or options.thermal]
     # A thermal camera alone has pixels of its own, the door shows no whole body, and a toy network's box is on nobody.
     if options.input and scene is not DOOR and "onnx" not in f"{options.detector} {options.set}":
