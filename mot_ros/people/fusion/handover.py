@@ -13,7 +13,7 @@ from mot_ros.people.fusion.colours import Clothes, Colours
 from mot_ros.people.fusion.person import SETTLING_SECONDS, SitePerson
 from mot_ros.people.fusion.walking import odds_of_walks
 
-_SURE, _SURE_AT_FIRST = 0.62, 0.9
+_SURE, _SURE_AT_FIRST = 0.65, 0.9
 """The chance at which a newcomer gets someone's id. A new id is better than a wrong one."""
 _LIKELY = 0.3
 """With a better chance than this, a newcomer gets no id of their own until they have settled."""
