@@ -29,17 +29,22 @@ def declared() -> Iterator[Notice]:
         for node in ast.walk(ast.parse(text)) if "Notice(" in text and path != Path(__file__) else ():
             if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "Notice":
                 message, cause, cure = map(ast.literal_eval, node.args[:3])
-                yield Notice(re.sub(r"(\{[^}]*\})+", "...", message), cause, cure)
+                yield Notice(" ".join(re.sub(r"(\{[^}]*\})+", "...", message).split()), cause, cure)
 
 
 def _likeliest(typed: str, notices: list[Notice]) -> list[Notice]:
     """A whole line of a log may be typed, with names and numbers of its own, or a few words of one."""
     wanted = _words(typed)
-    # What one warning passes on from elsewhere is in its cause.
-    shared = [2 * len(wanted & _words(each.message)) or len(wanted & _words(each.cause)) for each in notices]
-    if not (most := max(shared)):
+
+    def fit(notice: Notice) -> tuple[int, int]:
+        own = _words(notice.message)
+        # A warning that only passes on an error has that error's words in its cause.
+        shared = len(wanted & (own or _words(notice.cause)))
+        return shared if 2 * shared > min(len(wanted), len(own) or len(wanted)) else 0, len(own)
+
+    if not (most := max(fit(each)[0] for each in notices)):
         raise InputError(f"no warning has the words '{typed}': `mot-ros explain` lists them all")
-    return [each for each, count in zip(notices, shared) if count == most][:_MOST_SHOWN]
+    return sorted((each for each in notices if fit(each)[0] == most), key=fit)[:_MOST_SHOWN]
 
 
 def _words(text: str) -> set[str]:
