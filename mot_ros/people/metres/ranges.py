@@ -107,8 +107,8 @@ class ScanSensor:
 
     axes, height, sees_surfaces = np.eye(2, 3), 0.0, False
 
-    def __init__(self, scan: Returns, scenery: Scenery, stamp: float) -> None:
-        self.lead, self._scenery, self._stamp = scan.lead, scenery, stamp
+    def __init__(self, scan: Returns, now: View, scenery: Scenery, stamp: float) -> None:
+        self.lead, self._now, self._scenery, self._stamp = scan.lead, now, scenery, stamp
         self._legs = legs = _legs_in(scan)
         first, second = np.nonzero(np.triu(np.abs(legs[:, None] - legs) < _LONGEST_STRIDE, 1))
         singles = np.arange(len(legs))
@@ -121,7 +121,14 @@ class ScanSensor:
         )
 
     def candidates(self, boxes: Array, bodies: tuple[Array, Array] | None = None) -> Candidates:
-        return self._candidates
+        if bodies is not None:
+            return self._candidates
+        # For someone not yet placed, only what lies along their box's bearing can count.
+        pose, places = self._now.pose, self._candidates.values[0]
+        ray = pose.rotation @ self._now.camera.to_rays(boxes[:, :2] + boxes[:, 2:] / 2)[0]
+        turned = (places - pose.position[:2]) @ (1, 1j) * np.exp(-1j * np.arctan2(ray[1], ray[0]))
+        near = (turned.real > 0) & (np.abs(turned.imag) < _LONGEST_STRIDE / 2 + 0.02 * turned.real)
+        return Candidates(*(each[:, near] for each in self._candidates))
 
     def choose(self, costs: Array) -> Array:
         """The best matches first, and each leg to one body."""

@@ -122,7 +122,7 @@ class World:
         if not (state.view and (bodies := self._bodies)):
             return
         sensors: list[RangeSensor] = [DepthSensor(state.depth, state.view)] if state.depth else []
-        sensors += [ScanSensor(state.scan, self._scenery, self._stamp)] if state.scan else []
+        sensors += [ScanSensor(state.scan, state.view, self._scenery, self._stamp)] if state.scan else []
         seen = {
             key: each for key, each in observed.items() if each.reported and each.track.state != TrackState.OCCLUDED
         }
@@ -149,15 +149,19 @@ class World:
         """The person's body, started afresh if there is none, or if the box or a range shows it to be wrong."""
         stamp, body = self._stamp, self._known.get(person)
         wrong = body is None or body.label != person.label or body.seen - body.box_agreed > _PATIENCE
+        is_odd = bool(body and body.prior.length and body.prior.cost)
         if body and not wrong:
             unranged = bool(sensors) and stamp - body.ranged > _PATIENCE
-            if stamp - body.fitted < _PATIENCE or not (unranged or (body.prior.length and body.prior.cost)):
+            if stamp - body.fitted < _PATIENCE or not (unranged or is_odd):
                 return body
+            body.fitted = stamp
         priors = priors_for(person.label, self._person_height)
         usable = [each for each in sensors if each.sees_surfaces or not priors[0].length]
-        fit = bodies.fit(edges, cut, priors, [(each, each.candidates(track.box[None])) for each in usable])
+        measured = [(each, found) for each in usable if (found := each.candidates(track.box[None])).values.size]
+        if body and not (wrong or measured or is_odd):
+            return body
+        fit = bodies.fit(edges, cut, priors, measured)
         if body and not (wrong or fit.is_measured or (body.prior.length and fit.prior.cost < body.prior.cost)):
-            body.fitted = stamp
             return body
         if body:
             fit.mean[VX : VY + 1] = bodies.filter.means[body.row, VX : VY + 1]
