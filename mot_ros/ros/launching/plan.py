@@ -203,7 +203,9 @@ class Plan:
             self._add_viewing(held)
         else:
             both = Camera.VISIBLE | Camera.THERMAL
-            self._has_thermal = held.cameras == both if held else bool(scene or (source and arguments["thermal"]))
+            self._has_thermal = (
+                held.cameras == both if held else bool(scene == "courtyard" or (source and arguments["thermal"]))
+            )
             self._scan_topic = "scan" * bool(held.scans if held else scene == "drive")
             self._add_tracking(held is None or held.has_pixels, _mount_of(scene))
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import struct
 from typing import NamedTuple
 
-_LEFT, _BOTTOM = 0, 3
+_LEFT, _TOP, _BOTTOM = 0, 2, 3
 _ACROSS, _DOWN = 1, 2
 _TABS, _PANEL, _SEQUENCE, _DOCKS = b"\xfa", b"\xfb", b"\xfc", b"\xfd"
 _UNBOUNDED = 2**24 - 1
@@ -57,4 +57,7 @@ def window_state(rows: list[Row], width: int, window: tuple[int, int]) -> str:
     left = _ints(_LEFT, width, top) + _list(_DOWN, items)
     bottom = _ints(_BOTTOM, window[0], _TIME_HEIGHT) + _list(_ACROSS, [_panel("Time", 0, window[0])])
     # After the docks come the size of the 3D view, and the dock that owns each of the window's corners.
-    return (_ints(0xFF, 0) + _DOCKS + _ints(2) + left + bottom + _ints(window[0] - width, top, 4, 4, 8, 8)).hex()
+    docks = _DOCKS + _ints(2) + left + bottom + _ints(window[0] - width, top, 4, 4, 8, 8)
+    # One row along the top, with one visible bar at its natural size. Left out, it covers the menu.
+    toolbar = _SEQUENCE + _ints(1, _TOP, 1) + _name("Tools") + b"\1" + _ints(0, -1, 0, 0)
+    return (_ints(0xFF, 0) + docks + toolbar).hex()

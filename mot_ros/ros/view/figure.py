@@ -9,7 +9,7 @@ import numpy as np
 
 from mot_ros.core.types import Array
 
-HEAD_HEIGHT, HEAD_SIZE = 0.925, 0.15
+HEAD_HEIGHT, HEAD_SIZE = 0.92, 0.16
 STEPS = 12
 """Postures in one cycle of the gait. The first is standing."""
 _HIP, _SHOULDER = 0.5, 0.83
@@ -28,9 +28,9 @@ def _limb(low: tuple[float, ...], high: tuple[float, ...], corners: list[int] = 
 @functools.cache
 def posture(step: int) -> Array:
     swing = _STRIDE * math.sin(2 * math.pi * step / STEPS)
-    parts = [_limb((0, 0, _HIP - 0.02, 0.11, 0.2), (0.015, 0, _SHOULDER, 0.13, 0.25), _SIDES + _LID)]
+    parts = [_limb((0, 0, _HIP - 0.02, 0.14, 0.21), (0.015, 0, _SHOULDER, 0.17, 0.26), _SIDES + _LID)]
     for side in (1, -1):
-        parts.append(_limb((side * swing, side * 0.065, 0, 0.07, 0.06), (0, side * 0.052, _HIP, 0.1, 0.095)))
-        hand = (0.03 - 0.8 * side * swing, side * 0.18, 0.46, 0.045, 0.045)
-        parts.append(_limb(hand, (0.015, side * 0.14, _SHOULDER - 0.01, 0.07, 0.06)))
+        parts.append(_limb((side * swing, side * 0.065, 0, 0.09, 0.07), (0, side * 0.054, _HIP, 0.13, 0.1)))
+        hand = (0.03 - 0.8 * side * swing, side * 0.18, 0.46, 0.055, 0.05)
+        parts.append(_limb(hand, (0.015, side * 0.14, _SHOULDER - 0.01, 0.09, 0.07)))
     return np.vstack(parts) - (0, 0, 0.5)

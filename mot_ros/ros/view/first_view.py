@@ -29,4 +29,4 @@ def layout_for(settings: NodeSettings, namespace: str, has_thermal: bool, scan_t
     else:
         lens = read_calibration(geometry.calibration, quiet) if geometry.calibration else _USUAL_LENS
         stage = Stage.of_camera(lens, geometry)
-    return layout._replace(distance=float(stage.view[2]))
+    return layout._replace(distance=stage.view.distance, yaw=None if stage.on_tf else stage.view.yaw)

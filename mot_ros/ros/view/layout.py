@@ -13,6 +13,8 @@ import yaml
 from mot_ros.ros.settings import DrawSettings
 from mot_ros.ros.view.docks import Row, window_state
 
+PITCH = 0.55
+"""How far the first view looks down, in radians."""
 _WINDOW, _COLUMN = (1600, 900), (680, 750)
 """The column of panels is wide enough to show a 640x480 picture whole."""
 _PICTURE_HEIGHT = 510
@@ -36,6 +38,8 @@ class Layout(NamedTuple):
     """Empty: topics are relative to RViz's own."""
     view_frame: str = DrawSettings.view_frame
     has_thermal: bool = False
+    yaw: float | None = 0.0
+    """The direction to look in. None: a robot's, wherever it turns."""
     scan_topic: str = ""
     cameras: tuple[str, ...] = ()
     """A site's."""
@@ -49,13 +53,13 @@ class Layout(NamedTuple):
         pictures, rows = self._pictures()
         return {
             "Panels": [
-                {"Class": "rviz_common/Displays", "Name": "Displays", "Help Height": 0},
+                {"Class": "rviz_common/Displays", "Name": "Displays", "Tree Height": 400, "Help Height": 0},
                 *({"Class": f"rviz_common/{name}", "Name": name} for name in ("Views", "Time")),
             ],
             "Visualization Manager": {
                 "Global Options": {"Fixed Frame": self.fixed_frame, "Background Color": "24; 27; 33", "Frame Rate": 30},
                 "Displays": [
-                    _display("Grid", "Floor", grid | {"Plane Cell Count": 2 * math.ceil(1.2 * self.distance)}),
+                    _display("Grid", "Floor", grid | {"Plane Cell Count": 2 * math.ceil(max(self.distance, 25))}),
                     _display("MarkerArray", "Scene", self._topic("markers", 30)),
                     *pictures,
                     {"Class": "rviz_common/Group", "Name": "More", "Enabled": True, "Displays": self._more()},
@@ -66,8 +70,8 @@ class Layout(NamedTuple):
                     {"Class": _PLUGINS + "PublishPoint", "Single click": True} | self._topic("clicked_point", 5),
                 ],
                 "Views": {
-                    "Current": self._view("Current View", view, 0.62),
-                    "Saved": [self._view("First view", view, 0.62), self._view("From above", view, 1.55)],
+                    "Current": self._view("Current View", view, PITCH),
+                    "Saved": [self._view("First view", view, PITCH), self._view("From above", view, 1.55)],
                 },
             },
             "Window Geometry": {
@@ -117,14 +121,13 @@ class Layout(NamedTuple):
         return displays
 
     def _view(self, name: str, frame: str, pitch: float) -> dict[str, Any]:
-        """A follower turns with its frame, which faces the way that the camera does."""
         return {
-            "Class": _PLUGINS + "ThirdPersonFollower",
+            "Class": _PLUGINS + ("ThirdPersonFollower" if self.yaw is None else "Orbit"),
             "Name": name,
             "Target Frame": frame,
             "Distance": round(self.distance, 1),
             "Pitch": pitch,
-            "Yaw": 3.14,
+            "Yaw": round(((self.yaw or 0) + math.pi) % math.tau, 2),
             "Focal Point": {"X": 0, "Y": 0, "Z": 0},
         }
 
@@ -135,7 +138,7 @@ def _display(kind: str, name: str, properties: dict[str, Any], enabled: bool = T
 
 SHIPPED = {
     "tracking.rviz": Layout("ground", 22),
-    "robot.rviz": Layout("odom", 15, scan_topic="scan"),
+    "robot.rviz": Layout("odom", 11, yaw=None, scan_topic="scan"),
 }
 """For those who start RViz themselves."""
 

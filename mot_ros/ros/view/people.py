@@ -52,18 +52,25 @@ class PeopleShapes:
             track.id: math.atan2(y, x) if math.hypot(x, y) > _WALKING else self._headings.get(track.id, math.pi)
             for track, (x, y, _) in zip(shown, velocities.tolist())
         }
-        tall, pen = self._height * (_MAP_SCALE if stage.floor is Floor.MAP else 1), stage.pen
-        result, labels = [], self._labels(shown, feet, velocities, stage, target.id if target else 0)
+        tall, pens = self._height * (_MAP_SCALE if stage.floor is Floor.MAP else 1), stage.pens(feet).tolist()
+        along, across, _ = stage.view.ahead.tolist()
+        result, details = [], _details(shown, feet, velocities, stage, target.id if target else 0)
         ahead, ellipses = velocities[:, None] * _FORESIGHT, _ellipses(shown)
         for index, (track, (x, y, z), velocity) in enumerate(zip(shown, feet.tolist(), velocities.tolist())):
-            key, place, (red, green, blue) = track.id, (x, y, z), colour_of(track.id)
+            key, place, pen = track.id, (x, y, z), pens[index]
+            # Paler than in the picture, as the floor is dark.
+            red, green, blue = ((each + 0.25) / 1.2 for each in colour_of(key))
             colour = red, green, blue, 1.0 if track.state is TrackState.CONFIRMED else 0.4
             walks = math.hypot(*velocity) > _WALKING
             step = int((stamp * _GAIT_HZ + key % 10 / 10) * figure.STEPS) % figure.STEPS if walks else 0
             body, top = _body(("bodies", "heads"), key, track.label, place, self._headings[key], tall, step, colour)
-            pale = (red + 0.6) / 1.6, (green + 0.6) / 1.6, (blue + 0.6) / 1.6, 1.0
-            above = x, y, z + top + pen * (10 + 7 * labels[index].count("\n"))
-            result += [*body, shapes.text("labels", key, labels[index], above, 11 * pen, pale)]
+            pale = (red + 0.3) / 1.3, (green + 0.3) / 1.3, (blue + 0.3) / 1.3, 1.0
+            name = str(key) if may_be_person(track.label) else f"{key} {track.label[:20]}"
+            # Further off as well as higher, so that the two are apart from above too.
+            above = x + 8 * pen * along, y + 8 * pen * across, z + top + pen * (15 if details[index] else 6)
+            result += [*body, shapes.text("labels", key, name, above, 15 * pen, pale)]
+            if details[index]:
+                result.append(shapes.text("details", key, details[index], (x, y, z + top + 6 * pen), 8 * pen, pale))
             if len(trail := self._trails.of(key, 12)) > 1:
                 result.append(shapes.line("trails", key, trail, 1.3 * pen, colour))
             if walks:
@@ -88,37 +95,41 @@ class PeopleShapes:
         place, velocity = OPTICAL_IN_BODY @ location.position, OPTICAL_IN_BODY @ location.velocity
         return (place * (1, 1, 0), velocity * (1, 1, 0)) if self._flatten else (place + (0, 0, self._height), velocity)
 
-    def _labels(self, shown: list[Track], feet: Array, velocities: Array, stage: Stage, target: int) -> list[str]:
-        observer, labels = stage.observer, []
-        ranges = np.linalg.norm((feet - (stage.view[0] if observer is None else observer))[:, :2], axis=1)
-        ranks, speeds = ranges.argsort().argsort().tolist(), np.linalg.norm(velocities, axis=1).tolist()
-        for track, rank, metres, speed in zip(shown, ranks, ranges.tolist(), speeds):
-            label = f"#{track.id}" if may_be_person(track.label) else f"#{track.id} {track.label[:20]}"
-            if track.location and (rank < _DETAILED or track.id == target):
-                label += ("" if observer is None else f"  {metres:.1f} m") + f"\n{speed:.1f} m/s"
-            labels.append(label)
-        return labels
-
     def _target(self, target: TargetStatus, feet: Array | None, stage: Stage, tall: float) -> list[Shape]:
         """A ring, a pointer and a line from the robot; and while it is not seen, a ghost where it last was."""
-        result, pen, is_seen = [], stage.pen, target.state is TargetState.SEEN
+        result: list[Shape] = []
+        is_seen = target.state is TargetState.SEEN
         if feet is not None and (is_seen or not self._last_seen or self._last_seen[0] != target.id):
             self._last_seen = target.id, feet, self._headings[target.id]
         if not self._last_seen or self._last_seen[0] != target.id:
             return []
         _, last, heading = self._last_seen
+        pen = float(stage.pens((last if feet is None else feet)[None])[0])
         if not is_seen:
             result, _ = _body(("ghost", "ghost_head"), 0, "", tuple(last), heading, tall, 0, _GHOST)
         if feet is None:
-            words = f"#{target.id} {target.state.name.lower()}\nfor {target.unseen_for:.0f} s"
-            result.append(shapes.text("target", 3, words, last + (0, 0, tall + 17 * pen), 11 * pen, _GOLD))
+            words = f"{target.id} {target.state.name.lower()} for {target.unseen_for:.0f}s"
+            result.append(shapes.text("target", 3, words, last + (0, 0, tall + 12 * pen), 10 * pen, _GOLD))
         feet, colour = last if feet is None else feet, _GOLD if is_seen else (*_GOLD[:3], 0.5)
-        pointer = feet + np.outer([tall + 54 * pen, tall + 38 * pen], (0, 0, 1))
-        result.append(Shape("target", 0, shapes.ARROW, (4 * pen, 11 * pen, 9 * pen), colour, points=pointer))
+        pointer = feet + np.outer([tall + 46 * pen, tall + 32 * pen], (0, 0, 1))
+        result.append(Shape("target", 0, shapes.ARROW, (3 * pen, 9 * pen, 8 * pen), colour, points=pointer))
         result.append(shapes.line("target", 1, feet + 0.36 * tall * _RING + (0, 0, 0.02), 2.5 * pen, colour))
         if stage.robot:
             result.append(shapes.line("target", 2, np.array([feet, stage.robot.position]), 1.5 * pen, colour))
         return result
+
+
+def _details(shown: list[Track], feet: Array, velocities: Array, stage: Stage, target: int) -> list[str]:
+    """The range and the speed of each, or nothing."""
+    observer = stage.observer
+    ranges = np.linalg.norm((feet - (stage.view.focus if observer is None else observer))[:, :2], axis=1)
+    ranks, speeds = ranges.argsort().argsort().tolist(), np.linalg.norm(velocities, axis=1).tolist()
+    return [
+        ("" if observer is None else f"{metres:.1f}m ") + f"{speed:.1f}m/s"
+        if track.location and (rank < _DETAILED or track.id == target)
+        else ""
+        for track, rank, metres, speed in zip(shown, ranks, ranges.tolist(), speeds)
+    ]
 
 
 def _body(

@@ -21,7 +21,7 @@ from mot_ros.render.zones import paint_rules
 from mot_ros.ros.settings import NodeSettings
 from mot_ros.vision.thermal import ThermalRange
 
-_THERMAL_WIDTH = 400
+_THERMAL_WIDTH = 320
 """About as wide as its panel. RViz would shrink a larger picture without filtering."""
 
 

@@ -15,6 +15,7 @@ from mot_ros.core.types import Array
 from mot_ros.render.image_map import on_map
 from mot_ros.render.zones import COLOURS, caption, inward_arrow
 from mot_ros.ros.view import shapes
+from mot_ros.ros.view.layout import PITCH
 from mot_ros.ros.view.shapes import Shape
 from mot_ros.ros.view.stage import Floor, Stage, floor_points, reach_of, rim_of
 
@@ -22,29 +23,29 @@ _STEEL, _WHITE, _ALARM, _AMBER = (0.6, 0.72, 0.85), (0.92, 0.94, 0.96, 1.0), (1.
 _SOLID = (1.0, 1.0, 1.0)
 _PYRAMID = [0, 1, 0, 2, 0, 3, 0, 4, 1, 2, 2, 3, 3, 4, 4, 1]
 _NOSE = np.array([[0.3, 0, 0], [-0.2, 0.2, 0], [-0.2, -0.2, 0]])
-_WARNING_COLUMNS, _WARNING_ROWS = 48, 10
+_WARNING_COLUMNS, _WARNING_ROWS = 56, 8
 
 
 def rig_shapes(stage: Stage) -> list[Shape]:
     """The cameras with the floor that they see, the robot, and a site's area."""
     result, pen = [], stage.pen
     # Many fields of view overlap, and must not add up to a white floor.
-    tint = 0.14 / math.sqrt(max(len(stage.footprints), 1))
+    tint = 0.1 / math.sqrt(max(len(stage.footprints), 1))
     for key, outline in enumerate(stage.footprints):
         closed = np.vstack([outline, outline[:1]]) - (0, 0, 0.01)
         fan = np.stack([np.broadcast_to(closed.mean(axis=0), outline.shape), closed[1:], closed[:-1]], 1).reshape(-1, 3)
-        result.append(Shape("coverage", 2 * key, shapes.TRIANGLES, _SOLID, (*_STEEL, tint), points=fan))
+        result.append(shapes.sheet("coverage", 2 * key, fan, (*_STEEL, tint)))
         result.append(shapes.line("coverage", 2 * key + 1, closed, 0.7 * pen, (*_STEEL, 0.5)))
     for key, (name, camera) in enumerate(stage.cameras.items()):
         assert camera.rotation is not None and camera.position is not None
         rays = camera.to_rays(rim_of(camera.size, 1)) @ camera.rotation
-        tips = camera.position + 20 * pen * rays / np.linalg.norm(rays, axis=1, keepdims=True)
+        tips = camera.position + 14 * pen * rays / np.linalg.norm(rays, axis=1, keepdims=True)
         pole = [camera.position, (*camera.position[:2], stage.height)]
         edges = np.vstack([np.vstack([camera.position, tips])[_PYRAMID], pole])
-        result.append(shapes.line("cameras", 2 * key, edges, pen, _WHITE, shapes.LINE_LIST))
+        result.append(shapes.line("cameras", 2 * key, edges, 0.6 * pen, _WHITE, shapes.LINE_LIST))
         if name:
             result.append(
-                shapes.text("cameras", 2 * key + 1, name, camera.position + (0, 0, 12 * pen), 10 * pen, _WHITE)
+                shapes.text("cameras", 2 * key + 1, name, camera.position + (0, 0, 12 * pen), 8 * pen, _WHITE)
             )
     if robot := stage.robot:
         yaw = math.atan2(robot.rotation[1, 0], robot.rotation[0, 0])
@@ -82,12 +83,14 @@ def rule_shapes(rules: Sequence[Rule], counts: Mapping[str, Count], lit: Collect
         top = outline + (0, 0, 8 * pen * weight)
         fence = np.stack([outline[:-1], outline[1:], top[1:], outline[:-1], top[1:], top[:-1]], 1).reshape(-1, 3)
         words = caption(rule, counts).replace(f"{rule.name}: ", f"{rule.name}\n", 1)
-        # The corner nearest to the viewer has the fewest people's labels before it.
-        nearest = outline[(outline[:, :2] @ (math.cos(stage.view[1]), math.sin(stage.view[1]))).argmin()]
+        # Before it, where there are the fewest people's labels.
+        middle, ahead = outline.mean(axis=0), stage.view.ahead
+        before = middle + (((outline - middle) @ ahead).min() - 22 * pen) * ahead
+        before = before if rule.kind != "line" else outline[(outline @ ahead).argmin()] - 22 * pen * ahead
         result += [
             shapes.line("rules", 3 * key, outline, 1.6 * pen * weight, (*colour, 1.0)),
-            Shape("rules", 3 * key + 1, shapes.TRIANGLES, _SOLID, (*colour, 0.3 * weight), points=fence),
-            shapes.text("counts", key, words, nearest - 22 * pen * _ahead(stage), 10 * pen, (*colour, 1.0)),
+            shapes.sheet("rules", 3 * key + 1, fence, (*colour, 0.2 * weight)),
+            shapes.text("counts", key, words, before, 8 * pen, (*colour, 1.0)),
         ]
         if rule.kind == "line" and (arrow := _placed(rule, inward_arrow(rule), stage)) is not None:
             arrow[1] = arrow[0] + 22 * pen * (arrow[1] - arrow[0]) / max(math.dist(*arrow), 1e-9)
@@ -95,10 +98,6 @@ def rule_shapes(rules: Sequence[Rule], counts: Mapping[str, Count], lit: Collect
                 Shape("rules", 3 * key + 2, shapes.ARROW, (2 * pen, 6 * pen, 0), (*colour, 1.0), points=arrow)
             )
     return result
-
-
-def _ahead(stage: Stage) -> Array:
-    return np.array([math.cos(stage.view[1]), math.sin(stage.view[1]), 0])
 
 
 def field_shapes(field: Any, stage: Stage) -> list[Shape]:
@@ -119,5 +118,7 @@ def warning_shapes(warning: str, stage: Stage) -> list[Shape]:
     if len(rows) > _WARNING_ROWS:
         rows[_WARNING_ROWS - 1 :] = ["... and more in the log"]
     focus, _, distance = stage.view
-    place = focus + distance * (0.15 * _ahead(stage) + (0, 0, 0.26))
-    return [shapes.text("warnings", 0, "\n".join(rows), place, 11 * stage.pen, _AMBER)] if rows else []
+    # A follower looks above its focus.
+    rise = distance * (0.37 + 0.2 * stage.on_tf) - 6 * stage.pen * len(rows)
+    place = focus + rise * (math.sin(PITCH) * stage.view.ahead + (0, 0, math.cos(PITCH)))
+    return [shapes.text("warnings", 0, "\n".join(rows), place, 9 * stage.pen, _AMBER)] if rows else []

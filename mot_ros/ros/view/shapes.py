@@ -54,6 +54,13 @@ def line(ns: str, key: int, points: Array, width: float, colour: Colour, kind: i
     return Shape(ns, key, kind, (width, 0, 0), colour, points=points)
 
 
+def sheet(ns: str, key: int, corners: Array, colour: Colour) -> Shape:
+    """Triangles that look the same from every side: RViz does not light those whose corners have colours."""
+    return Shape(
+        ns, key, TRIANGLES, (1, 1, 1), (1, 1, 1, 1), points=corners, colours=np.tile(colour, (len(corners), 1))
+    )
+
+
 def on_floor(points: Array, height: float = 0.0) -> Array:
     """n x 2 points, or n x 3 whose own height is dropped."""
     return np.column_stack([points[:, :2], np.full(len(points), height)])

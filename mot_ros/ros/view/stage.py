@@ -6,6 +6,7 @@ import enum
 import functools
 import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,16 +15,44 @@ from mot_ros.geometry.camera import CameraModel
 from mot_ros.geometry.settings import GeometrySettings
 from mot_ros.geometry.transforms import Pose
 from mot_ros.render.image_map import MAP_WIDTH, on_map
+from mot_ros.ros.view.layout import PITCH
 
-_SMALLEST_PERSON = 0.11
+_SMALLEST_PERSON = 0.125
 """Of the picture's height. A field of view is drawn out to where people are this small."""
 _NEAR_REACH = 10.0
 """In metres: the same for a camera at about head height, where what matters is near."""
-_ROBOT_DISTANCE, _ROBOT_AHEAD = 15.0, 4.0
+_ROBOT_DISTANCE, _NEAREST = 11.0, 8.0
 _PLAIN_DISTANCE, _PLAIN_AHEAD = 22.0, 10.0
 """For when nothing is known of the camera."""
-_MARGIN = 2.1
-"""The viewer's distance, over the radius of what should be in view."""
+_ASIDE = 0.3
+"""In radians. From straight behind, a fixed camera would hide what it sees."""
+_HALF_VIEW = np.array([0.44, 0.37])
+"""The tangents of RViz's half angles across and up, less a margin for labels."""
+_TRIED = np.stack(np.meshgrid(*2 * [np.linspace(0, 1, 17)], [0]), -1).reshape(-1, 3)
+
+
+class Viewpoint(NamedTuple):
+    focus: Array
+    yaw: float
+    """The direction to look in."""
+    distance: float
+
+    @property
+    def ahead(self) -> Array:
+        return np.array([math.cos(self.yaw), math.sin(self.yaw), 0])
+
+
+def _framing(points: Array, yaw: float) -> Viewpoint:
+    """The nearest that takes in all `points`, of those that look at the floor among them."""
+    ahead, up = Viewpoint(points[0], yaw, 0).ahead, np.array([0, 0, 1])
+    forward = math.cos(PITCH) * ahead - math.sin(PITCH) * up
+    axes = np.array([np.cross(ahead, up), math.sin(PITCH) * ahead + math.cos(PITCH) * up, forward])
+    foci = (points.min(axis=0) + _TRIED * np.ptp(points, axis=0)) * (1, 1, 0)
+    seen = (points @ axes.T) - (foci @ axes.T)[:, None]
+    distances = ((abs(seen[..., :2]) / _HALF_VIEW).max(axis=2) - seen[..., 2]).max(axis=1)
+    # A focus near the viewer is a short distance too, and turns the view about the wrong place.
+    best = (distances + np.linalg.norm(foci - points.mean(axis=0), axis=1)).argmin()
+    return Viewpoint(foci[best], yaw, max(float(distances[best]), _NEAREST))
 
 
 class Floor(enum.Enum):
@@ -111,27 +140,28 @@ class Stage:
         ]
 
     @functools.cached_property
-    def view(self) -> tuple[Array, float, float]:
-        """The point to look at, the direction to look in, and the distance to look from."""
+    def view(self) -> Viewpoint:
         first = next(iter(self.cameras.values()), None)
         # A camera that looks straight down has the top of its picture ahead.
         ahead = (1, 0) if first is None or first.rotation is None else first.rotation[2] - 0.3 * first.rotation[1]
         yaw = math.atan2(ahead[1], ahead[0])
         if self.on_tf:
-            base = np.zeros(3) if self.observer is None else self.observer
-            return base + _ROBOT_AHEAD * np.array([math.cos(yaw), math.sin(yaw), 0]), yaw, _ROBOT_DISTANCE
+            return Viewpoint(np.zeros(3) if self.observer is None else self.observer, yaw, _ROBOT_DISTANCE)
         if self.floor is Floor.MAP:
-            return np.zeros(3), 0.0, 1.6 * MAP_WIDTH
-        feet = [each.position[None, :2] for each in self.cameras.values() if each.position is not None]
-        shown = [each[:, :2] for each in self.footprints] if self.area is None else [self.area]
+            return Viewpoint(np.zeros(3), 0.0, 1.6 * MAP_WIDTH)
+        shown = self.footprints if self.area is None else [np.pad(self.area, ((0, 0), (0, 1)))]
         if not shown:
-            return np.array([_PLAIN_AHEAD, 0, 0]), 0.0, _PLAIN_DISTANCE
-        points = (np.vstack(shown + feet) @ (1, 1j)) * np.exp(-1j * yaw)
-        low, high = (complex(pick(points.real), pick(points.imag)) for pick in (np.min, np.max))
-        middle = (low + high) / 2 * np.exp(1j * yaw)
-        return np.array([middle.real, middle.imag, 0]), yaw, max(_MARGIN * abs(high - low) / 2, 8.0)
+            return Viewpoint(np.array([_PLAIN_AHEAD, 0, 0]), 0.0, _PLAIN_DISTANCE)
+        lenses = [each.position for each in self.cameras.values() if each.position is not None]
+        return _framing(np.vstack(shown + lenses), yaw + _ASIDE)
 
     @property
     def pen(self) -> float:
         """The width of a line that is about two pixels wide from there. Text is sized by it too."""
-        return self.view[2] / 400
+        return self.view.distance / 400
+
+    def pens(self, points: Array) -> Array:
+        """The same at each of `points`, so that far labels can be read too."""
+        focus, _, distance = self.view
+        eye = focus + distance * ((0, 0, math.sin(PITCH)) - math.cos(PITCH) * self.view.ahead)
+        return self.pen * np.clip(np.linalg.norm(points - eye, axis=1) / distance, 0.8, 3) ** 0.8
