@@ -70,6 +70,7 @@ class TrackerNode(PairedNode):
         if changed is None or any(name.startswith(("tracker", settings.tracker)) for name in changed):
             warm_up(settings)
         self._events.configure(settings)
+        self._people.configure(settings.geometry.person_frames)
         with self.lock:
             share_cores()
             self.pipeline = fresh or self.pipeline

@@ -52,6 +52,11 @@ class PeopleTopics:
             (node.create_publisher(PointCloud2, "obstacles", 10), _cloud),
         ]
 
+    def configure(self, person_frames: bool) -> None:
+        """Listeners take a moment to discover a publisher, so it is made before the first frame."""
+        if person_frames and not self._tf:
+            self._tf = self._node.create_publisher(TFMessage, "/tf", 100)
+
     def publish(self, header: Any, tracks: list[Track], position_frame: str) -> None:
         """An empty message says that nobody is there, so do not call this while places are unknown."""
         node, header = self._node, type(header)(stamp=header.stamp, frame_id=position_frame)
@@ -65,7 +70,7 @@ class PeopleTopics:
             if publisher.get_subscription_count():
                 publisher.publish(make(header, placed))
         if node.settings.geometry.person_frames:
-            self._tf = self._tf or node.create_publisher(TFMessage, "/tf", 100)
+            self.configure(True)
             prefix, stamp_ns = (node.get_namespace().strip("/") + "/").lstrip("/"), messages.nanoseconds(header.stamp)
             links = [
                 Link(
