@@ -70,6 +70,22 @@ def test_depth_is_known_by_its_encoding_and_frame(tmp_path, image):
     assert open_input(bag, depth_topic="none").depth is None
 
 
+def test_a_device_that_is_called_depth_has_a_colour_picture_too(tmp_path):
+    images = {"/depth_camera/image_raw": (COLOUR, "a"), "/depth_camera/depth/image_raw": (DEPTH, "a")}
+    recording = open_input(bag_of(tmp_path / "bag", images))
+    assert (recording.topic, recording.found_topics["depth"]) == tuple(images)
+
+
+def test_mono16_with_holes_is_depth_and_camera_info_is_found_by_its_frame(tmp_path):
+    with write_bag(tmp_path / "bag") as write:
+        write("/rgb/image", image := bag_image(COLOUR, START_NS), START_NS)
+        write("/tof/range", bag_image(COUNTS * (np.arange(64) > 3), START_NS, "mono16"), START_NS)
+        write("/lens", camera_info(lens(50), image.header), START_NS)
+    recording = open_input(tmp_path / "bag")
+    assert (recording.topic, recording.found_topics["depth"]) == ("/rgb/image", "/tof/range")
+    assert recording.camera_info.k[0] == 50
+
+
 def test_depth_in_another_frame_is_named_and_counts_alone_are_a_camera(tmp_path):
     recording = open_input(bag_of(tmp_path / "a", {"/rgb": (COLOUR, "a"), "/stereo": (DEPTH, "b")}))
     assert recording.depth is None and "/stereo: it is in frame 'b'" in recording.depth_problem

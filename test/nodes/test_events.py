@@ -1,16 +1,17 @@
 """Events and counts of a live tracker: on topics, in a file, in a recording and at a real broker."""
 
 import json
-import time
 
 import cv2
 import numpy as np
 import pytest
 from broker import Broker, needs_broker
 from harness import EPOCH, header, seconds_of, wait_until
+from sensor_msgs.msg import Image
 from vision_msgs.msg import Detection2DArray
 
 from mot_ros.core.notices import Notices
+from mot_ros.io.decode import decode_message
 from mot_ros.io.inputs.bag_files import Bag
 from mot_ros.msg import CountArray, Event
 from mot_ros.ros import conversions
@@ -28,8 +29,9 @@ zones:
 
 @pytest.fixture
 def start(rig, tmp_path):
+    (tmp_path / "zones.yaml").write_text(ZONES)
+
     def start_tracker(parameters):
-        (tmp_path / "zones.yaml").write_text(ZONES)
         rig.start_tracker(
             {"zones": tmp_path / "zones.yaml", "detector": "topic", "pairing.lossless": True} | parameters
         )
@@ -46,12 +48,20 @@ def play(rig, instants):
         rig.answer_to(EPOCH + at)
 
 
-def test_a_crossing_is_told_within_a_second_everywhere_and_snapshots_hide_heads(rig, start, tmp_path):
+def head_contrast(image, at):
+    """The sharpest edge in the first walker's head, inside the box that may be drawn around it."""
+    x, y, width, _ = STROLL.truth(at)[0].astype(int)
+    return np.abs(np.diff(image[y + 5 : y + 13, x + 5 : x + width - 4].astype(int), axis=1)).max()
+
+
+def test_a_crossing_is_told_within_a_second_everywhere_and_pictures_hide_heads(rig, start, tmp_path):
     events, file = rig.listen(Event, "events"), tmp_path / "events.jsonl"
     rig.start("recorder_node", {"record.bag": tmp_path / "bag"})
+    pictures = rig.listen(Image, "image_tracks")
+    rig.start("visualizer_node", {"blur": True, "zones": tmp_path / "zones.yaml"})
     start({"events.file": file, "events.snapshots": tmp_path / "shots", "blur": True})
     wait_until(lambda: rig.node.count_subscribers("events") == 2, 60, "the recorder")
-    time.sleep(0.5)
+    rig.connect(V, listeners=2)
     # The first walker's feet reach the gate at 1 s.
     play(rig, times(0, 1.9))
     wait_until(lambda: len(events) == 2 and file.read_text().count("\n") == 2)
@@ -59,7 +69,7 @@ def test_a_crossing_is_told_within_a_second_everywhere_and_snapshots_hide_heads(
     assert (crossed.event, crossed.name, crossed.direction) == ("crossed", "gate", "in")
     assert seconds_of(crossed) == pytest.approx(EPOCH + 1, abs=0.1)
     play(rig, times(1.9, 2.5))
-    wait_until(lambda: len(events) == 3)
+    wait_until(lambda: len(events) == 3 and pictures and seconds_of(pictures[-1]) > EPOCH + 2)
 
     late = rig.listen(CountArray, "counts", LATCHED)
     counts = wait_until(lambda: late)[-1].counts
@@ -70,15 +80,12 @@ def test_a_crossing_is_told_within_a_second_everywhere_and_snapshots_hide_heads(
     assert told == [each.event for each in events] == ["entered", "crossed", "loitering"]
     assert Bag(tmp_path / "bag", Notices()).counts[f"{rig.namespace}/events"] == 3
 
-    # The last snapshot marks the second walker, so the first one's head has nothing drawn on it.
     at = seconds_of(events[2]) - EPOCH
-    x, y, width, _ = STROLL.truth(at)[0].astype(int)
-    head = np.s_[y - 3 : y + 12, x - 3 : x + width]
-    before, after = (
-        np.abs(np.diff(image[head].astype(int), axis=0)).max()
-        for image in (STROLL.visible(at), cv2.imread(events[2].snapshot))
-    )
-    assert after < before / 2
+    assert head_contrast(cv2.imread(events[2].snapshot), at) < head_contrast(STROLL.visible(at), at) / 2
+    at, picture = seconds_of(pictures[-1]) - EPOCH, decode_message(pictures[-1])
+    assert head_contrast(picture, at) < head_contrast(STROLL.visible(at), at) / 2
+    blue, _, red = picture[130:230, 63].mean(axis=0)
+    assert red > blue + 50
 
 
 @needs_broker

@@ -23,7 +23,9 @@ _INFRARED = re.compile(r"infrared|(^|[/_])ir($|[/_])", re.IGNORECASE)
 _NEAR_INFRARED = re.compile(
     r"(^|[/_])(nir|infra\d?|ir\d|(left|right)_ir|ir_(left|right))($|[/_])|near_?i", re.IGNORECASE
 )
-_DERIVED = re.compile(r"depth|disparity|confidence|image_registered|image_tracks", re.IGNORECASE)
+_DEPTH = re.compile(r"depth(?!_?cam|ai|_?sensor)", re.IGNORECASE)
+"""A device that is called depth_camera publishes colour too."""
+_DERIVED = re.compile(_DEPTH.pattern + r"|disparity|confidence|image_registered|image_tracks", re.IGNORECASE)
 _TRANSPORT = re.compile(r"/(compressed|compressedDepth|ffmpeg|foxglove)$")
 
 
@@ -71,15 +73,18 @@ class Topics:
         if re.search("disparity|confidence", topic) or (message := self.first(topic)) is None:
             return False
         form = str(getattr(message, "encoding", None) or getattr(message, "format", ""))
-        if "depth" in (topic + form).lower():
+        if _DEPTH.search(topic) or "depth" in form.lower():
             return not re.match(r"(rgb|bgr|mono)a?8|8U", form)
         others = [each for each in self.of(*CAMERA_TYPES) if _TRANSPORT.sub("", each) != _TRANSPORT.sub("", topic)]
         says_camera = any(name.search(topic) for name in (_THERMAL, _INFRARED, _NEAR_INFRARED))
-        if says_camera or not re.match("16UC1|32FC1", form, re.IGNORECASE):
+        if says_camera or not re.match("16UC1|32FC1|mono16", form, re.IGNORECASE):
             return False
         # A thermal core's counts have these encodings too, but they have no holes, and a frame of their own.
         image, frame = self._pixels(topic), self.frame_of(topic)
         shares_frame = frame and frame in [self.frame_of(each) for each in others] + self._detected_frames()
+        if form.startswith("mono16"):
+            # Grey cameras use this encoding too, but only depth has holes.
+            return bool(shares_frame and image is not None and 0 < (image == 0).mean() < 1)
         return bool(shares_frame or (others and image is not None and not looks_thermal(image)))
 
     def _detected_frames(self) -> list[str]:
@@ -136,8 +141,12 @@ class Topics:
         return offered[0]
 
     def info_beside(self, topic: str) -> str:
+        """Or, for a lone camera, the one that has its frame."""
         beside = _TRANSPORT.sub("", topic).rpartition("/")[0] + "/camera_info"
-        return beside if beside in self.of(CAMERA_INFO) else ""
+        if beside in (infos := self.of(CAMERA_INFO)):
+            return beside
+        in_frame = [each for each in infos if self.frame_of(each) == self.frame_of(topic) != ""]
+        return in_frame[0] if len(in_frame) == 1 and len(self.pictures) == 1 else ""
 
     def info_in_frame(self, frame: str) -> str:
         infos = self.of(CAMERA_INFO)
