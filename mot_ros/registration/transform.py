@@ -117,18 +117,16 @@ class Warp:
 
     def __init__(self, registration: Registration) -> None:
         self.registration = registration
-        self._matrix, self._size = registration.thermal_to_visible, registration.visible_size
-        self._is_affine = not self._matrix[2, :2].any()
-        self._is_identity = self._size == registration.thermal_size and np.allclose(self._matrix, np.eye(3))
+        matrix, self._size = registration.thermal_to_visible, registration.visible_size
+        self._is_identity = self._size == registration.thermal_size and np.allclose(matrix, np.eye(3))
+        # With fixed maps, a homography costs no more than an affine warp.
+        self._maps = cv2.initUndistortRectifyMap(np.eye(3), np.zeros(4), matrix, np.eye(3), self._size, cv2.CV_16SC2)
         whole = np.full(registration.thermal_size[::-1], 255, np.uint8)
-        seen = cv2.warpPerspective(whole, self._matrix, self._size, flags=cv2.INTER_NEAREST)
+        seen = cv2.warpPerspective(whole, matrix, self._size, flags=cv2.INTER_NEAREST)
         self.coverage: Array | None = None if seen.all() else seen
 
     def __call__(self, thermal: Array) -> Array:
         """Beyond `coverage` the edge is repeated, so that no false contour appears there."""
         if self._is_identity and size_of(thermal) == self._size:
             return thermal
-        if self._is_affine:
-            matrix = self._matrix[:2] / self._matrix[2, 2]
-            return cv2.warpAffine(thermal, matrix, self._size, borderMode=cv2.BORDER_REPLICATE)
-        return cv2.warpPerspective(thermal, self._matrix, self._size, borderMode=cv2.BORDER_REPLICATE)
+        return cv2.remap(thermal, *self._maps, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)

@@ -60,7 +60,7 @@ def test_a_crossing_is_told_within_a_second_everywhere_and_pictures_hide_heads(r
     pictures = rig.listen(Image, "image_tracks")
     rig.start("visualizer_node", {"blur": True, "zones": tmp_path / "zones.yaml"})
     start({"events.file": file, "events.snapshots": tmp_path / "shots", "blur": True})
-    wait_until(lambda: rig.node.count_subscribers("events") == 2, 60, "the recorder")
+    wait_until(lambda: rig.node.count_subscribers("events") == 3, 60, "the recorder and the visualizer")
     rig.connect(V, listeners=2)
     # The first walker's feet reach the gate at 1 s.
     play(rig, times(0, 1.9))

@@ -87,6 +87,7 @@ def test_the_recorder_leaves_a_whole_bag_and_video(rig, clip, tmp_path):
     recorder.terminate()
     assert recorder.wait(2) == 0
     with AnyReader([tmp_path / "bag"]) as reader:
-        assert live(reader.deserialize(data, each.msgtype) for each, _, data in reader.messages()) == live(rig.tracks)
+        records = reader.messages([each for each in reader.connections if each.topic.endswith("/tracks")])
+        assert live(reader.deserialize(data, each.msgtype) for each, _, data in records) == live(rig.tracks)
     video = cv2.VideoCapture(str(tmp_path / "out.mp4"))
     assert video.get(cv2.CAP_PROP_FRAME_COUNT) == 30 and np.std(video.read()[1]) > 5

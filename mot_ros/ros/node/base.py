@@ -141,6 +141,8 @@ class ManagedNode(LifecycleNode):
         self.started = True
 
     def _on_compile(self) -> None:
+        if self.finished:
+            return
         since, self._compiled_at = time.monotonic() - self._compiled_at, time.monotonic()
         if since > _COMPILING_SECONDS:
             log.info(self, "compiling for this machine: it can take a minute, and later starts reuse the result")
@@ -158,6 +160,7 @@ class ManagedNode(LifecycleNode):
             self.deactivate()
 
     def destroy_node(self) -> None:
+        self.finished = True
         # rclpy leaves the state machine, which keeps the node alive.
         self._state_machine.destroy_when_not_in_use()
         super().destroy_node()
