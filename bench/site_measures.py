@@ -8,9 +8,9 @@ import itertools
 
 import numpy as np
 import yaml
-from measures import DATA
+from measures import DATA, quiet
 
-from mot_ros import open_input
+from mot_ros import Settings, open_input
 from mot_ros.cli.main import main
 from mot_ros.core.atomic import Outputs
 from mot_ros.evaluation.floor import PLACE, score_floor
@@ -18,8 +18,12 @@ from mot_ros.evaluation.tracking import overlapping_pairs
 from mot_ros.io import mot
 from mot_ros.io.inputs.calibration import read_calibration
 from mot_ros.io.outputs.video import open_video
+from mot_ros.people.fusion.floor import Floor
+from mot_ros.scene.site import turning_robot
+from mot_ros.site import offline
 from mot_ros.site.calibration_file import calibration_text
 from mot_ros.site.file import read_area, read_site
+from mot_ros.site.generated import open_scene
 
 SITES, PETS = DATA / "sites", DATA / "mot" / "PETS09-S2L1"
 PETS_RATE = 7
@@ -108,3 +112,14 @@ def calibration_errors(points, output, *flags):
     boxes, ours = mot.read_rows(PETS / "gt" / "gt.txt")[:, mot.BOX], read_calibration(output)
     feet, theirs = boxes[:, :2] + boxes[:, 2:] * (0.5, 1), read_calibration(PETS / "View_001.xml")
     return np.linalg.norm(ours.to_ground(feet) - theirs.to_ground(feet), axis=1), ours
+
+
+def target_through_a_turn(seed, images=True):
+    """The ids that the robot's two cameras give to whoever starts ahead of it, and the share of frames with one."""
+    scene, floor, ids = turning_robot(seed), Floor(notices=quiet()), []
+    _, feeds = open_scene(scene, Settings(), images)
+    for frame in offline.run(feeds, floor, quiet()):
+        place = scene.cameras["front"].walkers[1].position(frame.time)
+        near = [each.id for each in frame.tracks if np.linalg.norm(each.location.position - place) < 1]
+        ids.append(near[0] if near else 0)
+    return [identity for identity, _ in itertools.groupby(ids) if identity], np.mean(np.array(ids) != 0)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import functools
 import importlib
 import os
 import signal
@@ -196,6 +197,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         options = build_parser().parse_args(_join_negative_boxes(sys.argv[1:] if arguments is None else arguments))
         module = {"eval": "evaluate"}.get(options.command, options.command.replace("-", "_"))
         command = importlib.import_module(f"mot_ros.cli.{module}")
+        if sys.stderr.isatty() and "numba" in sys.modules:
+            _tell_of_compiling()
         end_start_up()
         command.run(options)
     except InputError as error:
@@ -214,6 +217,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     finally:
         signal.signal(signal.SIGTERM, previous)
     return 0
+
+
+def _tell_of_compiling() -> None:
+    from mot_ros.core.jit import on_compile
+
+    notice = "mot-ros: compiling for this machine, once: it can take a minute"
+    on_compile(functools.cache(lambda: print(notice, file=sys.stderr)))
 
 
 def _join_negative_boxes(arguments: Sequence[str]) -> list[str]:
