@@ -1,6 +1,7 @@
 """Several cameras on one floor: accuracy, handing over, calibration and the cost of a step."""
 
 import dataclasses
+import itertools
 import time
 
 import numpy as np
@@ -49,7 +50,7 @@ def handover():
 
     rows = [row("PETS09-S2L1, cut in two", (1, 1, 1)), row("That, with one half darker and bluer", TINT)]
     turns = [target_through_a_turn(seed)[0] for seed in range(5)]
-    kept = sum(one == other for ids in turns for one, other in zip(ids[:-1], ids[1:]))
+    kept = sum(one == other for ids in turns for one, other in itertools.pairwise(ids))
     rows.append(("A robot's full turn, five scenes", sum(len(ids) - 1 for ids in turns), kept))
     table("Handing over", ["Case", "Crossings of a gap", "Kept their id"], rows)
 

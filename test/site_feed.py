@@ -5,11 +5,13 @@ import functools
 import heapq
 
 import numpy as np
+import yaml
 from scipy.spatial.transform import Rotation
 
 from mot_ros.people.fusion.floor import Floor
 from mot_ros.people.observations import Observations
 from mot_ros.scene.site import room
+from mot_ros.site.calibration_file import calibration_text
 from mot_ros.site.file import Site, SiteCamera
 from mot_ros.site.live import Arrival, LiveSite
 from support import Heard
@@ -32,6 +34,14 @@ def observed(name, index, turned=0.0):
         turn = Rotation.from_euler("z", turned, degrees=True).as_matrix()
         camera = dataclasses.replace(camera, rotation=camera.rotation @ turn)
     return Observations(index / RATE, camera.size, [], found, camera)
+
+
+def write_live_site(folder, **cameras):
+    for name in cameras:
+        (folder / f"{name}.yaml").write_text(calibration_text(CAMERAS[name]))
+    entries = {name: {"calibration": f"{name}.yaml", **own} for name, own in cameras.items()}
+    (folder / "site.yaml").write_text(yaml.safe_dump({"area": ROOM.area.tolist(), "cameras": entries}))
+    return folder / "site.yaml"
 
 
 def ids_of(places, time, reach=0.6):
@@ -57,7 +67,7 @@ class Simulation:
     """`fault(name, time)` gives a `Sent`, or None for a frame that never comes."""
 
     def __init__(self, fault=lambda name, time: Sent(), names=tuple(CAMERAS), epoch=EPOCH):
-        self.heard, self.steps, self.waits = Heard(), [], []
+        self.heard, self.steps = Heard(), []
         site = Site("map", ROOM.area, [SiteCamera(name) for name in names])
         self.live = live = LiveSite(site, Floor(area=ROOM.area, notices=self.heard), self.heard, 0.05, 0.0)
         coming = [
@@ -75,7 +85,7 @@ class Simulation:
             if live.due_in(now) <= 0 and (step := live.step(now)):
                 self.steps.append((now, step))
             if now % 0.5 < 0.004:
-                self.states = live.report(now)
+                live.report(now)
 
     def ids(self, since=1.5):
         """Every way in which the walkers were named from then on, and the most people in one step."""

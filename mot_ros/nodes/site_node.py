@@ -62,6 +62,7 @@ class SiteNode(ManagedNode):
         site = read_site(settings.site.file, self.notices) if changed is None else self._live.site
         rules = read_rules(settings.zones)
         self._events.configure(settings)
+        self._people.configure(settings.geometry.person_frames)
         if changed is None:
             warm_up()
             share_cores()

@@ -1,5 +1,6 @@
-"""Camera, tracker and visualizer on three hosts: network namespaces that reach each other and nothing else."""
+"""Our nodes on three hosts: network namespaces that reach each other and nothing else."""
 
+import json
 import os
 import shutil
 import subprocess
@@ -10,6 +11,7 @@ from pathlib import Path
 import pytest
 from ament_index_python.packages import get_package_share_directory
 from harness import shared_memory_of, wait_until
+from site_feed import PEOPLE, write_live_site
 
 from mot_ros.ros.launching import process
 
@@ -20,6 +22,31 @@ from sensor_msgs.msg import Image
 rclpy.init()
 node = rclpy.create_node("watcher")
 node.create_subscription(Image, "image_tracks", lambda _: print(".", end="", flush=True), 5, raw=True)
+rclpy.spin(node)
+"""
+SITE_WATCHER = """
+import itertools, json, sys
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from vision_msgs.msg import Detection2DArray
+from mot_ros.msg import TrackArray
+from mot_ros.ros.conversions import found_message
+from std_msgs.msg import Header
+sys.path.append(sys.argv[1])
+from site_feed import RATE, detections
+rclpy.init()
+node, state, count = rclpy.create_node("watcher"), {}, itertools.count()
+cameras = {name: node.create_publisher(Detection2DArray, f"{name}/detections", 10) for name in ("cam1", "cam2")}
+def send():
+    header, index = Header(stamp=node.get_clock().now().to_msg()), 20 + abs(next(count) % 8 - 4)
+    for name, publisher in cameras.items():
+        publisher.publish(found_message(detections(name, index), header))
+def hear(message):
+    if message.status[0].name == "/site_node":
+        print(json.dumps(state | {each.key: each.value for each in message.status[0].values}), flush=True)
+node.create_timer(2 / RATE, send)
+node.create_subscription(TrackArray, "tracks", lambda it: state.update(ids=sorted(each.id for each in it.tracks)), 5)
+node.create_subscription(DiagnosticArray, "/diagnostics", hear, 20)
 rclpy.spin(node)
 """
 
@@ -100,3 +127,27 @@ def test_three_hosts_recover_from_a_dropped_link_and_a_killed_node(start_on, tmp
     tracker = start_tracker()
     flows()
     assert [each.poll() for each in (player, tracker, viewer)] == [None] * 3
+
+
+def test_a_site_keeps_its_ids_while_a_cameras_host_is_cut_off(start_on, tmp_path):
+    path, states = write_live_site(tmp_path, cam1={}, cam2={}), tmp_path / "states"
+    for host, name in zip(HOSTS, ("cam1", "cam2")):
+        parameters = {"detector": "topic", "geometry.calibration": tmp_path / f"{name}.yaml"}
+        start_on(host, process.node_command("tracker_node", parameters, f"/{name}"))
+    start_on("viewer", process.node_command("site_node", {"site.file": path}))
+    with open(states, "w") as output:
+        start_on("viewer", [sys.executable, "-c", SITE_WATCHER, Path(__file__).parent.parent], stdout=output)
+
+    def ids_once(second):
+        def latest():
+            state = json.loads(([*states.read_text().split("\n")[:-1]] or ["{}"])[-1])
+            is_so = (state.get("camera cam1"), state.get("camera cam2")) == ("live", second)
+            return is_so and len(state.get("ids", ())) == PEOPLE and state["ids"]
+
+        return wait_until(latest, 300, f"the second camera to be {second}")
+
+    ids = ids_once("live")
+    ip("switch", "link set tracker nomaster")
+    assert ids_once("stopped") == ids
+    ip("switch", "link set tracker master bridge0")
+    assert ids_once("live") == ids

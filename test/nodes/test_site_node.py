@@ -10,7 +10,7 @@ import yaml
 from geometry_msgs.msg import PoseArray, PoseStamped
 from harness import header, seconds_of, wait_until
 from sensor_msgs.msg import PointCloud2
-from site_feed import CAMERAS, PEOPLE, RATE, ROOM, ids_of, observed
+from site_feed import CAMERAS, PEOPLE, RATE, ROOM, ids_of, observed, write_live_site
 from vision_msgs.msg import Detection3DArray
 
 from mot_ros.core.errors import InputError
@@ -19,16 +19,7 @@ from mot_ros.msg import Event, Observations
 from mot_ros.ros.launching import process
 from mot_ros.ros.launching.site import ARGUMENTS, SitePlan
 from mot_ros.ros.outputs.observations import observations_from, observations_message
-from mot_ros.site.calibration_file import calibration_text
 from mot_ros.srv import Follow
-
-
-def site_file(folder, **cameras):
-    for name in cameras:
-        (folder / f"{name}.yaml").write_text(calibration_text(CAMERAS[name]))
-    entries = {name: {"calibration": f"{name}.yaml", **own} for name, own in cameras.items()}
-    (folder / "site.yaml").write_text(yaml.safe_dump({"area": ROOM.area.tolist(), "cameras": entries}))
-    return folder / "site.yaml"
 
 
 def planned(path, settings=None, **given):
@@ -42,7 +33,7 @@ def places_in(message):
 
 def test_the_launch_gives_each_camera_its_nodes_and_the_site_the_rest(tmp_path):
     thermal = {"visible_topic": "/a/image", "thermal_topic": "/a/heat", "tracker": "sift"}
-    path = site_file(tmp_path, cam1=thermal, cam2={"input": "rtsp://localhost/door"})
+    path = write_live_site(tmp_path, cam1=thermal, cam2={"input": "rtsp://localhost/door"})
     nodes = planned(path, {"seed": "3", "events.file": "e.jsonl"}, zones="z.yaml", follow="nearest", tracker="sparse")
     own = {"cam1": "tracker registration visualizer", "cam2": "tracker visualizer player", "": "site visualizer"}
     assert nodes.keys() == {os.path.join(name, f"{each}_node") for name in own for each in own[name].split()}
@@ -56,7 +47,7 @@ def test_the_launch_gives_each_camera_its_nodes_and_the_site_the_rest(tmp_path):
     with pytest.raises(InputError, match="no camera 'cam9'"):
         planned(path, cameras="cam9")
     with pytest.raises(InputError, match="camera 'cam1': it has a recording and no topic"):
-        planned(site_file(tmp_path, cam1={"input": "door.mp4"}))
+        planned(write_live_site(tmp_path, cam1={"input": "door.mp4"}))
 
 
 def test_observations_survive_their_message():
@@ -74,7 +65,7 @@ def test_observations_survive_their_message():
 def test_a_site_follows_and_counts_while_a_camera_stops_and_restarts(rig, tmp_path):
     line = {"from": [0, -6], "to": [0, 6], "inside": [1, 0]}
     (tmp_path / "zones.yaml").write_text(yaml.safe_dump({"units": "metres", "lines": {"middle": line}}))
-    path = site_file(tmp_path, **{name: {} for name in CAMERAS})
+    path = write_live_site(tmp_path, **{name: {} for name in CAMERAS})
     rig.start("site_node", {"site.file": path, "zones": tmp_path / "zones.yaml"})
     kinds = {"people": PoseArray, "obstacles": PointCloud2, "tracks_3d": Detection3DArray, "target": PoseStamped}
     heard = {topic: rig.listen(kind, topic) for topic, kind in (kinds | {"events": Event}).items()}
@@ -105,6 +96,6 @@ def test_a_site_follows_and_counts_while_a_camera_stops_and_restarts(rig, tmp_pa
 
 
 def test_a_site_file_that_is_wrong_ends_the_node_with_its_cause(tmp_path):
-    command = process.node_command("site_node", {"site.file": site_file(tmp_path, cam1={"fsp": 3})})
+    command = process.node_command("site_node", {"site.file": write_live_site(tmp_path, cam1={"fsp": 3})})
     ended = subprocess.run(command, capture_output=True, text=True, timeout=120, check=False)
     assert ended.returncode == 2 and "camera 'cam1': unknown key 'fsp'" in ended.stderr

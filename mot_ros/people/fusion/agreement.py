@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from mot_ros.core.jit import kernel
 from mot_ros.core.types import Array
 from mot_ros.people.fusion.visibility import UNTRIED
 
@@ -17,7 +18,7 @@ _IN_THE_CLEAR = 0.55
 """The least chance of a detection at which a miss counts."""
 _STRAY_METRES, _STRAY_SHARE = 2.0, 0.2
 """A box that is nobody's is taken for a missed person's, within this distance plus this share of their range."""
-DISTRUSTED, _TRUSTED_AGAIN = 0.4, 0.15
+DISTRUSTED, _TRUSTED_AGAIN = 0.5, 0.2
 """Of `Agreement.misplaced`."""
 _DOUBTFUL, JOLTED = 0.35, 0.55
 """Of `Agreement.just_now`. It takes two people to pass the second."""
@@ -52,19 +53,30 @@ class Agreement:
     def observe(
         self, places: Array, weights: Array, chances: Array, found: Array, strays: Array, seconds: float
     ) -> None:
-        """Of the people whom other cameras hold. `places` and `strays`, the spare boxes, are relative to the camera."""
-        clear, misplaced = chances > _IN_THE_CLEAR, 0.0
-        if len(strays) and (missed := clear & ~found).any():
-            apart = np.linalg.norm(places[missed, None] - strays, axis=2).min(axis=1)
-            near = apart < _STRAY_METRES + _STRAY_SHARE * np.linalg.norm(places[missed], axis=1)
-            # Where it has found people before, there is no wall.
-            misplaced = min(float(weights[missed] @ (near | (chances[missed] > UNTRIED + 0.02))), len(strays))
-        kept = math.exp(-seconds / _SECONDS) if clear.any() else 1.0
-        agreed = float(weights @ (clear & found))
-        self._found, self._misplaced = (
-            kept * self._found + seconds * agreed,
-            kept * self._misplaced + seconds * misplaced,
-        )
+        """People whom no other camera holds have no weight. `places` and `strays` are relative to the camera."""
+        agreed, misplaced, tested = _tally(places, weights, np.array(chances), found, strays, UNTRIED)
+        kept = math.exp(-seconds / _SECONDS) if tested else 1.0
+        self._found = kept * self._found + seconds * agreed
+        self._misplaced = kept * self._misplaced + seconds * misplaced
         self.just_now = misplaced / (misplaced + agreed + 1)
         self.disagrees &= self.misplaced > _TRUSTED_AGAIN
         self.jolted &= self.doubtful
+
+
+@kernel
+def _tally(
+    places: Array, weights: Array, chances: Array, found: Array, strays: Array, untried: float
+) -> tuple[float, float, bool]:
+    """The weight of those who were found and of those who were put elsewhere, and whether anyone was in the clear."""
+    agreed, misplaced, tested = 0.0, 0.0, False
+    for person in range(len(places)):
+        if weights[person] > 0 and chances[person] > _IN_THE_CLEAR:
+            x, y = places[person]
+            # Where it has found people before, there is no wall.
+            elsewhere, reach = chances[person] > untried + 0.02, _STRAY_METRES + _STRAY_SHARE * math.hypot(x, y)
+            for stray in strays:
+                elsewhere |= math.hypot(stray[0] - x, stray[1] - y) < reach
+            agreed += weights[person] * found[person]
+            misplaced += weights[person] * (elsewhere and not found[person])
+            tested = True
+    return agreed, min(misplaced, len(strays)), tested

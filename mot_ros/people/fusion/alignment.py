@@ -46,7 +46,9 @@ class Alignment:
         self._count = kept * self._count + weight * len(boxes)
         _accumulate(boxes, states, camera, self._errors, kept, weight, self._normal, self._target)
         trust = _MOST_SAY / (self._count + _MOST_SAY)
-        self._errors = np.linalg.solve(trust * self._normal + _RIDGE, trust * self._target)
+        self._errors = cv2.solve(trust * self._normal + _RIDGE, trust * self._target, flags=cv2.DECOMP_CHOLESKY)[1][
+            :, 0
+        ]
         self.turn = cv2.Rodrigues(self._errors[_TURN])[0]
 
 

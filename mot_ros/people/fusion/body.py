@@ -49,15 +49,23 @@ def measure(camera: CameraModel, boxes: Array, stature: float, delay: float = 0.
     return _rows(rays.reshape(-1, 4, 2, 3), cut, position, stature, delay, _DEVIATIONS, angle_error)
 
 
+@kernel
 def places(boxes: Array, anyone: Array) -> Array:
     """Where someone would stand to give each box. `anyone` is a belief, of which only the size is used."""
-    rows = boxes[:, :PRIOR]
-    variances = rows[..., VARIANCE] + rows[..., STATURE:STATE] ** 2 @ anyone.diagonal()[STATURE:]
-    # A border that cuts a box is a poor guess at its edge, but for someone very near there is no other.
-    weighted = rows[..., :2] / np.where(rows[..., VARIANCE] > 0, variances, 25.0)[..., None]
-    values = rows[..., VALUE] - rows[..., :STATE] @ anyone[STATE]
-    normal = weighted.transpose(0, 2, 1) @ rows[..., :2] + 1e-12 * np.eye(2)
-    return np.linalg.solve(normal, weighted.transpose(0, 2, 1) @ values[..., None])[..., 0]
+    found = np.zeros((len(boxes), 2))
+    for box in range(len(boxes)):
+        xx, xy, yy, x, y = 1e-12, 0.0, 1e-12, 0.0, 0.0
+        for row in boxes[box, :PRIOR]:
+            variance, value = row[VARIANCE], row[VALUE]
+            for i in (STATURE, WIDTH):
+                variance, value = variance + row[i] ** 2 * anyone[i, i], value - row[i] * anyone[STATE, i]
+            # A border that cuts a box is a poor guess at its edge, but for someone very near there is no other.
+            weight = 1 / variance if row[VARIANCE] > 0 else 0.04
+            xx, xy, yy = xx + weight * row[X] ** 2, xy + weight * row[X] * row[Y], yy + weight * row[Y] ** 2
+            x, y = x + weight * row[X] * value, y + weight * row[Y] * value
+        determinant = max(xx * yy - xy * xy, 1e-24)
+        found[box, 0], found[box, 1] = (yy * x - xy * y) / determinant, (xx * y - xy * x) / determinant
+    return found
 
 
 @kernel

@@ -18,7 +18,7 @@ from mot_ros.people.fusion.body import STATE, STATURE, WIDTH
 from mot_ros.people.fusion.handover import Handover
 from mot_ros.people.fusion.likelihood import NONE
 from mot_ros.people.fusion.person import SitePerson
-from mot_ros.people.fusion.source import Run, Source
+from mot_ros.people.fusion.source import Everyone, Run, Source
 from mot_ros.people.observations import Observations
 
 _AGILITY, _STEADY_SECONDS = 0.3, 4.0
@@ -43,7 +43,6 @@ _OUT_OF_VIEW_SECONDS = 0.4
 """After this long outside every picture, only the handover can bring someone back, as it also asks their appearance."""
 _COME_METRES, _LEFT_METRES = 1.5, 2.5
 """Someone gets an id when they are this near the area, and has left the site when they are this far beyond it."""
-_SURE_SCORE = 0.5
 _TURNED_DEGREES, _LATE_SECONDS = 2.0, 0.15
 _NO_BOX, _NO_MOTION, _NO_COVARIANCE = np.zeros(4), np.zeros(2), np.zeros((4, 4))
 
@@ -123,7 +122,7 @@ class Floor:
             self._correct(trusted)
         for run in runs:
             if not run.source.agreement.trusted:
-                self._compare(run, self._associate([run])[0].groups[: len(self._people), 0], None)
+                self._try_out(run)
         self._judge(runs)
         for source in sources:
             source.pass_on_views()
@@ -169,44 +168,27 @@ class Floor:
         body.allow_for_posture(self._beliefs, found.groups, np.concatenate([run.boxes for run in runs]), weight)
         groups = np.where(found.groups == NONE, NONE, found.groups - starts[:-1])
         for row in np.flatnonzero(found.sight[:, :, 1].max(axis=1) > 0.1).tolist():
-            self._people[row].in_view = self.stamp
+            self._people[row].in_view = now
+        for row in np.flatnonzero((groups != NONE).any(axis=1)).tolist():
+            self._people[row].detected(now, beliefs[row].copy())
         for column, run in enumerate(runs):
-            self._note(run, groups[:, column], beliefs)
+            run.source.note(run, self._people, groups[:, column], now)
+        everyone = self._everyone()
         for column, run in enumerate(runs):
-            self._compare(run, groups[:, column], found.sight[:, column])
+            chosen = groups[:, column]
+            run.source.compare(run, everyone, chosen, chosen != NONE, found.sight[:, column])
 
-    def _note(self, run: Run, chosen: Array, beliefs: Array) -> None:
-        """Tell each person and each tracklet what became of the run's boxes."""
-        name, bonds = run.source.name, run.source.bonds
-        for tracklet in run.tracklets:
-            bonds.pop(tracklet or 0, None)
-        for row, (person, box) in enumerate(zip(self._people, chosen.tolist())):
-            if box == NONE:
-                person.cameras.pop(name, None)
-                continue
-            person.detected(self.stamp, beliefs[row].copy(), name)
-            person.label = run.found.labels[box] or person.label
-            if tracklet := run.tracklets[box]:
-                bonds[tracklet] = person
+    def _try_out(self, run: Run) -> None:
+        """See whether a camera that is left out would agree again."""
+        chosen, everyone = self._associate([run])[0].groups[: len(self._people), 0], self._everyone()
+        held = np.array([run.source.name in each.cameras for each in self._people], bool)
+        run.source.compare(run, everyone, chosen, held, run.source.visibility.of(everyone.states, expit(self._odds)))
 
-    def _compare(self, run: Run, chosen: Array, sight: Array | None) -> None:
-        """Learn where the camera sees, how it is aimed and whether it agrees, from the people that are certain."""
-        source, states = run.source, np.ascontiguousarray(self._beliefs[:, STATE])
-        sight = source.visibility.of(states, expit(self._odds)) if sight is None else sight
-        rows = np.flatnonzero((self._odds > _SURE) & (sight[:, 1] > 0))
-        if source.agreement.trusted:
-            source.visibility.learn(states[rows], chosen[rows] != NONE, sight[rows, 1], run.seconds)
-        people = [self._people[row] for row in rows.tolist()]
-        shared = [bool(each.id) and len(each.cameras) > (source.name in each.cameras) for each in people]
-        rows, weights = rows[shared], np.array([1.0 if each.corroborated else 0.5 for each in people])[shared]
-        found, spare = chosen[rows] != NONE, run.found.scores >= _SURE_SCORE
-        spare[chosen[rows[found]]] = False
-        assert run.camera.position is not None
-        origin = run.camera.position[:2]
-        strays = body.places(run.boxes[spare], self._anyone) - origin if not found.all() else np.zeros((0, 2))
-        source.agreement.observe(states[rows, :2] - origin, weights, sight[rows, 0], found, strays, run.seconds)
-        if source.agreement.trusted and found.any():
-            source.alignment.learn(run.boxes[chosen[rows[found]]], states[rows[found]], run.camera.position, run.weight)
+    def _everyone(self) -> Everyone:
+        facts = [(each.id, len(each.cameras), each.corroborated) for each in self._people]
+        ids, holders, corroborated = np.array(facts, int).reshape(-1, 3).T
+        states, weights = np.ascontiguousarray(self._beliefs[:, STATE]), np.maximum(0.5 * (ids != 0), corroborated)
+        return Everyone(states, self._odds > _SURE, holders, weights, self._anyone)
 
     def _judge(self, runs: list[Run]) -> None:
         """Only the worst camera is left out at a time, as it also makes the others look wrong."""

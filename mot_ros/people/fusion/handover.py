@@ -72,7 +72,7 @@ class Handover:
         if all(each.seen < stamp for each in new):
             return []
         known = self._absent + [each for each in people if each.id and not each.cameras]
-        chances, replaced = _chances(self._odds(new, known)), []
+        chances, replaced = chances_of(self._odds(new, known)), []
         for person, row in zip(new, chances):
             # At first neither their course nor their clothes are known well.
             best, early = row.max(initial=0.0), stamp - person.born < SETTLING_SECONDS
@@ -126,7 +126,7 @@ class Handover:
             self._absent.remove(known)
 
 
-def _chances(odds: Array) -> Array:
+def chances_of(odds: Array) -> Array:
     """Of each pair, given that nobody is two people: belief propagation, as in Williams and Lau (2014)."""
     weights = np.exp(odds)
     claims = weights

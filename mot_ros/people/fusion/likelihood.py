@@ -17,6 +17,8 @@ from mot_ros.people.fusion.body import BOND, BREADTH, FEET, GAIN, MIDDLE, OWNER,
 NONE = -1
 _GATE = 16.0
 """A squared Mahalanobis distance."""
+_MISFIT = 0.7
+"""In metres: no box is this much wider or narrower than its person."""
 _LEAST_CHANCE = 0.02
 """Of a detection: an estimate may lie just outside a picture that its person is in."""
 
@@ -93,15 +95,27 @@ def _is_near(belief: Array, boxes: Array, box: int) -> bool:
 
 
 @kernel
+def _any_within_reach(belief: Array, boxes: Array, first: int, end: int) -> bool:
+    """A box far too large or too small for that distance is someone else's, which spares most people most cameras."""
+    for box in range(first, end):
+        residual = boxes[box, BREADTH, VALUE]
+        for i in range(STATE):
+            residual -= boxes[box, BREADTH, i] * belief[STATE, i]
+        if (boxes[box, BREADTH, VARIANCE] == 0 or abs(residual) < _MISFIT) and _is_near(belief, boxes, box):
+            return True
+    return False
+
+
+@kernel
 def _explain(belief: Array, person: int, group: Array, boxes: Array, sight: Array) -> float:
     """Update `belief` with a group, and return the evidence that someone is there."""
-    evidence = 0.0
+    evidence, missed = 0.0, 1.0
     for frame in range(len(group)):
         if group[frame] != NONE:
             evidence += _absorb(belief, person, boxes[group[frame]], sight[frame, 0], sight[frame, 2])
-        elif sight[frame, 0] > 0:
-            evidence += math.log(1 - sight[frame, 0])
-    return evidence
+        else:
+            missed *= 1 - sight[frame, 0]
+    return evidence + math.log(missed)
 
 
 @kernel
@@ -159,6 +173,8 @@ def deal_boxes(priors: Array, odds: Array, groups: Array, boxes: Array, starts: 
         people, first = [each for each in range(len(priors)) if sight[each, frame, 1] > 0], starts[frame]
         scores = np.zeros((len(people), starts[frame + 1] - first))
         for row, person in enumerate(people):
+            if not _any_within_reach(priors[person], boxes, first, starts[frame + 1]):
+                continue
             _copy(priors[person], belief)
             chance, hidden = sight[person, frame, 0], sight[person, frame, 2]
             evidence = _explain(belief, person, groups[person], boxes, sight[person])

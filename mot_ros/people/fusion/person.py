@@ -40,8 +40,7 @@ class SitePerson:
         if not self.clothes.unlike:
             self.vouched = self.seen, self.last
 
-    def detected(self, stamp: float, belief: Array, camera: str) -> None:
-        self.seen, self.last, self.cameras[camera] = stamp, belief, stamp
-        self.corroborated |= len(self.cameras) > 1
+    def detected(self, stamp: float, belief: Array) -> None:
+        self.seen, self.last = stamp, belief
         if self.first_at - self.born < SETTLING_SECONDS:
             self.first, self.first_at = belief, stamp

@@ -9,19 +9,22 @@ from typing import NamedTuple
 import numpy as np
 
 from mot_ros.core import boxes
+from mot_ros.core.jit import kernel
 from mot_ros.core.types import Array, Detections, Track, may_be_person
 from mot_ros.geometry.camera import CameraModel
 from mot_ros.people.fusion import body
 from mot_ros.people.fusion.agreement import Agreement
 from mot_ros.people.fusion.alignment import Alignment
+from mot_ros.people.fusion.likelihood import NONE
 from mot_ros.people.fusion.person import SitePerson
 from mot_ros.people.fusion.visibility import Visibility
 from mot_ros.people.observations import Observations
 
-_GAIN, _GAIN_BY_SCORE, _SUREST, _GAIN_BY_OVERLAP = 3.0, 0.7, 4.0, -4.0
+_GAINS, _SUREST = np.array([3.0, 0.7, -4.0]), 0.982
 """How rare a false box is, as a logarithm: at a score of 0.5, for each of the score's logits up to the surest, and for
 its IoU with a better box."""
 _INDEPENDENT_SECONDS = 0.25
+_SURE_SCORE = 0.5
 _SAME_BOX = 0.6
 """The IoU at which a tracklet is on a detection."""
 _LONGEST_DELAY = 1.0
@@ -47,6 +50,19 @@ class Run(NamedTuple):
         return min(self.seconds / _INDEPENDENT_SECONDS, 1.0)
 
 
+class Everyone(NamedTuple):
+    """What a camera is compared with: a row for each person."""
+
+    states: Array
+    certain: Array
+    holders: Array
+    """How many cameras hold them."""
+    weights: Array
+    """1 if two cameras have ever agreed on them, a half if they only have an id, and else 0."""
+    anyone: Array
+    """The belief about a newcomer."""
+
+
 class Source:
     def __init__(self, name: str) -> None:
         self.name, self.visibility, self.alignment, self.agreement = name, Visibility(), Alignment(), Agreement()
@@ -54,6 +70,7 @@ class Source:
         """By tracklet id."""
         self.latest: Observations | None = None
         self._last_run = -math.inf
+        self._held: list[SitePerson] = []
 
     def measure(self, frame: Observations, stamp: float, stature: float) -> Run | None:
         """None where no detector ran, or the frame cannot be used. `stamp` is that of the step."""
@@ -68,11 +85,39 @@ class Source:
         self.visibility.aim(camera)
         rows = body.measure(camera, found.boxes, stature, delay + self.alignment.delay, self.alignment.turn)
         rows[:, : body.BREADTH, body.VALUE] -= self.alignment.offsets
-        scores = found.scores.clip(0.01, 0.999)
-        repeated = (boxes.iou(found.boxes, found.boxes) * (scores > scores[:, None])).max(axis=1, initial=0.0)
-        trust = np.minimum(np.log(scores / (1 - scores)), _SUREST)
-        rows[:, body.PRIOR, body.GAIN] = _GAIN + _GAIN_BY_SCORE * trust + _GAIN_BY_OVERLAP * repeated
+        rows[:, body.PRIOR, body.GAIN] = _gains(np.array(found.scores), boxes.iou(found.boxes, found.boxes), _GAINS)
         return Run(self, camera, found, rows, _tracklets_on(found.boxes, frame), seconds)
+
+    def note(self, run: Run, people: list[SitePerson], chosen: Array, stamp: float) -> None:
+        """Tell each person and each tracklet what became of the run's boxes. `chosen` has each person's."""
+        name, bonds, labels, rows = self.name, self.bonds, run.found.labels, np.flatnonzero(chosen != NONE)
+        for tracklet in run.tracklets if bonds else ():
+            bonds.pop(tracklet or 0, None)
+        for person in self._held:
+            person.cameras.pop(name, None)
+        self._held = [people[row] for row in rows.tolist()]
+        for person, box in zip(self._held, chosen[rows].tolist()):
+            person.cameras[name], person.label = stamp, labels[box] or person.label
+            person.corroborated = person.corroborated or len(person.cameras) > 1
+            if tracklet := run.tracklets[box]:
+                bonds[tracklet] = person
+
+    def compare(self, run: Run, everyone: Everyone, chosen: Array, held: Array, sight: Array) -> None:
+        """Learn where the camera sees, how it is aimed and whether it agrees, from the people that are certain."""
+        assert run.camera.position is not None
+        states, origin, found = everyone.states, run.camera.position[:2], chosen != NONE
+        in_view = everyone.certain & (sight[:, 1] > 0)
+        if self.agreement.trusted:
+            self.visibility.learn(states, found, sight[:, 1] * in_view, run.seconds)
+        shared = in_view & (everyone.holders > held)
+        spare = run.found.scores >= _SURE_SCORE
+        spare[chosen[found & (everyone.weights > 0)]] = False
+        strays = body.places(run.boxes[spare], everyone.anyone) - origin
+        self.agreement.observe(
+            states[:, :2] - origin, everyone.weights * shared, sight[:, 0], found, strays, run.seconds
+        )
+        if self.agreement.trusted and len(rows := np.flatnonzero(shared & found)):
+            self.alignment.learn(run.boxes[chosen[rows]], states[rows], run.camera.position, run.weight)
 
     def pass_on_views(self) -> None:
         """Give each person what their tracklet says of their appearance."""
@@ -87,6 +132,17 @@ class Source:
             if each.reported and (person := self.bonds.get(each.track.id)) and person.id:
                 shown.setdefault(person.id, dataclasses.replace(each.track, id=person.id, location=None))
         return list(shown.values())
+
+
+@kernel
+def _gains(scores: Array, overlaps: Array, weights: Array) -> Array:
+    gains = np.zeros(len(scores))
+    for box in range(len(scores)):
+        score, repeated = min(max(scores[box], 0.01), _SUREST), 0.0
+        for other in range(len(scores)):
+            repeated = max(repeated, overlaps[box, other] * (scores[other] > scores[box]))
+        gains[box] = weights[0] + weights[1] * math.log(score / (1 - score)) + weights[2] * repeated
+    return gains
 
 
 def _tracklets_on(detected: Array, frame: Observations) -> list[int | None]:

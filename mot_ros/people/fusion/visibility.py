@@ -59,7 +59,7 @@ class Visibility:
 
 @kernel
 def _learn(cells: Array, states: Array, detected: Array, chances: Array, seconds: float) -> None:
-    for person in range(len(states)):
+    for person in np.flatnonzero(chances):
         cell = cells[math.floor(states[person, 0]) % _CELLS, math.floor(states[person, 1]) % _CELLS]
         kept = 1 - seconds * chances[person] / _MEMORY
         cell[0] = kept * cell[0] + seconds * detected[person]
