@@ -214,7 +214,8 @@ class Pipeline:
 
     def _detect(self, result: Result, expected: list[Track], camera: CameraModel | None) -> None:
         frame, pair = result.frame, result.pair
-        found = self.detecting.detect(frame, pair.number, pair.lead.stamp_ns, pair.detections, expected)
+        wanted = self.tracker.wants_detector(frame.stamp)
+        found = self.detecting.detect(frame, pair.number, pair.lead.stamp_ns, pair.detections, expected, wanted)
         if found is not None and self.rules.ignore:
             inside = self._ignored(found.boxes, frame, camera)
             found, result.ignored = found.select(~inside), found.boxes[inside]

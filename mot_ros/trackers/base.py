@@ -99,7 +99,8 @@ class Tracker(abc.ABC, Generic[TrackletT]):
             self.context.describer.forget(tracklet.id)
         self.rng, self.tracklets = np.random.default_rng(self.context.seed), []
         self.foreground: Foreground | None = None
-        self._selections: dict[Tracklet, Selection] = {}
+        self._selections: dict[TrackletT, Selection] = {}
+        self._guidance = Guidance()
         self._rules, self._flow = Rules(self.settings), carrier.FlowCarrier()
         self._stamp: float | None = None
         self._tracks: list[Track] = []
@@ -139,6 +140,9 @@ class Tracker(abc.ABC, Generic[TrackletT]):
         if detected is not None:
             for tracklet, index in links.items():
                 self._rules.note_hit(tracklet, detected, index)
+            for each, selection in self._selections.items() if not detected.detections.movers_only else ():
+                others = detected.boxes[detected.strong & (np.arange(len(detected)) != links.get(each, -1))]
+                selection.note_run(detected.boxes[links[each]] if each in links else None, others)
             self._join_gaps(detected, links)
             links |= self._births(detected, links)
             self._learn(detected, links)
@@ -175,17 +179,21 @@ class Tracker(abc.ABC, Generic[TrackletT]):
         starts: dict[Tracklet, Array] = {
             each: each.box for each in active if each.seen and each.is_detectable and not each.is_blob
         }
+        led: dict[Tracklet, Array] = {}
         for tracklet in self.tracklets:
             motion = carrier.camera_motion(frame, tracklet) if self.settings.camera_motion else None
             if motion is not None:
                 tracklet.shift(motion)
-            if selection := self._selections.get(tracklet):
-                selection.step(frame, elapsed, motion)
+            step = self._selections[tracklet].step(frame, elapsed, motion) if tracklet in self._selections else None
+            # A single-object tracker follows a sudden move better than optical flow does.
+            if step is not None and tracklet in starts:
+                led[tracklet] = starts.pop(tracklet) + (*step, 0, 0)
         self._predict(frame, active, elapsed)
+        for each, box in led.items():
+            carrier.bring(each, box, frame.stamp, elapsed)
         if detected is not None:
             self._rules.note_run(detected)
-        has_detections = detected is not None and not detected.detections.movers_only
-        if self.settings.carry and frame.images and not (has_detections and 0 < self._rules.interval < 1.5 * elapsed):
+        if self.settings.carry and frame.images:
             self._flow.carry(frame, starts, elapsed)
 
     def _settle(
@@ -203,7 +211,7 @@ class Tracker(abc.ABC, Generic[TrackletT]):
             match, missed = matches.get(tracklet), tracklet in sought and tracklet not in matches
             selection = self._selections.get(tracklet)
             undetected = not (tracklet.is_detectable and tracklet.seen) or tracklet.detected_at < tracklet.last_checked
-            if selection and selection.tracker and not match and (missed or undetected):
+            if selection and selection.tracker and (selection.is_alone or (not match and (missed or undetected))):
                 match = self._hold(frame, tracklet, selection)
                 missed = not match
             self._correct(frame, tracklet, match, elapsed)
@@ -287,7 +295,7 @@ class Tracker(abc.ABC, Generic[TrackletT]):
             else:
                 tracklet = self._add(frame, box)
                 self._learn(DetectionSet(frame, Detections(box[None]), self.settings), {tracklet: 0})
-            placed[tracklet], self._selections[tracklet] = key, Selection(tracklet, self._single_object_tracker)
+            placed[tracklet], self._selections[tracklet] = key, Selection(tracklet, self._single_object_tracker, True)
         return placed
 
     def _single_object_tracker(self, frame: Frame, box: Array) -> SingleObjectTracker:
@@ -306,7 +314,7 @@ class Tracker(abc.ABC, Generic[TrackletT]):
                 selection.confirm(frame, detected.boxes[indices[selected.id]])
             elif not selection.tracker and self._is_at_its_box(frame, selected):
                 selection.start(frame, box)
-                if appearance := describer.describe(frame, box):
+                if not selection.is_alone and (appearance := describer.describe(frame, box)):
                     described[selected.id] = appearance
         current = boxes.stack(each.box for each in self.tracklets)
         behind = boxes.covered(current, current[np.array([each.seen for each in self.tracklets], bool)]).sum(axis=1)
@@ -334,6 +342,11 @@ class Tracker(abc.ABC, Generic[TrackletT]):
         """For someone selected just as they vanished, the single-object tracker must not learn the empty place."""
         recent = tracklet.missed_for(frame.stamp) <= self.settings.coast_time
         return tracklet.seen or (recent and self._resembles(frame, tracklet, tracklet.box))
+
+    def wants_detector(self, stamp: float) -> bool:
+        """Where only the user's boxes matter and the detector finds none of them, it is tried only now and then."""
+        idle = self.context.only_selected and self._selections and not self._guidance.boxes
+        return not idle or any(each.wants_detector for each in self._selections.values()) or self._rules.is_due(stamp)
 
     def expected(self, stamp: float) -> list[Track]:
         """The last frame's tracklets, moved on to `stamp`."""

@@ -7,6 +7,7 @@ from toy_models import constant_model
 
 from mot_ros import Detections, InputError, TargetState, TrackState
 from mot_ros.core import boxes
+from mot_ros.detection.hog import HogDetector
 from mot_ros.models.network import Network
 from support import STROLL, each_tracker, pipeline_for, times
 
@@ -140,3 +141,18 @@ def test_a_face_cluster_settles_a_doubtful_return():
         return show(pipeline, 12.4, 14, lambda time: {(30, 30, 125): 270})[30, 30, 125] == before
 
     assert (returns(7), returns(8)) == (True, False)
+
+
+def test_the_detector_rests_while_it_cannot_find_the_users_box_and_changes_nothing(monkeypatch):
+    runs = []
+
+    def rider_alone(self, frame, expected):
+        runs.append(frame.stamp)
+        return Detections(STROLL.truth(frame.stamp)[:1] * (1, 1, 1, 0.4), labels=["person"])
+
+    monkeypatch.setattr(HogDetector, "detect", rider_alone)
+    both = [pipeline_for(detector=name, boxes=STROLL.truth(0)[0].tolist()) for name in ("hog", "none")]
+    for time in times(0, 5):
+        (beside,), (alone,) = (each.process(time, STROLL.visible(time)) for each in both)
+        assert boxes.iou(beside.box, alone.box)[0, 0] > 0.85
+    assert 3 < len(runs) < 8 and runs[-1] > 3

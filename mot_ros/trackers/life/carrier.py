@@ -47,9 +47,13 @@ class FlowCarrier:
             return
         start, expected = boxes.stack(starts.values()), boxes.stack(tracklet.box for tracklet in starts)
         found = flow.follow(before, self._before, start, expected, start[[tracklet.seen for tracklet in starts]])
-        rate = (1 - math.exp(-elapsed / _VELOCITY_SECONDS)) / max(elapsed, 1e-6)
         for tracklet, box in zip(starts, found):
             if not math.isnan(box[0]):
-                tracklet.carried_at = frame.stamp
-                miss = box[:2] + box[2:] / 2 - tracklet.box[:2] - tracklet.box[2:] / 2
-                tracklet.shift(boxes.motion_between(tracklet.box, box), rate * miss)
+                bring(tracklet, box, frame.stamp, elapsed)
+
+
+def bring(tracklet: Tracklet, box: Array, stamp: float, elapsed: float) -> None:
+    """Move a predicted tracklet to where its pixels are, and correct its velocity by the miss."""
+    rate = (1 - math.exp(-elapsed / _VELOCITY_SECONDS)) / max(elapsed, 1e-6)
+    tracklet.carried_at, miss = stamp, box[:2] + box[2:] / 2 - tracklet.box[:2] - tracklet.box[2:] / 2
+    tracklet.shift(boxes.motion_between(tracklet.box, box), rate * miss)

@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Collection, Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mot_ros.core import boxes
 from mot_ros.core.types import Array, Camera, Detections, Frame
+from mot_ros.trackers.life.selected import Selection
 from mot_ros.trackers.life.settings import LifeSettings
 from mot_ros.trackers.life.tracklet import Tracklet
 from mot_ros.vision import appearance
 
 SAME_BOX = 0.5
 """The IoU at which a user's box means a detection, as in the benchmarks."""
+_ASTRAY_COST = 8.0
+"""For passing over the detection that a single-object tracker is on. Alone, it nearly forbids a link."""
 _RELABELLED_IOU = 0.6
 """A detection of another class that covers a tracklet this well is the same object, misnamed."""
 _SURE_SHARE = 0.5 / 0.6
@@ -33,9 +36,13 @@ class Match(NamedTuple):
 
 class DetectionSet:
     def __init__(
-        self, frame: Frame, detections: Detections, settings: LifeSettings, selected: Collection[Tracklet] = ()
+        self,
+        frame: Frame,
+        detections: Detections,
+        settings: LifeSettings,
+        selected: Mapping[Any, Selection] | None = None,
     ) -> None:
-        self.frame, self._selected = frame, selected
+        self.frame, self._selected = frame, selected or {}
         self.detections = detections = detections.select(detections.scores >= settings.low_score)
         self.boxes, self.scores = detections.boxes, detections.scores
         self.strong = self.scores >= settings.high_score
@@ -61,7 +68,7 @@ class DetectionSet:
         return tracklet.is_blob or not self.detections.movers_only
 
     def gating_costs(self, tracklets: Sequence[Tracklet]) -> Array:
-        """Tracklets x detections: what class and metres add to the cost of any link. Infinite: forbidden."""
+        """Tracklets x detections: what class, selection and metres add to the cost of any link. Infinite: forbidden."""
         costs, labels = np.zeros((len(tracklets), len(self))), self.detections.labels
         if len({*labels, *(each.label for each in tracklets)} - {""}) > 1:
             own, found = np.array([each.label for each in tracklets])[:, None], np.array(labels)
@@ -71,6 +78,10 @@ class DetectionSet:
             if tracklet in self._selected and not tracklet.is_detectable:
                 # A user's box may mean a head or a bag, which no box of the whole body may take over.
                 costs[row, boxes.iou(tracklet.box, self.boxes)[0] < SAME_BOX] = np.inf
+            elif tracklet in self._selected and (trusted := self._selected[tracklet].trusted_box) is not None:
+                overlaps = boxes.iou(trusted, self.boxes)[0]
+                if overlaps.max() > SAME_BOX:
+                    costs[row] += _ASTRAY_COST * (1 - overlaps / overlaps.max())
         if self.frame.world:
             costs += self.frame.world.link_costs([each.id for each in tracklets], self.boxes)
         return costs

@@ -33,6 +33,8 @@ _SELECTED_PLACE_SECONDS = 2.5
 """After a longer absence, whoever turns up in a selected person's place must also look like them."""
 _SKIPPED_RUNS = 3
 """After this many runs that never came, the detector has stopped, and nobody counts as seen."""
+_REST_SECONDS = 2.0
+"""Between the runs of a detector that cannot find the target: someone far off may come near enough."""
 
 
 class Rules:
@@ -54,6 +56,10 @@ class Rules:
             # With no network, the first frames go to learning whether the camera moves.
             if (detections.foreground is None or any(detections.labels)) and stamp - self._began < 0.5:
                 self._first_run = min(self._first_run, stamp)
+
+    def is_due(self, stamp: float) -> bool:
+        """Whether a resting detector should be tried again."""
+        return self._last_run is None or stamp - self._last_run >= _REST_SECONDS
 
     def note_birth(self, tracklet: Tracklet, detected: DetectionSet, index: int) -> None:
         self.note_hit(tracklet, detected, index)

@@ -1,4 +1,8 @@
-"""A tracklet that the user has selected: a single-object tracker holds it wherever detections do not."""
+"""A tracklet that the user has selected: a single-object tracker holds it wherever detections do not.
+
+A user's box may mean a head, a scooter or someone too far to detect. So the detector has a say only while it keeps
+finding that very box.
+"""
 
 from __future__ import annotations
 
@@ -19,6 +23,8 @@ _OWN_SHARE = 0.5  # the single-object tracker and the detector are about equally
 _CHECK_INTERVAL = 0.2  # seconds: about as often as the detector runs
 _RESIZED = 1.2
 """A template does not follow a larger change of size."""
+_LEAST_CREDIT, _PROVED_CREDIT, _FULL_CREDIT = -2, 3, 8
+"""Credit is the detector's runs that found the object, less those that missed it. A second of misses uses it up."""
 
 
 class SingleObjectTracker(Estimate, Protocol):
@@ -35,29 +41,74 @@ SingleObjectFactory: TypeAlias = Callable[
 
 
 class Selection:
-    def __init__(self, tracklet: Tracklet, create: Callable[[Frame, Array], SingleObjectTracker]) -> None:
+    def __init__(
+        self, tracklet: Tracklet, create: Callable[[Frame, Array], SingleObjectTracker], is_users_box: bool = False
+    ) -> None:
         self._tracklet, self._create = tracklet, create
+        self._credit = int(tracklet.is_detectable) if is_users_box else _FULL_CREDIT
+        self._was_detected = self._has_company = False
+        self._agreed = False
+        """Whether the single-object tracker agreed with the tracklet's last detection."""
         self.tracker: SingleObjectTracker | None = None
         """None until a frame has shown the object."""
         self.holds = False
         self.position_unknown = False
         """Unmatched for so long that whoever turns up in its place must be recognised by appearance."""
-        self._checked, self._resembles = -math.inf, True
+        self._checked, self._resembles, self._misfits = -math.inf, True, 0
         tracklet.confirmed, tracklet.rate, tracklet.rate_when_seen = True, 1.0, 1.0
 
-    def start(self, frame: Frame, box: Array) -> None:
-        self.tracker, self.holds = self._create(frame, box), True
-        self._checked, self._resembles = frame.stamp, True
+    @property
+    def is_alone(self) -> bool:
+        """Whether detections are kept out. One that was detected before is looked for again as soon as it is lost."""
+        return bool(self.tracker) and self._credit < 1 and (self.holds or not self._was_detected)
 
-    def step(self, frame: Frame, elapsed: float, camera_motion: Array | None) -> None:
+    @property
+    def wants_detector(self) -> bool:
+        return self._credit > _LEAST_CREDIT or (self._was_detected and (self._has_company or not self.holds))
+
+    @property
+    def trusted_box(self) -> Array | None:
+        """The single-object tracker's box, while it holds the object in the clear and detections agree."""
+        return self.tracker.box if self.tracker and self.holds and self._agreed and not self._tracklet.hidden else None
+
+    def note_run(self, found: Array | None, others: Array) -> None:
+        """`found` is the detection that was linked to the tracklet, if any, and `others` are the run's other boxes."""
+        if self._tracklet.is_blob:
+            if not self.is_alone:
+                return
+            found = None
+        self._agreed, self._has_company = self._agreed if found is None else self._agrees(found), bool(len(others))
+        if found is not None and self._agreed:
+            self._credit = min(self._credit + 1, _FULL_CREDIT)
+        elif self.holds and self._tracklet.seen and (found is None or not self._was_detected):
+            self._credit = max(self._credit - 1, _LEAST_CREDIT)
+        self._was_detected |= self._credit >= _PROVED_CREDIT
+        # Beside someone else, a single-object tracker slips over to them unnoticed.
+        box = self._tracklet.box
+        if self._was_detected and (boxes.covered(others, box + box[3] * np.array([-1, -0.5, 2, 1])) > 0.5).any():
+            self._credit = max(self._credit, 1)
+        self._tracklet.is_detectable = not self.is_alone
+
+    def start(self, frame: Frame, box: Array) -> None:
+        self.tracker, self.holds, self._agreed = self._create(frame, box), True, True
+        self._checked, self._resembles, self._misfits = frame.stamp, True, 0
+
+    def step(self, frame: Frame, elapsed: float, camera_motion: Array | None) -> Array | None:
+        """Returns how far the object's centre has moved, where that can be relied on."""
+        before = self.trusted_box
         if self.tracker:
-            hidden = self._tracklet.hidden > 0.3
+            hidden = self._tracklet.hidden > 0.3 and not self.is_alone
             self.holds = bool(frame.images) and self.tracker.step(frame, elapsed, camera_motion, hidden)
+        after = self.trusted_box
+        return None if before is None or after is None else (boxes.centred(after) - boxes.centred(before))[:2]
 
     def confirm(self, frame: Frame, box: Array) -> None:
         """A detection clearly shows the object at `box`."""
         self._checked, self._resembles = frame.stamp, True
-        if self.tracker and not (self._agrees(box) and 1 / _RESIZED < self.tracker.box[3] / box[3] < _RESIZED):
+        fits = self.tracker and self._agrees(box) and 1 / _RESIZED < self.tracker.box[3] / box[3] < _RESIZED
+        self._misfits = 0 if fits else self._misfits + 1
+        # One odd box is more often the detector's error, and a restart forgets all that was learned.
+        if self._misfits > int(self.holds) and not self.is_alone:
             self.start(frame, box)
 
     def refine(self, track: Track) -> None:
@@ -65,7 +116,7 @@ class Selection:
         own, tracklet = self.tracker, self._tracklet
         if not (own and tracklet.seen and self.holds):
             return
-        if tracklet.is_blob or tracklet.detected_at < tracklet.last_checked:
+        if self.is_alone or tracklet.is_blob or tracklet.detected_at < tracklet.last_checked:
             track.box, track.velocity, track.covariance = own.box.copy(), own.velocity.copy(), own.covariance
             track.confidence, track.cameras = min(max(own.confidence, 0.0), 1.0), own.cameras or track.cameras
         elif self._agrees(track.box):
@@ -73,7 +124,7 @@ class Selection:
 
     def vouches(self, stamp: float, others: Array, resembles: Callable[[Array], bool]) -> bool:
         """Whether it may say, with no detection, that the object is there. A person must still look like themselves."""
-        if not (self.tracker and self.holds and self._tracklet.is_detectable):
+        if self.is_alone or not (self.tracker and self.holds and self._tracklet.is_detectable):
             return self.holds
         if boxes.iou(self.tracker.box, others).max(initial=0.0) > _TAKEN_IOU:
             return False
