@@ -22,7 +22,7 @@ from mot_ros.trackers.registry import TRACKERS
 
 PETS, *FAST = DETECTIONS
 STARTS = (1, 2, 3, 4)
-"""At 7.5 looks a second of 30 frames, each start looks at other frames."""
+"""At 7.5 runs a second of 30 frames, the network gets other frames from each start."""
 OCCLUDERS = (270, 410, 530)
 """The left edges of bars that are 100 px wide, one at a time."""
 
@@ -53,14 +53,14 @@ def pixels():
     )
 
 
-def few_looks():
+def detect_rates():
     variants = {
         "`sparse`, every frame": ({"detect_rate": 1000}, STARTS[:2]),
         "`sparse`, 3 a second": ({"detect_rate": 3}, STARTS),
     }
     variants |= {f"`{name}`, 1 a second": ({"tracker": name, "detect_rate": 1}, (1, 11)) for name in TRACKERS}
     variants["`sparse`, 1 a second, `carry` off"] = {"detect_rate": 1, "sparse.carry": False}, (1, 11)
-    table("HOTA with few looks", ["Tracker and looks", *FAST, "Mean"], _rows(variants, FAST))
+    table("HOTA by the network's rate", ["Tracker and runs", *FAST, "Mean"], _rows(variants, FAST))
 
 
 def _without_model(name, first):
@@ -113,7 +113,7 @@ def _prior_of(draw):
 
 
 def prior():
-    variants = {"Nothing in the way": ({}, None), "One look a second": ({"detect_rate": 1}, None)}
+    variants = {"Nothing in the way": ({}, None), "One detector run a second": ({"detect_rate": 1}, None)}
     variants |= {f"An occluder at {left} px": ({}, functools.partial(_occluded, left)) for left in OCCLUDERS}
 
     def mean(values, draw):

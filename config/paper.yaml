@@ -36,6 +36,8 @@
       camera_motion: false
     sift:
       box_weight: 0.0
+      particles: 24
+      refill_interval: 0.6
       carry: false
       camera_motion: false
     motion_prior:

@@ -69,15 +69,13 @@ def joined(parts: list[Detections]) -> Detections:
 
 def suppress_overlaps(detections: Detections, overlap: float) -> Detections:
     """The best first. Of two boxes of one class with an IoU over `overlap`, or of one object, the weaker goes."""
-    labels = np.array(detections.labels)
-    rivals = boxes.iou(detections.boxes, detections.boxes) > np.where(
-        labels[:, None] == labels, overlap, max(overlap, _SAME_OBJECT)
-    )
-    kept, beaten = [], np.zeros(len(labels), bool)
+    classes = np.unique(detections.labels, return_inverse=True)[1]
+    limits = np.where(np.arange(classes.max(initial=0) + 1)[:, None] == classes, overlap, max(overlap, _SAME_OBJECT))
+    kept, beaten = [], np.zeros(len(classes), bool)
     for index in np.argsort(-detections.scores, kind="stable").tolist():
         if not beaten[index]:
             kept.append(index)
-            beaten |= rivals[index]
+            beaten |= boxes.iou(detections.boxes[index], detections.boxes)[0] > limits[classes[index]]
     return detections.select(np.array(kept, int))
 
 

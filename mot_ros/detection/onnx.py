@@ -20,7 +20,7 @@ _BUDGET, _ACCELERATED_BUDGET = 4, 12
 
 class PeopleDetector(Detector):
     rate = 7.5
-    """Following the pixels in between tracks as well as running on every frame does."""
+    """With optical flow in between, this tracks nearly as well as running on every frame."""
 
     def __init__(self, settings: DetectorSettings, context: DetectorContext) -> None:
         onnx = dataclasses.replace(settings.onnx, model=settings.onnx.model or _DEFAULT_MODEL)

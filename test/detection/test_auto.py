@@ -77,11 +77,11 @@ def test_a_model_that_was_asked_for_has_no_fallback(values):
 @pytest.mark.parametrize(
     "palette", [lambda grey: grey, lambda grey: 255 - grey, lambda grey: cv2.applyColorMap(grey, 14)]
 )
-def test_the_polarity_is_found_and_both_cameras_cost_about_one_look(palette, visible):
-    viewer, levels, looks = Viewer(416), ThermalRange(), []
+def test_the_polarity_is_found_and_both_cameras_cost_about_one_run(palette, visible):
+    viewer, levels, runs = Viewer(416), ThermalRange(), []
 
     def likes_dark_people(image):
-        looks.append(image)
+        runs.append(image)
         x, y, w, h = STROLL.truth(time)[0].astype(int)
         return Detections(STROLL.truth(time), [0.9 if image[y : y + h, x : x + w].mean() < image.mean() else 0.3] * 2)
 
@@ -91,7 +91,7 @@ def test_the_polarity_is_found_and_both_cameras_cost_about_one_look(palette, vis
             Frame(time, STROLL.size, STROLL.visible(time) if visible else None, thermal), likes_dark_people
         )
         assert found.scores[0] == 0.9
-    assert len(looks) < 1.05 * 120
+    assert len(runs) < 1.05 * 120
 
 
 def test_a_camera_that_creeps_from_the_start_is_soon_noticed():

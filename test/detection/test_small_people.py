@@ -24,7 +24,7 @@ class ShortSighted:
         scale = 1 if size else 576 / image.shape[1]
         image = shrink(image, (round(image.shape[1] * scale), round(image.shape[0] * scale)))
         self.pixels += image.size / 3
-        found = find_figures(image, least_height=24)
+        found = find_figures(image, least_height=20)
         found.boxes /= scale
         return found
 
@@ -35,14 +35,14 @@ def watch(places, frames, budget=4, camera="visible", moves=False):
     small = SmallPeople(network, viewer, budget, notices)
     for number in range(frames):
         image, network.pixels = with_figures(np.full((*SIZE[::-1], 3), 128, np.uint8), places(number)), 0
-        images = {camera: image if camera == "visible" else image[..., 0].copy()}
+        images = {camera: image if camera == "visible" else 255 - image[..., 0]}
         frame = Frame(number / 7.5, SIZE, **images, camera_moves=moves)
         tracked = small.add_to(viewer.detect(frame, network.find), frame, tracked).boxes
     return tracked, network.pixels / (576 * 320), notices
 
 
 def crowd(columns, rows):
-    grid = [(10 + x * 1880 / columns, y * 1020 / rows, 16, 44) for x in range(columns) for y in range(rows)]
+    grid = [(10 + x * 1880 / columns, 20 + y * 1020 / rows, 16, 44) for x in range(columns) for y in range(rows)]
     return lambda number: np.array(grid) + (2 * number, 0, 0, 0)
 
 

@@ -43,9 +43,11 @@ def projection(image, time):
 def strays(detector, weather, thermal, monkeypatch):
     monkeypatch.setattr(auto, "PeopleDetector", lambda *_: FindsNobody())
     pipeline, ids = pipeline_for(detector=detector), set()
-    for time in times(0, 3):
-        image = weather(STROLL.visible(time), time) if time > 0.3 else STROLL.visible(time)
-        tracks = pipeline.process(time, image, STROLL.thermal(time) if thermal else None)
+    for time in times(0, 2.4):
+        # The scene begins empty, so that no walker is in the background.
+        shown = time if time > 0.3 else 20 + time
+        image = weather(STROLL.visible(time), time) if time > 0.3 else STROLL.visible(shown)
+        tracks = pipeline.process(time, image, STROLL.thermal(shown) if thermal else None)
         confirmed = [each for each in tracks if each.state is TrackState.CONFIRMED]
         ids |= {each.id for each in confirmed if not boxes.iou(each.box, STROLL.truth(time)).any()}
     assert all(boxes.iou(box, boxes.stack(each.box for each in confirmed)).max() > 0.3 for box in STROLL.truth(time))

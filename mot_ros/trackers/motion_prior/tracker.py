@@ -67,7 +67,7 @@ class MotionPriorTracker(Tracker[Walker], KnowsPaths):
         return prior.turned(-self._view[1]) if self._view and prior and prior.known.any() else None
 
     def _update_prior(self, frame: Frame) -> None:
-        turns, before = frame.quarter_turns, self.prior
+        turns = frame.quarter_turns
         if (frame.size, turns) != self._view:
             self._view, self._refreshed, self.prior, self._learner = (frame.size, turns), frame.stamp, None, None
             try:
@@ -76,12 +76,15 @@ class MotionPriorTracker(Tracker[Walker], KnowsPaths):
                 self.context.notices.say(PRIOR_MISFIT, error=error)
             if self.prior is None and self.settings.use_prior:
                 self._learner = PriorLearner(self.settings, frame.size, rest=_LEARNER_REST)
-        if self._learner and not frame.camera_moves:
-            self._learner.add(frame)
-            if frame.stamp - self._refreshed >= _REFRESH_INTERVAL:
-                self.prior, self._refreshed = self._learner.prior(), frame.stamp
-        if self.prior is not before:
             self._in_image = self.prior and self.prior.turned(-turns)
+        if (learner := self._learner) and not frame.camera_moves:
+            self.defer(lambda: self._learn_paths(learner, frame))
+
+    def _learn_paths(self, learner: PriorLearner, frame: Frame) -> None:
+        learner.add(frame)
+        if frame.stamp - self._refreshed >= _REFRESH_INTERVAL:
+            self.prior, self._refreshed = learner.prior(), frame.stamp
+            self._in_image = self.prior.turned(-frame.quarter_turns)
 
     def _prior_in(self, frame: Frame) -> MotionPrior | None:
         return self.prior if self.settings.use_prior and not frame.camera_moves else None

@@ -13,7 +13,7 @@ from mot_ros.core.jit import kernel
 from mot_ros.core.types import Array, Foreground
 from mot_ros.trackers.sift import descriptors
 from mot_ros.vision.foreground import moving
-from mot_ros.vision.imaging import crop
+from mot_ros.vision.imaging import crop, grey
 
 _SIDE = 28
 """Objects are resampled to about this many pixels squared, so that near and far ones cost the same."""
@@ -26,13 +26,14 @@ class Region:
     """An object's surroundings at the object's own scale."""
 
     def __init__(self, image: Array, box: Array, margin: float) -> None:
-        """`image` is grey, and `margin` is in object sizes."""
+        """`margin` is in object sizes."""
         left, top, *sides = box.tolist()
         size = math.sqrt(sides[0] * sides[1])
         self.zoom = _SIDE / size
         self.origin = left - margin * size, top - margin * size
         width, height = (min(max(int((side + 2 * margin * size) * self.zoom), 8), 12 * _SIDE) for side in sides)
-        self.image = crop(image, np.array([*self.origin, width / self.zoom, height / self.zoom]), (width, height))
+        area = np.array([*self.origin, width / self.zoom, height / self.zoom])
+        self.image = grey(crop(image, area, (width, height)))
         self._sums = descriptors.pool(self.image)
 
     def describe(self, points: Array, cells: Array) -> Array:
@@ -51,7 +52,7 @@ def _detector(permissive: bool) -> Any:
 
 def sub_regions(box: Array, points: Array) -> tuple[Array, int]:
     """Which of the box's near-square sub-regions each point is in, and how many there are."""
-    columns = int(np.clip(round(np.sqrt(_SUB_REGIONS * box[2] / box[3])), 1, _SUB_REGIONS))
+    columns = min(max(round(math.sqrt(_SUB_REGIONS * box[2] / box[3])), 1), _SUB_REGIONS)
     grid = np.array([columns, round(_SUB_REGIONS / columns)])
     cells = ((points - box[:2]) / box[2:] * grid).astype(int).clip(0, grid - 1)
     return cells[:, 1] * columns + cells[:, 0], int(grid.prod())
@@ -85,12 +86,21 @@ def select(
     room = quota - np.bincount(sub_regions(box, kept)[0], minlength=count)
     if method == "whole":
         homes, room = np.zeros_like(homes), room.sum(keepdims=True)
-    chosen: list[int] = []
-    spacing = _MIN_SPACING * _SIDE / region.zoom
-    free &= np.linalg.norm(points[:, None] - kept, axis=2).min(axis=1, initial=np.inf) > spacing
-    for index in order.tolist():
-        if free[index] and room[homes[index]] > 0:
-            chosen.append(index)
-            room[homes[index]] -= 1
-            free &= np.abs(points - points[index]).max(axis=1) > spacing
+    chosen = _spread_out(points, order[free[order]], homes, room, kept, _MIN_SPACING * _SIDE / region.zoom)
     return points[chosen], np.clip(np.rint(table[chosen, 2]), 2, 4).astype(np.int64), reliability[chosen]
+
+
+@kernel
+def _spread_out(points: Array, order: Array, homes: Array, room: Array, kept: Array, spacing: float) -> Array:
+    """Those of `order` whose sub-region still has room, and that are not beside a kept or an earlier one."""
+    taken, count = np.concatenate((kept, points)), len(kept)
+    chosen = np.empty(len(order), np.int64)
+    for index in order:
+        is_free = room[homes[index]] > 0
+        for other in range(count):
+            is_free &= max(abs(points[index, 0] - taken[other, 0]), abs(points[index, 1] - taken[other, 1])) > spacing
+        if is_free:
+            chosen[count - len(kept)], taken[count, 0], taken[count, 1] = index, points[index, 0], points[index, 1]
+            room[homes[index]] -= 1
+            count += 1
+    return chosen[: count - len(kept)]

@@ -14,10 +14,10 @@ class SiftSettings(LifeSettings):
         choices=("whole", "first", "robust"),
     )
     features_per_region: int = setting(2, "Features in each sub-region.", (1, 10))
-    particles: int = setting(24, "Particles for each feature.", (4, 500))
+    particles: int = setting(16, "Particles for each feature.", (4, 500))
     motion_weight: bool = setting(True, "Trust a particle less where nothing moves.")
     position_noise: float = setting(0.15, "Random motion of a feature in a second.", (0.001, 10), "heights")
     acceleration: float = setting(0.3, "Random change of its velocity in a second.", (0.001, 20), "heights/s")
     max_variation: float = setting(3.0, "A feature that changes more is dropped.", (1, 100), "its own sigmas")
-    refill_interval: float = setting(0.6, "Least time between two searches for an object's features.", (0, 10), "s")
+    refill_interval: float = setting(1.2, "Least time between two searches for an object's features.", (0, 10), "s")
     box_weight: float = setting(1.0, "Weight of place and colour beside the link score. 0: features alone.", (0, 100))

@@ -17,7 +17,6 @@ from mot_ros.trackers.sift.features import FeatureSet
 from mot_ros.trackers.sift.identity import Identity, metres_between
 from mot_ros.trackers.sift.settings import SiftSettings
 from mot_ros.vision.foreground import cameras_on
-from mot_ros.vision.imaging import grey
 
 _LINK_REWARD = 3.0  # a third of the largest cost: features settle ties
 _LAYOUT_DOUBT = 2.0  # features place a box less exactly than a detection
@@ -58,13 +57,12 @@ class SiftTracker(Tracker[SiftTracklet]):
         return tracklet
 
     def _predict(self, frame: Frame, tracklets: list[SiftTracklet], elapsed: float) -> None:
-        self._greys = {camera: grey(image) for camera, image in frame.images.items()}
         for tracklet in tracklets:
             tracklet.filter.predict(min(elapsed, 1.0), _ACCELERATION, _DRIFT)
             tracklet.box, tracklet.merged = tracklet.filter.box, False
             tracklet.features.predict(tracklet.box[3], min(elapsed, 1.0))
             if tracklet.camera in frame.images:
-                tracklet.features.correct(self._greys[tracklet.camera], tracklet.box, self.foreground)
+                tracklet.features.correct(frame.images[tracklet.camera], tracklet.box, self.foreground)
 
     def _link_costs(self, tracklets: list[SiftTracklet], detected: DetectionSet) -> Array:
         self._scores = np.array([tracklet.features.link_scores(detected.boxes) for tracklet in tracklets])
@@ -126,19 +124,18 @@ class SiftTracker(Tracker[SiftTracklet]):
         elif frame.images and (not tracklet.camera or frame.stamp - tracklet.camera_seen > 0.25):
             camera = next((each for each in frame.images if each & tracklet.cameras), next(iter(frame.images)))
             if camera is not tracklet.camera:
-                tracklet.camera, tracklet.features, tracklet.refilled = (
-                    camera,
-                    FeatureSet(self.settings, self.rng),
-                    -math.inf,
-                )
+                tracklet.camera, tracklet.refilled = camera, -math.inf
+                tracklet.features = FeatureSet(self.settings, self.rng)
+        if tracklet.camera in frame.images and frame.stamp - tracklet.refilled >= self.settings.refill_interval:
+            # Objects that were born together would otherwise all search in the same frame.
+            tracklet.refilled = frame.stamp - self.rng.uniform(0, 0.2) * self.settings.refill_interval
+            self.defer(lambda: self._search(frame, tracklet))
+
+    def _search(self, frame: Frame, tracklet: SiftTracklet) -> None:
         features = tracklet.features
-        if tracklet.camera not in frame.images or frame.stamp - tracklet.refilled < self.settings.refill_interval:
-            return
-        # Objects that were born together would otherwise all search in the same frame.
-        tracklet.refilled = frame.stamp - self.rng.uniform(0, 0.2) * self.settings.refill_interval
         if len(features) < _FULL_SHARE * 8 * self.settings.features_per_region:
             others = boxes.stack(each.box for each in self.tracklets if each is not tracklet and each.seen)
-            features.refill(self._greys[tracklet.camera], tracklet.box, tracklet.velocity, self.foreground, others)
+            features.refill(frame.images[tracklet.camera], tracklet.box, tracklet.velocity, self.foreground, others)
         if tracklet.hidden < 0.2:
             tracklet.identity.learn(
                 frame.images, tracklet.box, tracklet.velocity, features.descriptors, self.context.person_size
