@@ -15,6 +15,7 @@ from report import table
 from mot_ros import open_input
 from mot_ros.evaluation.tracking import read_labelled, score_tracks
 from mot_ros.io import mot
+from mot_ros.vision.imaging import turned
 
 PETS = DATA / "mot" / "PETS09-S2L1"
 COLUMNS, ROWS, LENGTH, STEP = 5, 3, 100, 49
@@ -72,7 +73,7 @@ def _turned_score(name, turns):
     """The frames are turned anticlockwise, and the boxes turned back to be scored."""
     recording = open_input(DATA / "mot" / name)
     with tempfile.TemporaryDirectory() as folder, tempfile.NamedTemporaryFile(suffix=".txt") as output:
-        write_frames(folder, (np.rot90(shot.load(), turns) for shot in recording.shots()))
+        write_frames(folder, (turned(shot.load(), -turns) for shot in recording.shots()))
         _track(output.name, folder, "--fps", recording.rate)
         rows, (height, width) = mot.read_rows(output.name), cv2.imread(f"{folder}/000001.jpg").shape[:2]
     for _ in range(turns):

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from toy_models import find_figures, with_figures
 
 from mot_ros.core import boxes
 from mot_ros.core.types import Frame
@@ -9,7 +10,6 @@ from mot_ros.detection.small_people import SmallPeople
 from mot_ros.detection.views import Viewer
 from mot_ros.vision.imaging import shrink
 from support import Heard
-from toy_models import find_figures, with_figures
 
 SIZE = 1920, 1080
 
