@@ -41,6 +41,7 @@ _IDLE_SECONDS = 1.0
 """With no tracks for this long, the scene is drawn without them."""
 _TRACKERS = ("/tracker_node", "/site_node")
 """The nodes whose warnings stand in the scene."""
+_COMPILING = "the tracker is compiling for this machine: it can take a minute, once"
 
 
 class VisualizerNode(ManagedNode):
@@ -131,7 +132,8 @@ class VisualizerNode(ManagedNode):
     def _on_diagnostics(self, message: DiagnosticArray) -> None:
         for status in message.status:
             if self.configured and status.hardware_id == self.get_namespace() and status.name.endswith(_TRACKERS):
-                self._news.warning = "" if status.level == DiagnosticStatus.OK else status.message
+                calm = _COMPILING if status.message == "compiling" else ""
+                self._news.warning = calm if status.level == DiagnosticStatus.OK else status.message
                 turned = next((each.value for each in status.values if each.key == "rotate"), "")
                 self._pictures.turns = int(turned) // 90 if turned else self._pictures.turns
 
@@ -179,7 +181,7 @@ class VisualizerNode(ManagedNode):
         return 0.0
 
     def _draw_scene(self, message: TrackArray, tracks: list[Track] | None) -> Stage:
-        """`tracks` is None while none come. A warning is then all that there is to draw."""
+        """`tracks` is None while none come."""
         maker, self._drawn_at = self._marker_maker, time.monotonic()
         if not self._needs_stage():
             return Stage()
@@ -188,9 +190,15 @@ class VisualizerNode(ManagedNode):
         stage = self._rig.stage(maker.floor, (message.image_width, message.image_height), stamp_ns, camera_frame)
         if self._scene_wanted():
             self._rig.publish_frames(stage, *maker.frame_of(stage, camera_frame), stamp_ns)
-        if self._markers.get_subscription_count() and (tracks is not None or self._news.warning):
+        if self._markers.get_subscription_count() and (tracks is not None or self._shows_idle_scene()):
             self._markers.publish(maker.markers(tracks, stamp_ns, camera_frame, stage, self._news))
         return stage
+
+    def _shows_idle_scene(self) -> bool:
+        """A warning, or a site's cameras, for a viewer. A recording has markers only for its frames."""
+        has_news = self._news.warning or self.settings.site.file
+        listeners = self.get_subscriptions_info_by_topic(self._markers.topic_name) if has_news else ()
+        return any(each.node_name != "recorder_node" for each in listeners)
 
     def _draw_pictures(self, message: TrackArray, stage: Stage) -> None:
         if self._images.get_subscription_count():

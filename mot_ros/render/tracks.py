@@ -74,14 +74,14 @@ class Backdrop:
 
 def _tab(image: Array, text: str, corner: tuple[int, int], scale: float) -> tuple[int, int, int, int]:
     """The left, top, right and bottom of a label that stands on `corner`, kept inside the image."""
-    (width, height), _ = cv2.getTextSize(text, cv2.FONT_HERSHEY_SIMPLEX, scale, max(round(1.5 * scale), 1))
+    (width, height), _ = cv2.getTextSize(text, cv2.FONT_HERSHEY_SIMPLEX, scale, max(round(1.8 * scale), 1))
     x, y = max(min(corner[0], image.shape[1] - width - 7), 0), max(min(corner[1], image.shape[0] - 1), height + 6)
     return x, y - height - 6, x + width + 6, y
 
 
 def label(image: Array, text: str, corner: tuple[int, int], colour: tuple[int, ...], scale: float) -> None:
     """`text` on a coloured tab that stands on `corner`."""
-    (left, top, right, bottom), weight = _tab(image, text, corner, scale), max(round(1.5 * scale), 1)
+    (left, top, right, bottom), weight = _tab(image, text, corner, scale), max(round(1.8 * scale), 1)
     cv2.rectangle(image, (left, top), (right, bottom), colour, cv2.FILLED)
     cv2.putText(image, text, (left + 3, bottom - 3), cv2.FONT_HERSHEY_SIMPLEX, scale, (20, 20, 20), weight, cv2.LINE_AA)
 
@@ -121,7 +121,7 @@ def paint_absence(image: Array, target: int, state: TargetState, seconds: float)
             f"target {target} {state.name.lower()} for {seconds:.0f} s",
             (0, 0),
             (0, 220, 255),
-            max(image.shape[0] / 900, 0.4),
+            max(max(image.shape) / 1200, 0.4),
         )
 
 

@@ -10,7 +10,8 @@ from mot_ros.core.types import Camera, Detections, Frame, Track, TrackState
 from mot_ros.faces.face import quality
 from mot_ros.faces.settings import FaceSettings
 from mot_ros.render.blur import FaceBlur
-from mot_ros.render.tracks import Backdrop, free_corners, label
+from mot_ros.render.gallery import Portrait, paint_gallery
+from mot_ros.render.tracks import Backdrop, bgr_of, free_corners, label
 from support import Heard
 
 NOISE = np.random.default_rng(0).integers(0, 255, (240, 240, 3), np.uint8)
@@ -75,3 +76,9 @@ def test_a_lit_and_frontal_face_beats_a_larger_one_that_is_dark_or_bowed():
     bowed[2], turned[2] = (20, 30), (34, 20)
     others = quality(image // 3, large, frontal), quality(image, large, bowed), quality(image, large, turned)
     assert quality(image, small, frontal) > max(others)
+
+
+def test_a_face_is_framed_in_the_colour_of_its_persons_box():
+    image, face = np.zeros((490, 640, 3), np.uint8), np.full((32, 32, 3), 90, np.uint8)
+    paint_gallery(image, [Portrait(1, 7, face), Portrait(2, 0, face)])
+    assert [tuple(image[-70, x]) for x in (35, 110)] == [bgr_of(7), (255, 255, 255)] and (image[-45, 35] == 90).all()

@@ -13,13 +13,13 @@ import yaml
 from mot_ros.ros.settings import DrawSettings
 from mot_ros.ros.view.docks import Row, window_state
 
-PITCH = 0.55
-"""How far the first view looks down, in radians."""
+PITCH, ROBOT_PITCH = 0.55, 0.42
+"""How far the first view looks down, in radians. A robot's reaches to the horizon."""
 _WINDOW, _COLUMN = (1600, 900), (680, 750)
 """The column of panels is wide enough to show a 640x480 picture whole."""
 _PICTURE_HEIGHT = 510
 _MOST_PICTURES = 7
-"""More cameras' pictures are listed, and switched off."""
+"""Any more would be too small. RViz opens a panel even for a picture that is switched off."""
 _SETTINGS = ("Displays", "Views")
 _PLUGINS = "rviz_default_plugins/"
 
@@ -51,6 +51,7 @@ class Layout(NamedTuple):
         view, floor = view_frames(self.namespace, self.view_frame) if self.view_frame else ("<Fixed Frame>",) * 2
         grid = {"Reference Frame": floor, "Plane": "XY", "Cell Size": 1, "Color": "110; 120; 135", "Alpha": 0.35}
         pictures, rows = self._pictures()
+        pitch = ROBOT_PITCH if self.yaw is None else PITCH
         return {
             "Panels": [
                 {"Class": "rviz_common/Displays", "Name": "Displays", "Tree Height": 400, "Help Height": 0},
@@ -70,8 +71,8 @@ class Layout(NamedTuple):
                     {"Class": _PLUGINS + "PublishPoint", "Single click": True} | self._topic("clicked_point", 5),
                 ],
                 "Views": {
-                    "Current": self._view("Current View", view, PITCH),
-                    "Saved": [self._view("First view", view, PITCH), self._view("From above", view, 1.55)],
+                    "Current": self._view("Current View", view, pitch),
+                    "Saved": [self._view("First view", view, pitch), self._view("From above", view, 1.55)],
                 },
             },
             "Window Geometry": {
@@ -93,13 +94,14 @@ class Layout(NamedTuple):
         if not self.cameras:
             below = [("Thermal",)] * self.has_thermal + [_SETTINGS]
             rows = [Row(_PICTURE_HEIGHT, [("Tracks",)]), Row(_COLUMN[1] - _PICTURE_HEIGHT, below)]
-            return [_display("Image", "Tracks", self._topic("image_tracks", 2))], rows
-        names = [f"Camera {name}" for name in self.cameras]
+            topics = {"Tracks": "image_tracks"} | ({"Thermal": "thermal/image_tracks"} if self.has_thermal else {})
+            return [_display("Image", name, self._topic(topic, 2)) for name, topic in topics.items()], rows
+        names = [f"Camera {name}" for name in self.cameras[:_MOST_PICTURES]]
         pictures = [
-            _display("Image", name, self._topic(f"{camera}/image_tracks", 2), index < _MOST_PICTURES)
-            for index, (name, camera) in enumerate(zip(names, self.cameras))
+            _display("Image", name, self._topic(f"{camera}/image_tracks", 2))
+            for name, camera in zip(names, self.cameras)
         ]
-        cells = [(name,) for name in names[:_MOST_PICTURES]] + [_SETTINGS]
+        cells = [(name,) for name in names] + [_SETTINGS]
         across = 1 if len(cells) <= 3 else 2
         starts = range(0, len(cells), across)
         return pictures, [Row(_COLUMN[1] // len(starts), cells[start : start + across]) for start in starts]
@@ -116,8 +118,6 @@ class Layout(NamedTuple):
             # Best effort hears any driver.
             scan = self._topic(self.scan_topic, 5, "Best Effort") | dots | {"Color": "255; 90; 90"}
             displays.insert(0, _display("LaserScan", "Scan", scan))
-        if not self.cameras:
-            displays.insert(0, _display("Image", "Thermal", self._topic("thermal/image_tracks", 2), self.has_thermal))
         return displays
 
     def _view(self, name: str, frame: str, pitch: float) -> dict[str, Any]:
@@ -138,7 +138,7 @@ def _display(kind: str, name: str, properties: dict[str, Any], enabled: bool = T
 
 SHIPPED = {
     "tracking.rviz": Layout("ground", 22),
-    "robot.rviz": Layout("odom", 11, yaw=None, scan_topic="scan"),
+    "robot.rviz": Layout("odom", 12, yaw=None, scan_topic="scan"),
 }
 """For those who start RViz themselves."""
 

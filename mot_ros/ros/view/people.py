@@ -25,7 +25,9 @@ _GAIT_HZ = 0.9
 _MAP_SCALE = 0.6
 """Of a figure on the map, where a metre means nothing."""
 _DETAILED = 12
-"""So many of the nearest have their range and speed written out. More would hide each other."""
+"""The most people whose range and speed are written out."""
+_DETAILS_SIZE = 0.1, 0.03
+"""The angles, across and up, that this text takes."""
 _ELLIPSE = math.sqrt(5.991) * shapes.circle(20)
 """Holds 95% of a unit Gaussian."""
 _RING = shapes.circle(32)
@@ -120,16 +122,21 @@ class PeopleShapes:
 
 
 def _details(shown: list[Track], feet: Array, velocities: Array, stage: Stage, target: int) -> list[str]:
-    """The range and the speed of each, or nothing."""
-    observer = stage.observer
-    ranges = np.linalg.norm((feet - (stage.view.focus if observer is None else observer))[:, :2], axis=1)
-    ranks, speeds = ranges.argsort().argsort().tolist(), np.linalg.norm(velocities, axis=1).tolist()
-    return [
-        ("" if observer is None else f"{metres:.1f}m ") + f"{speed:.1f}m/s"
-        if track.location and (rank < _DETAILED or track.id == target)
-        else ""
-        for track, rank, metres, speed in zip(shown, ranks, ranges.tolist(), speeds)
-    ]
+    """The range and the speed of the target, and of the nearest for whom the first view has room."""
+    observer, details, seen = stage.observer, [""] * len(shown), stage.view.seen(feet)
+    ranges = np.linalg.norm((feet - (stage.view.focus if observer is None else observer))[:, :2], axis=1).tolist()
+    on_screen = (seen[:, :2] / np.maximum(seen[:, 2:], 1)).tolist()
+    taken: list[list[float]] = []
+    for index in sorted(range(len(shown)), key=lambda index: (shown[index].id != target, ranges[index])):
+        across, up = on_screen[index]
+        is_free = all(abs(across - x) > _DETAILS_SIZE[0] or abs(up - y) > _DETAILS_SIZE[1] for x, y in taken)
+        if shown[index].location and is_free:
+            metres = "" if observer is None else f"{ranges[index]:.1f}m "
+            details[index] = f"{metres}{math.hypot(*velocities[index]):.1f}m/s"
+            taken.append(on_screen[index])
+        if len(taken) == _DETAILED:
+            break
+    return details
 
 
 def _body(

@@ -15,7 +15,6 @@ from mot_ros.core.types import Array
 from mot_ros.render.image_map import on_map
 from mot_ros.render.zones import COLOURS, caption, inward_arrow
 from mot_ros.ros.view import shapes
-from mot_ros.ros.view.layout import PITCH
 from mot_ros.ros.view.shapes import Shape
 from mot_ros.ros.view.stage import Floor, Stage, floor_points, reach_of, rim_of
 
@@ -23,7 +22,7 @@ _STEEL, _WHITE, _ALARM, _AMBER = (0.6, 0.72, 0.85), (0.92, 0.94, 0.96, 1.0), (1.
 _SOLID = (1.0, 1.0, 1.0)
 _PYRAMID = [0, 1, 0, 2, 0, 3, 0, 4, 1, 2, 2, 3, 3, 4, 4, 1]
 _NOSE = np.array([[0.3, 0, 0], [-0.2, 0.2, 0], [-0.2, -0.2, 0]])
-_WARNING_COLUMNS, _WARNING_ROWS = 56, 8
+_WARNING_COLUMNS, _WARNING_ROWS = 64, 8
 
 
 def rig_shapes(stage: Stage) -> list[Shape]:
@@ -114,11 +113,13 @@ def field_shapes(field: Any, stage: Stage) -> list[Shape]:
 
 def warning_shapes(warning: str, stage: Stage) -> list[Shape]:
     """Above the action, where the first view has room."""
-    rows = textwrap.wrap(warning, _WARNING_COLUMNS)
+    if warning and stage.on_tf and stage.observer is None and min(stage.size):
+        warning += "; if this camera has no TF, leave out fixed_frame"
+    rows = [row for each in warning.split("; ") for row in textwrap.wrap(each, _WARNING_COLUMNS)]
     if len(rows) > _WARNING_ROWS:
         rows[_WARNING_ROWS - 1 :] = ["... and more in the log"]
-    focus, _, distance = stage.view
+    focus, distance = stage.view.focus, stage.view.distance
     # A follower looks above its focus.
     rise = distance * (0.37 + 0.2 * stage.on_tf) - 6 * stage.pen * len(rows)
-    place = focus + rise * (math.sin(PITCH) * stage.view.ahead + (0, 0, math.cos(PITCH)))
+    place = focus + rise * stage.view.axes[1]
     return [shapes.text("warnings", 0, "\n".join(rows), place, 9 * stage.pen, _AMBER)] if rows else []

@@ -8,6 +8,7 @@ import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
 from mot_ros.core.types import Array, Size
@@ -15,13 +16,13 @@ from mot_ros.geometry.camera import CameraModel
 from mot_ros.geometry.settings import GeometrySettings
 from mot_ros.geometry.transforms import Pose
 from mot_ros.render.image_map import MAP_WIDTH, on_map
-from mot_ros.ros.view.layout import PITCH
+from mot_ros.ros.view.layout import PITCH, ROBOT_PITCH
 
 _SMALLEST_PERSON = 0.125
 """Of the picture's height. A field of view is drawn out to where people are this small."""
-_NEAR_REACH = 10.0
+_NEAR_REACH = 12.0
 """In metres: the same for a camera at about head height, where what matters is near."""
-_ROBOT_DISTANCE, _NEAREST = 11.0, 8.0
+_ROBOT_DISTANCE, _NEAREST = 12.0, 8.0
 _PLAIN_DISTANCE, _PLAIN_AHEAD = 22.0, 10.0
 """For when nothing is known of the camera."""
 _ASIDE = 0.3
@@ -36,17 +37,26 @@ class Viewpoint(NamedTuple):
     yaw: float
     """The direction to look in."""
     distance: float
+    pitch: float = PITCH
 
     @property
     def ahead(self) -> Array:
         return np.array([math.cos(self.yaw), math.sin(self.yaw), 0])
 
+    @property
+    def axes(self) -> Array:
+        """The screen's right and up, and the line of sight."""
+        (x, y, _), sine, cosine = self.ahead, math.sin(self.pitch), math.cos(self.pitch)
+        return np.array([[y, -x, 0], [sine * x, sine * y, cosine], [cosine * x, cosine * y, -sine]])
+
+    def seen(self, points: Array) -> Array:
+        """Along those axes, from the viewer."""
+        return (points - self.focus) @ self.axes.T + (0, 0, self.distance)
+
 
 def _framing(points: Array, yaw: float) -> Viewpoint:
     """The nearest that takes in all `points`, of those that look at the floor among them."""
-    ahead, up = Viewpoint(points[0], yaw, 0).ahead, np.array([0, 0, 1])
-    forward = math.cos(PITCH) * ahead - math.sin(PITCH) * up
-    axes = np.array([np.cross(ahead, up), math.sin(PITCH) * ahead + math.cos(PITCH) * up, forward])
+    axes = Viewpoint(points[0], yaw, 0).axes
     foci = (points.min(axis=0) + _TRIED * np.ptp(points, axis=0)) * (1, 1, 0)
     seen = (points @ axes.T) - (foci @ axes.T)[:, None]
     distances = ((abs(seen[..., :2]) / _HALF_VIEW).max(axis=2) - seen[..., 2]).max(axis=1)
@@ -82,6 +92,13 @@ def floor_points(camera: CameraModel, pixels: Array, reach: float, height: float
     level = np.maximum(np.hypot(rays[:, 0], rays[:, 1]), 1e-9)
     out = np.minimum(max(camera.position[2] - height, 0.01) * level / np.maximum(-rays[:, 2], 1e-9), reach)
     return np.column_stack([camera.position[:2] + rays[:, :2] * (out / level)[:, None], np.full(len(rays), height)])
+
+
+def _wedge(camera: CameraModel, height: float) -> Array:
+    """From the camera's foot: at head height it also sees those whose feet are too near."""
+    points = np.vstack([floor_points(camera, rim_of(camera.size, 6), _NEAR_REACH, height), camera.position])
+    corners = cv2.convexHull((points - points[-1])[:, :2].astype(np.float32), returnPoints=False)[:, 0]
+    return np.column_stack([points[corners, :2], np.full(len(corners), height)])
 
 
 @dataclass
@@ -133,11 +150,9 @@ class Stage:
         """The outline of the floor that each camera sees, or of the map."""
         if self.floor is Floor.MAP:
             return [on_map(rim_of(self.size, 1), self.size)] if min(self.size) else []
-        is_near = self.on_tf or self.floor is Floor.LEVEL
-        return [
-            floor_points(each, rim_of(each.size, 6), _NEAR_REACH if is_near else reach_of(each), self.height)
-            for each in self.cameras.values()
-        ]
+        if not (self.on_tf or self.floor is Floor.LEVEL):
+            return [floor_points(each, rim_of(each.size, 6), reach_of(each)) for each in self.cameras.values()]
+        return [_wedge(each, self.height) for each in self.cameras.values()]
 
     @functools.cached_property
     def view(self) -> Viewpoint:
@@ -146,9 +161,10 @@ class Stage:
         ahead = (1, 0) if first is None or first.rotation is None else first.rotation[2] - 0.3 * first.rotation[1]
         yaw = math.atan2(ahead[1], ahead[0])
         if self.on_tf:
-            return Viewpoint(np.zeros(3) if self.observer is None else self.observer, yaw, _ROBOT_DISTANCE)
-        if self.floor is Floor.MAP:
-            return Viewpoint(np.zeros(3), 0.0, 1.6 * MAP_WIDTH)
+            return Viewpoint(np.zeros(3) if self.observer is None else self.observer, yaw, _ROBOT_DISTANCE, ROBOT_PITCH)
+        if self.floor is not Floor.GROUND:
+            # One distance suits both, as a launch cannot know whether camera_info will come.
+            return Viewpoint(np.array([_NEAR_REACH / 2 * (self.floor is Floor.LEVEL), 0, 0]), 0.0, 1.5 * MAP_WIDTH)
         shown = self.footprints if self.area is None else [np.pad(self.area, ((0, 0), (0, 1)))]
         if not shown:
             return Viewpoint(np.array([_PLAIN_AHEAD, 0, 0]), 0.0, _PLAIN_DISTANCE)
@@ -162,6 +178,4 @@ class Stage:
 
     def pens(self, points: Array) -> Array:
         """The same at each of `points`, so that far labels can be read too."""
-        focus, _, distance = self.view
-        eye = focus + distance * ((0, 0, math.sin(PITCH)) - math.cos(PITCH) * self.view.ahead)
-        return self.pen * np.clip(np.linalg.norm(points - eye, axis=1) / distance, 0.8, 3) ** 0.8
+        return self.pen * np.clip(self.view.seen(points)[:, 2] / self.view.distance, 0.8, 4) ** 0.8
