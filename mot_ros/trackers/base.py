@@ -37,6 +37,8 @@ _DUPLICATE_SHARE = 0.5
 """A detection with more of it inside one that is tracked starts no tracklet."""
 _LASTING_SECONDS = 3.0
 """Longer than a moving camera's false blobs live."""
+_LONGEST_FLOW_STEP = 0.09
+"""Seconds, in which a walker moves by a quarter of their width."""
 _HELD_SCORE = 0.8
 """What the box of a single-object tracker counts as, beside detections."""
 
@@ -193,7 +195,9 @@ class Tracker(abc.ABC, Generic[TrackletT]):
             carrier.bring(each, box, frame.stamp, elapsed)
         if detected is not None:
             self._rules.note_run(detected)
-        if self.settings.carry and frame.images:
+        # Over a long step flow errs more than a filter does that gets a detection in every frame.
+        sparse_frames = elapsed > _LONGEST_FLOW_STEP and 0 < self._rules.interval < 1.5 * elapsed
+        if self.settings.carry and frame.images and not sparse_frames:
             self._flow.carry(frame, starts, elapsed)
 
     def _settle(

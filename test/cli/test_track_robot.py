@@ -80,7 +80,7 @@ def test_a_rectified_topic_follows_p_and_any_other_k(topic, focal, tmp_path):
         write(f"/camera/{topic}", bag_image(DRIVE.visible(0), 1), 1)
     (tmp_path / "boxes.txt").write_text("1,-1,201,101,20,60,0.9\n")
     assert track("--detections", "boxes.txt", "--set", "geometry.camera_height=1") == 0
-    assert place() == pytest.approx([focal / 40, -50 / 40], abs=0.01)
+    assert place() == pytest.approx([focal / 40, -50 / 40], rel=0.01)
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])

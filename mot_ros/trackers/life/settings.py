@@ -18,4 +18,4 @@ class LifeSettings(SettingsGroup):
     rate_window: float = setting(1.0, "Memory of the association rate, which scales `memory`.", (0.05, 60), "s")
     check_path: bool = setting(True, "A blob must go somewhere, and not race, to be confirmed.")
     camera_motion: bool = setting(True, "Move the tracks with the camera.")
-    carry: bool = setting(True, "Between detector runs, move the tracks by optical flow.")
+    carry: bool = setting(True, "Move the tracks by optical flow.")
