@@ -33,9 +33,9 @@ def _track(options, printed):
     if options.input == ADDRESS:
         assert len({row["id"] for row in results.json_lines(options.output) if row["clock"]}) >= 2
         return
-    scene = SCENES[options.input or options.thermal]
+    scene = SCENES[options.input] if options.input else None
     # A thermal camera alone has pixels of its own, the door shows no whole body, and a toy network's box is on nobody.
-    if options.input and scene is not DOOR and "onnx" not in f"{options.detector} {options.set}":
+    if scene not in (None, DOOR) and "onnx" not in f"{options.detector} {options.set}":
         in_metres = getattr(options, "calibration", None) or getattr(options, "fixed_frame", None)
         results.check_tracks(options.output, scene, in_metres)
     if getattr(options, "box", None):

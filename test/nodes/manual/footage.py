@@ -4,6 +4,7 @@ import functools
 import re
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
 import cv2
 import numpy as np
@@ -51,6 +52,17 @@ class Door:
         return cv2.GaussianBlur(image, (0, 0), 1.5)
 
 
+class UpsideDown:
+    def visible(self, time):
+        return cv2.rotate(COURTYARD.visible(time), cv2.ROTATE_180)
+
+    def figures(self, time):
+        return [
+            SimpleNamespace(box=np.append(COURTYARD.size - each.box[:2] - each.box[2:], each.box[2:]))
+            for each in COURTYARD.figures(time)
+        ]
+
+
 COURTYARD, DOOR = Scene(lights_off=None), Door()
 # With no network, people are found by their motion. So the robot stands, away from the origin and turned.
 ROBOT = Drive(
@@ -62,7 +74,8 @@ ROBOT = Drive(
     route=[(0, 2, 1, 90)],
 )
 ROOM = dict(zip(("north", "south"), room(cameras=2, people=4, seconds=30).cameras.values()))
-SCENES = {"walk.mp4": COURTYARD, "visible.mp4": COURTYARD, "thermal.mp4": COURTYARD, "door.mp4": DOOR, "my_bag": ROBOT}
+_VIDEOS = {"walk.mp4": COURTYARD, "visible.mp4": COURTYARD, "door.mp4": DOOR, "upside_down.mp4": UpsideDown()}
+SCENES = _VIDEOS | {"my_bag": ROBOT}
 
 
 def on_someone(scene, time, box):
@@ -102,7 +115,7 @@ def _calibration(camera, path):
 
 
 _RECIPES = {
-    **{name: functools.partial(_video, SCENES[name].visible) for name in ("walk.mp4", "visible.mp4", "door.mp4")},
+    **{name: functools.partial(_video, scene.visible) for name, scene in _VIDEOS.items()},
     **{f"{name}.mp4": functools.partial(_video, view.visible) for name, view in ROOM.items()},
     **{f"{name}.yaml": functools.partial(_calibration, view.camera_at(0)) for name, view in ROOM.items()},
     "thermal.mp4": functools.partial(_video, _thermal_picture),

@@ -131,6 +131,8 @@ class Launch:
                 yield name, lambda key=key: int(rig.status().get(key, 0))
         if "thermal_topic" in given:
             yield "thermal", lambda: any(each.cameras & Track.CAMERA_THERMAL for each in self._confirmed())
+        if given.get("registration", "identity") != "identity":
+            yield "registration", Path(given["registration"]).exists
         if "model" in given:
             yield "model", lambda: any(each.class_id == "person" for each in self._confirmed())
         if "follow" in given:

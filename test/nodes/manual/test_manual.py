@@ -1,6 +1,7 @@
 """Every command and program in the manual gives what its page promises, or the README says that it is not tried."""
 
 import contextlib
+import io
 import re
 from pathlib import Path
 
@@ -74,7 +75,9 @@ def test_a_page_gives_what_it_promises(page, store, tmp_path, monkeypatch):
             if step.kind == "file":
                 Path(step.name).write_text(step.text)
             elif step.kind == "python":
-                exec(step.text, names)
+                with contextlib.redirect_stdout(io.StringIO()) as printed:
+                    exec(step.text, names)
+                assert re.search("[1-9]", printed.getvalue()), "a program prints what it found"
             else:
                 launch = run_line(step.text, running, launch)
 
