@@ -73,7 +73,7 @@ ROBOT = Drive(
     pillars=(),
     route=[(0, 2, 1, 90)],
 )
-ROOM = dict(zip(("north", "south"), room(cameras=2, people=4, seconds=30).cameras.values()))
+ROOM = dict(zip(("north", "south"), room(cameras=2, people=4, seconds=50).cameras.values()))
 _VIDEOS = {"walk.mp4": COURTYARD, "visible.mp4": COURTYARD, "door.mp4": DOOR, "upside_down.mp4": UpsideDown()}
 SCENES = _VIDEOS | {"my_bag": ROBOT}
 

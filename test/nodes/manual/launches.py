@@ -33,7 +33,7 @@ from mot_ros.scene.drive import CAMERA_FRAME, START_NS
 
 ROS2 = os.environ.get("MOT_ROS_ROS2")
 _START = START_NS / 1e9
-_MOST_FRAMES = 30 * RATE
+_MOST_FRAMES = 50 * RATE
 
 
 class Launch:
