@@ -59,8 +59,8 @@ def associate(
 
     known, groups = len(priors), np.full((len(priors), len(views)), NONE)
     sight = look(priors[:, STATE], expit(odds))
-    for _ in range(2):
-        likelihood.deal_boxes(priors, odds, groups, boxes, starts, sight)
+    likelihood.deal_boxes(priors, odds, groups, boxes, starts, sight)
+    settled = len(views) == 1 or not likelihood.deal_boxes(priors, odds, groups, boxes, starts, sight)
     beliefs, evidence = likelihood.posteriors(priors, groups, boxes, sight)
     existence = expit(odds + evidence)
 
@@ -74,17 +74,19 @@ def associate(
     grown = likelihood.grow(born, seeds, taken, boxes, starts, sight[known:], _LEAST_ODDS - birth_odds)
     kept = np.append(np.ones(known, bool), (grown != NONE).any(axis=1))
     priors, groups, sight = np.concatenate([priors, born])[kept], np.concatenate([groups, grown])[kept], sight[kept]
-    odds = np.append(odds, np.full(len(priors) - known, birth_odds))
+    odds, settled = np.append(odds, np.full(len(priors) - known, birth_odds)), settled and len(priors) == known
 
     for _ in range(2):
-        beliefs, _ = likelihood.posteriors(priors, groups, boxes, sight)
+        beliefs, evidence = likelihood.posteriors(priors, groups, boxes, sight)
         if len(priors) > known:
             apart = ((beliefs[known:, None, STATE, :2] - beliefs[:known, STATE, :2]) ** 2).sum(axis=2)
             twinned = (existence * np.exp(-((apart / _TWIN_METRES**2) ** 2))).max(axis=1, initial=0.0)
             odds[known:] = birth_odds - _TWIN_ODDS * twinned
         dealt = likelihood.best_pairs(likelihood.group_scores(priors, odds, groups, boxes, sight, beliefs))
-        groups = np.where(dealt[:, None] == NONE, NONE, groups[dealt])
+        before, groups = groups, np.where(dealt[:, None] == NONE, NONE, groups[dealt])
+        if settled and (groups == before).all():
+            return Association(beliefs, odds, evidence, groups, sight)
         sight = sight[np.where(dealt == NONE, np.arange(len(dealt)), dealt)]
-        likelihood.deal_boxes(priors, odds, groups, boxes, starts, sight)
+        settled = not likelihood.deal_boxes(priors, odds, groups, boxes, starts, sight)
     beliefs, evidence = likelihood.posteriors(priors, groups, boxes, sight)
     return Association(beliefs, odds, evidence, groups, sight)

@@ -151,6 +151,12 @@ def allow_for_posture(beliefs: Array, groups: Array, boxes: Array, weight: float
 
 
 @kernel
+def _length(x: float, y: float) -> float:
+    """Several times as fast as `math.hypot`."""
+    return math.sqrt(x * x + y * y)
+
+
+@kernel
 def project(states: Array, rotation: Array, camera: Array) -> Array:
     """Each body's left, top, right and bottom on the plane z = 1, and its distance. Infinite: it is not in front."""
     outlines = np.zeros((len(states), 5))
@@ -166,8 +172,8 @@ def project(states: Array, rotation: Array, camera: Array) -> Array:
             u = (rotation[0, 0] * x + rotation[0, 1] * y + rotation[0, 2] * z) / depth
             v = (rotation[1, 0] * x + rotation[1, 1] * y + rotation[1, 2] * z) / depth
             radius = (RINGS[ring, 1] * states[person, WIDTH] + RINGS[ring, 2]) / depth
-            across = radius * math.hypot(rotation[0, 0] - u * rotation[2, 0], rotation[0, 1] - u * rotation[2, 1])
-            down = radius * math.hypot(rotation[1, 0] - v * rotation[2, 0], rotation[1, 1] - v * rotation[2, 1])
+            across = radius * _length(rotation[0, 0] - u * rotation[2, 0], rotation[0, 1] - u * rotation[2, 1])
+            down = radius * _length(rotation[1, 0] - v * rotation[2, 0], rotation[1, 1] - v * rotation[2, 1])
             left, right = min(left, u - across), max(right, u + across)
             top, bottom = min(top, v - down), max(bottom, v + down)
         outlines[person, 0], outlines[person, 1], outlines[person, 2] = left, top, right

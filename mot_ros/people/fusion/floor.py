@@ -33,6 +33,8 @@ _CROWDED_ODDS, _SPLIT_ODDS = 3.0, -2.0
 """What is lost by standing inside someone likelier, and the most that boxes which may be theirs can add."""
 _NAMED_ODDS = 6.0
 """Of two who may be one person, the one with an id is preferred by this much."""
+_ALONE = 0.5
+"""What is taken off the gain of a newcomer's box that no other camera has."""
 _BOND = 1.5
 """The log odds that a tracklet stays on its person."""
 _COAST_SECONDS, _VAGUE_METRES = 2.5, 0.6
@@ -163,9 +165,14 @@ class Floor:
         rank = np.minimum(found.odds + weight * found.evidence, _SUREST) + _NAMED_ODDS * named
         inside, split = twins.twins(beliefs, rank, named, found.groups, found.sight, twins.REACH)
         evidence = np.where(split, np.minimum(found.evidence, _SPLIT_ODDS), found.evidence)
+        boxes = np.concatenate([run.boxes for run in runs])
+        for row in np.flatnonzero(~named & ((found.groups != NONE).sum(axis=1) == 1)).tolist():
+            # A false box that stays fits itself as well as a person's does, so only its score can speak for it.
+            missed = np.log(1 - found.sight[row, found.groups[row] == NONE, 0]).sum()
+            evidence[row] = min(evidence[row], boxes[found.groups[row].max(), body.PRIOR, body.GAIN] - _ALONE + missed)
         self._beliefs = found.beliefs
         self._odds = np.minimum(found.odds + weight * evidence, _SUREST) - _CROWDED_ODDS * weight * inside
-        body.allow_for_posture(self._beliefs, found.groups, np.concatenate([run.boxes for run in runs]), weight)
+        body.allow_for_posture(self._beliefs, found.groups, boxes, weight)
         groups = np.where(found.groups == NONE, NONE, found.groups - starts[:-1])
         for row in np.flatnonzero(found.sight[:, :, 1].max(axis=1) > 0.1).tolist():
             self._people[row].in_view = now

@@ -165,22 +165,25 @@ def posteriors(priors: Array, groups: Array, boxes: Array, sight: Array) -> tupl
 
 
 @kernel
-def deal_boxes(priors: Array, odds: Array, groups: Array, boxes: Array, starts: Array, sight: Array) -> None:
-    """Deal out each frame's boxes in turn, given everyone's boxes in the other frames."""
-    belief, trial = np.zeros((STATE + 2, STATE)), np.zeros((STATE + 2, STATE))
+def deal_boxes(priors: Array, odds: Array, groups: Array, boxes: Array, starts: Array, sight: Array) -> bool:
+    """Deal out each frame's boxes in turn, given everyone's boxes in the other frames. Returns whether any moved."""
+    belief, trial, dealt = np.zeros((STATE + 2, STATE)), np.zeros((STATE + 2, STATE)), groups.copy()
     for frame in range(len(starts) - 1):
         groups[:, frame] = NONE
-        people, first = [each for each in range(len(priors)) if sight[each, frame, 1] > 0], starts[frame]
-        scores = np.zeros((len(people), starts[frame + 1] - first))
+        first, end = starts[frame], starts[frame + 1]
+        people = [
+            each
+            for each in range(len(priors))
+            if sight[each, frame, 1] > 0 and _any_within_reach(priors[each], boxes, first, end)
+        ]
+        scores = np.zeros((len(people), end - first))
         for row, person in enumerate(people):
-            if not _any_within_reach(priors[person], boxes, first, starts[frame + 1]):
-                continue
             _copy(priors[person], belief)
             chance, hidden = sight[person, frame, 0], sight[person, frame, 2]
             evidence = _explain(belief, person, groups[person], boxes, sight[person])
             before = odds[person] + evidence
             missed = _worth(before + math.log(1 - chance))
-            for box in range(first, starts[frame + 1]):
+            for box in range(first, end):
                 if _is_near(belief, boxes, box):
                     _copy(belief, trial)
                     scores[row, box - first] = (
@@ -188,6 +191,7 @@ def deal_boxes(priors: Array, odds: Array, groups: Array, boxes: Array, starts: 
                     )
         for row, column in enumerate(best_pairs(scores)):
             groups[people[row], frame] = NONE if column == NONE else first + column
+    return bool((groups != dealt).any())
 
 
 @kernel

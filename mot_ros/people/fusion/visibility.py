@@ -67,32 +67,45 @@ def _learn(cells: Array, states: Array, detected: Array, chances: Array, seconds
 
 
 @kernel
+def _clear_shares(inside: Array, distances: Array, existence: Array) -> Array:
+    """How much of each box nobody nearer covers. The boxes are in the order of their left edges."""
+    clear = np.ones(len(inside))
+    for one in range(len(inside)):
+        for other in range(one + 1, len(inside)):
+            across = min(inside[one, 2], inside[other, 2]) - inside[other, 0]
+            if across <= 0:
+                break
+            down = min(inside[one, 3], inside[other, 3]) - max(inside[one, 1], inside[other, 1])
+            near, far = (one, other) if distances[one] < distances[other] else (other, one)
+            # Two estimates of one person must not excuse each other's missing boxes.
+            nearer = min((distances[far] - distances[near] - 0.1) / 0.3, 1.0)
+            if nearer > 0 and down > 0:
+                area = (inside[far, 2] - inside[far, 0]) * (inside[far, 3] - inside[far, 1])
+                clear[far] *= 1 - nearer * existence[near] * across * down / area
+    return clear
+
+
+@kernel
 def _chances(states: Array, outlines: Array, existence: Array, bounds: Array, focal: float, cells: Array) -> Array:
-    chances, inside, shown = np.zeros((len(states), 3)), np.empty((len(states), 4)), []
+    chances, inside, is_shown = np.zeros((len(states), 3)), np.empty((len(states), 4)), np.zeros(len(states), np.bool_)
     for person in range(len(states)):
         for axis in range(2):
             inside[person, axis] = max(outlines[person, axis], bounds[axis])
             inside[person, axis + 2] = min(outlines[person, axis + 2], bounds[axis + 2])
-        left, top, right, bottom = inside[person]
-        if outlines[person, 4] < np.inf and right > left and bottom > top:
-            shown.append(person)
-    for person in shown:
-        left, top, right, bottom = inside[person]
-        clear = 1.0
-        for other in shown:
-            # Two estimates of one person must not excuse each other's missing boxes.
-            nearer = min((outlines[person, 4] - outlines[other, 4] - 0.1) / 0.3, 1.0)
-            across = min(right, inside[other, 2]) - max(left, inside[other, 0])
-            down = min(bottom, inside[other, 3]) - max(top, inside[other, 1])
-            if nearer > 0 and across > 0 and down > 0:
-                clear *= 1 - nearer * existence[other] * across * down / ((right - left) * (bottom - top))
+        has_area = inside[person, 2] > inside[person, 0] and inside[person, 3] > inside[person, 1]
+        is_shown[person] = outlines[person, 4] < np.inf and has_area
+    shown = np.flatnonzero(is_shown)
+    shown = shown[np.argsort(inside[shown, 0])]
+    for person, clear in zip(shown, _clear_shares(inside[shown], outlines[shown, 4], existence[shown])):
+        left, top, right, bottom = inside[person, 0], inside[person, 1], inside[person, 2], inside[person, 3]
         width, height = outlines[person, 2] - outlines[person, 0], outlines[person, 3] - outlines[person, 1]
         framed = min(max(((right - left) / width - 0.2) / 0.7, 0.0), 1.0) * min(
             ((bottom - top) / height / 0.6) ** 2, 1.0
         )
         large = min(max((focal * max(width, height) - _TOO_SMALL) / (_LARGE_ENOUGH - _TOO_SMALL), 0.0), 1.0)
         chance = framed * large * (1 - (1 - _WHEN_HIDDEN) * (1 - clear) ** 4)
-        found, tried = cells[math.floor(states[person, 0]) % _CELLS, math.floor(states[person, 1]) % _CELLS]
+        x, y = math.floor(states[person, 0]) % _CELLS, math.floor(states[person, 1]) % _CELLS
+        found, tried = cells[x, y, 0], cells[x, y, 1]
         rate = min((found + UNTRIED * _UNTRIED_WEIGHT) / (tried + _UNTRIED_WEIGHT), _BEST_RATE)
         chances[person, 0], chances[person, 1], chances[person, 2] = chance * rate, chance, 1 - clear
     return chances
