@@ -138,7 +138,7 @@ class Rig:
         """Both are leaves of `frame`, under names of this namespace, so they cannot clash with anyone's tree."""
         if not self._view_frame:
             return
-        focus, yaw, _ = stage.view
+        focus, yaw = stage.view.focus, stage.view.yaw
         # The grid goes with a robot in whole metres, so that its lines stand still.
         poses = (focus, yaw), (np.append(focus[:2].round(), focus[2]), 0.0)
         links = []
