@@ -124,8 +124,15 @@ def _detail(image, box):
     return (cv2.GaussianBlur(patch, (0, 0), 0.7) - cv2.GaussianBlur(patch, (0, 0), 2)).ravel()
 
 
+def detail_left(before, after):
+    """By regression on the original: over all pixels, and without those of the boxes and labels that are drawn on a
+    face. They have far more contrast than it had, and line up with its eyes or its nose by chance."""
+    plain = np.abs(after) < np.abs(before) + 3
+    return before @ after / (before @ before), before[plain] @ after[plain] / (before[plain] @ before[plain])
+
+
 def blur():
-    """A face has lost its detail when under a fifth of it, by regression on the original, is in the written video."""
+    """A face has lost its detail when under a fifth of it is in the written video."""
 
     def row(name, *flags):
         path, truth, kept, changed = OUTPUT / "blur.mp4", mot.read_rows(FACES / "gt.txt"), [], []
@@ -138,9 +145,8 @@ def blur():
             moved = cv2.morphologyEx(cv2.medianBlur(moved, 3), cv2.MORPH_CLOSE, np.ones((15, 15), np.uint8))
             changed.append(moved.mean())
             for box in truth[truth[:, mot.FRAME] == number, mot.BOX]:
-                before, after = _detail(image, box), _detail(written, box)
-                kept.append(before @ after / (before @ before))
-        return name, 100 * np.mean(np.array(kept) < 0.2), 100 * np.median(kept), 100 * np.mean(changed)
+                kept.append(detail_left(_detail(image, box), _detail(written, box)))
+        return name, *100 * np.mean(np.array(kept) < 0.2, axis=0), 100 * np.mean(changed)
 
-    heads = ["Video", "Faces without detail (%)", "Median detail left (%)", "Picture changed (%)"]
+    heads = ["Video", "Faces without detail (%)", "The same, drawings left out (%)", "Picture changed (%)"]
     table("Blur on ChokePoint", heads, (row(*each) for each in (("`--blur`", "--blur"), ("Plain",))))

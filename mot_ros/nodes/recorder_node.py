@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import itertools
 import time
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -23,6 +24,7 @@ from mot_ros.io.outputs.guard import protect_inputs
 from mot_ros.io.outputs.video import open_video
 from mot_ros.render.tracks import paint_clock
 from mot_ros.ros import conversions
+from mot_ros.ros.inputs.tf import backlog
 from mot_ros.ros.node.base import ManagedNode, ros_class
 from mot_ros.ros.settings import NodeSettings
 
@@ -40,6 +42,7 @@ _TOPICS = {
 """What a viewer needs beside `tracks`."""
 _QUEUE = 1000
 _SYNC_SECONDS = 0.5  # What a power cut may cost. More often would wear a memory card.
+_DRAIN_SECONDS = 1.0  # A node must stop within two.
 _CLOCK_PATIENCE = 1.5  # Seconds. Discovery of /clock takes less, and what waits for it is not on the disk.
 _PICTURE_PATIENCE = 10.0  # Seconds of tracks with no picture, in which a visualizer has had time to start.
 
@@ -79,6 +82,7 @@ class RecorderNode(ManagedNode):
         self._session = contextlib.ExitStack()
         self._open: dict[str, contextlib.ExitStack] = {}
         """By the setting's name. The bag and the video fail apart, since neither can be made again."""
+        self._inputs: list[Any] = []
         self._bag: BagWriter
         self._add_to_video: Callable[[Array, float], None]
         self._written = self._pictures = self._last_stamp_ns = self._start_ns = 0
@@ -105,20 +109,25 @@ class RecorderNode(ManagedNode):
             for name in self._open:
                 self.notices.clear(NOT_RECORDED, name)
 
-            def subscribe(topic: str, kind: str, callback: Callable[[Any], None], qos: Any, raw: bool) -> None:
-                subscription = self.create_subscription(ros_class(kind), topic, callback, qos, raw=raw)
-                session.callback(self.destroy_subscription, subscription)
+            def subscribe(topic: str, kind: str, callback: Callable[[bytes], None], qos: Any) -> None:
+                self._inputs.append(self.create_subscription(ros_class(kind), topic, callback, qos, raw=True))
+                session.callback(lambda: self.destroy_subscription(self._inputs.pop()))
 
             if record.video or record.images:
-                subscribe("image_tracks", messages.IMAGE, self._on_image, 30, raw=False)
+                subscribe("image_tracks", messages.IMAGE, self._on_image, 30)
             # A player takes the subscription to `tracks` as the sign that we are ready, so it comes last, and always.
             for topic, kind in [*(_TOPICS.items() if record.bag else ()), ("tracks", messages.TRACK_ARRAY)]:
                 callback = functools.partial(self._on_message, self.resolve_topic_name(topic), kind)
-                subscribe(topic, kind, callback, _qos_of(topic, kind), raw=True)
+                subscribe(topic, kind, callback, _qos_of(topic, kind))
             self._session = session.pop_all()
 
     def deactivate(self) -> None:
         with self._session:
+            # On a busy machine the end of a run is still in the queues. Tracks go first, and pictures last.
+            deadline = time.monotonic() + _DRAIN_SECONDS
+            for subscription in reversed(self._inputs):
+                for data in itertools.takewhile(lambda _: time.monotonic() < deadline, backlog(subscription)):
+                    self.guarded(subscription.callback, data)
             self._store(closing=True)
             for name in list(self._open):
                 with self._recording(name):
@@ -168,7 +177,8 @@ class RecorderNode(ManagedNode):
             self._last_stamp_ns = messages.nanoseconds(header.stamp)
         return self._last_stamp_ns
 
-    def _on_image(self, message: Any) -> None:
+    def _on_image(self, serialised: bytes) -> None:
+        message = deserialize_message(serialised, ros_class(messages.IMAGE))
         image, self._pictures = decode_message(message), self._pictures + 1
         if "record.video" in self._open:
             stamp_ns = messages.nanoseconds(message.header.stamp) or time.time_ns()

@@ -10,6 +10,7 @@ from geometry_msgs.msg import PoseStamped, TransformStamped
 from harness import header, shared_memory_of, wait_until
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState
+from rclpy.duration import Duration
 from rclpy.serialization import serialize_message
 from rosbags.highlevel import AnyReader
 from rosgraph_msgs.msg import Clock
@@ -87,6 +88,18 @@ def test_a_killed_recorder_loses_only_its_last_second_and_the_next_keeps_that_ba
     rig.start("recorder_node", {"record.bag": tmp_path / "bag"})
     rig.wait_for_log("is kept as bag.cut1", "recorder_node")
     assert tracks_in("bag.cut1") == 20
+
+
+def test_what_is_still_queued_at_a_stop_is_recorded(rig, tmp_path):
+    start_recorder(rig, tmp_path / "bag", False)
+    recorder, publisher = rig.processes["recorder_node"], rig.publishers["tracks"]
+    for index in range(500):
+        publisher.publish(TrackArray(header=header(index)))
+        if index % 100 == 99:
+            assert publisher.wait_for_all_acked(Duration(seconds=60))
+    recorder.terminate()
+    assert recorder.wait(30) == 0
+    assert Bag(tmp_path / "bag", Heard()).counts[f"{rig.namespace}/tracks"] == 500
 
 
 def test_an_earlier_recording_is_kept_and_nothing_else_is_touched(tmp_path):
