@@ -126,16 +126,19 @@ def paint_absence(image: Array, target: int, state: TargetState, seconds: float)
 
 
 class TrackPainter:
-    def __init__(self, trail_seconds: float = 2.5) -> None:
-        self._trails = Trails(trail_seconds)
+    def __init__(self, trail_seconds: float = 2.5, size: float = 1.0) -> None:
+        self._trails, self._size = Trails(trail_seconds), size
 
     def paint(self, image: Array, tracks: list[Track], stamp: float, target: int = 0) -> Array:
         """Draws on `image`. Occluded tracks get a thin box, and tentative ones none."""
         shown = sorted((each for each in tracks if each.state is not TrackState.TENTATIVE), key=lambda each: each.id)
+        # A lidar may hold someone who is beside the picture, whose label would stand on nobody.
+        shown = [each for each in shown if boxes.share_in_image(each.box, size_of(image))[0] > 0]
         labels = []
         self._trails.extend(stamp, {track.id: boxes.feet(track.box) for track in shown})
         # These stay legible when the picture is shown about 640 pixels wide.
-        weight, scale = max(round(max(image.shape) / 400), 1), max(max(image.shape) / 1350, 0.4)
+        side = self._size * max(image.shape)
+        weight, scale = max(round(side / 400), 1), max(side / 1350, 0.4 * min(self._size, 1))
         for track in shown:
             colour = bgr_of(track.id)
             cv2.polylines(

@@ -50,6 +50,7 @@ class PlayerSettings(SettingsGroup):
 @dataclass(frozen=True)
 class DrawSettings(SettingsGroup):
     trail_time: float = setting(2.5, "Length of trails.", (0, 60), "s")
+    label_size: float = setting(1.0, "Scales the labels and boxes in `image_tracks`.", (0.2, 10))
     marker_frame: str = setting("", "Put all markers in this z-up frame, so that RViz needs no TF. Empty: their own.")
     view_frame: str = setting("mot_ros_view", "The TF frame that RViz looks at, after the namespace. Empty: none.")
 

@@ -31,7 +31,7 @@ _DETAILS_SIZE = 0.1, 0.03
 _ELLIPSE = math.sqrt(5.991) * shapes.circle(20)
 """Holds 95% of a unit Gaussian."""
 _RING = shapes.circle(32)
-_GOLD, _GHOST = (1.0, 0.85, 0.0, 1.0), (1.0, 1.0, 1.0, 0.35)
+_GOLD, _GHOST = (1.0, 0.85, 0.0, 1.0), (1.0, 1.0, 1.0, 0.6)
 
 
 class PeopleShapes:

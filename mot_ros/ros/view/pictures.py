@@ -28,7 +28,8 @@ _THERMAL_WIDTH = 320
 class Pictures:
     def __init__(self, settings: NodeSettings, rules: Rules, preparer: FramePreparer, notices: Notices) -> None:
         self._rules, self._preparer, self._backdrop = rules, preparer, Backdrop()
-        self._painter, self._thermal_painter = TrackPainter(settings.draw.trail_time), TrackPainter(0)
+        self._painter = TrackPainter(settings.draw.trail_time, settings.draw.label_size)
+        self._thermal_painter = TrackPainter(0)
         self._blur = FaceBlur(settings.faces, notices) if settings.blur else None
         self._range = ThermalRange()
         self.turns = settings.rotate // 90

@@ -34,7 +34,7 @@ def rig_shapes(stage: Stage) -> list[Shape]:
         closed = np.vstack([outline, outline[:1]]) - (0, 0, 0.01)
         fan = np.stack([np.broadcast_to(closed.mean(axis=0), outline.shape), closed[1:], closed[:-1]], 1).reshape(-1, 3)
         result.append(shapes.sheet("coverage", 2 * key, fan, (*_STEEL, tint)))
-        result.append(shapes.line("coverage", 2 * key + 1, closed, 0.7 * pen, (*_STEEL, 0.5)))
+        result.append(shapes.line("coverage", 2 * key + 1, closed, 0.7 * pen, (*_STEEL, 5 * tint)))
     for key, (name, camera) in enumerate(stage.cameras.items()):
         assert camera.rotation is not None and camera.position is not None
         rays = camera.to_rays(rim_of(camera.size, 1)) @ camera.rotation
