@@ -12,7 +12,7 @@ MODULES = {
     "following": "following identity",
     "robot": "robot robot_live",
     "accuracy": "sparse sparse_paper fixed",
-    "cooperative": "cooperative",
+    "cooperative": "cooperative cooperative_variants",
     "registration": "registration unrelated_pairs rooms clock_offsets parallax",
     "faces": "faces face_variants blur",
     "inputs": "inputs",
