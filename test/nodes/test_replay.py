@@ -77,6 +77,7 @@ def test_the_recorder_leaves_a_whole_bag_and_video(rig, clip, tmp_path):
         {
             "player.input": clip,
             "player.fps": RATE,
+            "player.lossless": True,
             "player.wait_for": "tracker_node,visualizer_node,recorder_node,harness",
         },
     )

@@ -183,3 +183,14 @@ def test_metres_follow_the_ground_and_not_the_box():
         return person(time) and dataclasses.replace(person(time), location=where)
 
     assert story(Rule("line", "gate", np.array([[3.0, 0], [3, 2]]), in_metres=True), placed, size=None) == [("out", 3)]
+
+
+def test_a_zone_in_metres_owes_nothing_to_the_size_of_the_picture():
+    person = walker((0, 400), (12, 400), hidden=(4, 7))
+
+    def placed(time):
+        where = Location(np.array([time / 2 - 3, -2.0, 0.0]), np.zeros(3), np.eye(3), on_ground=True)
+        return (track := person(time)) and dataclasses.replace(track, location=where)
+
+    bay = Rule("zone", "bay", np.array([[-2.0, -3], [1, -3], [1, -1], [-2, -1]]), in_metres=True, dwell=5)
+    assert story(bay, placed) == [("entered", 2), ("loitering", 7), ("left", 8)]

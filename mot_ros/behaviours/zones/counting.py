@@ -85,6 +85,8 @@ class Counting:
                 "events, snapshots and MQTT need a zones file with a line or a zone: give --zones or zones:="
             )
         self._monitor = Monitor(self.rules.counted)
+        if self.rules.all and self._in_node:
+            self._monitor.warm_up()
         self._mqtt = (
             MqttPublisher(settings.mqtt, self.rules.counted, notices, namespace) if settings.mqtt.broker else None
         )

@@ -65,18 +65,27 @@ class Monitor:
         self._people: dict[int, _Person] = {}
         self._states = np.zeros((0, 3, len(rules)))
         self._tentative: dict[int, Path] = {}
+        self._picture_size: Size | None = None
         self._size: Size | None = None
+        """That of the picture for rules in pixels, which end at its edge. The ground has no edge."""
         self._now = Moment(-math.inf, 0, 0)
         self._events: list[Event] = []
         self._moments: collections.deque[Moment] = collections.deque(maxlen=4096)
 
+    def warm_up(self) -> None:
+        """Compile the kernels, which would otherwise hold up the frame in which the first person comes."""
+        nobody = np.zeros(0)
+        depths = self._shapes.depths(nobody)
+        observe(self._states, nobody.astype(int), depths, nobody, nobody, self._is_zone, 0.0)
+
     def update(self, instant: Instant) -> list[Event]:
         """The events that this frame settles. Each is dated when it happened, which may be a little earlier."""
-        if instant.time < self._now.time or instant.size != self._size:
+        if instant.time < self._now.time or instant.size != self._picture_size:
             self._end(list(self._people.values()))
             self._tentative.clear()
             self._moments.clear()
-        self._now, self._size = Moment(instant.time, instant.number, instant.stamp_ns), instant.size
+        self._now = Moment(instant.time, instant.number, instant.stamp_ns)
+        self._picture_size, self._size = instant.size, None if self._in_metres else instant.size
         self._moments.append(self._now)
         if self._has_hours:
             clock = clock_time(instant.stamp_ns)

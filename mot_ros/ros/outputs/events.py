@@ -65,8 +65,14 @@ class EventTopics:
 
     def close(self) -> None:
         running, self._running = self._running, None
-        if running:
-            running.close()
+        if running and self._node.lock.acquire(timeout=0.2):
+            try:
+                running.close()
+            finally:
+                self._node.lock.release()
+        elif running:
+            # The worker is still inside a frame, so the last events cannot be worked out.
+            running.__exit__(TimeoutError, TimeoutError(), None)
 
     def publish(self, header: Any, instant: Instant) -> None:
         if self._counting and self._running:
