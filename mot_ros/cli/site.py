@@ -14,6 +14,7 @@ from tqdm import tqdm
 from mot_ros.behaviours.zones.counting import Counting
 from mot_ros.behaviours.zones.instant import Instant
 from mot_ros.cli import shared
+from mot_ros.core import limits
 from mot_ros.core.atomic import Outputs
 from mot_ros.core.runtime import share_cores
 from mot_ros.core.types import Array, Track
@@ -130,7 +131,9 @@ class _Pictures:
         if (result := frame.results.get(name)) is None:
             return None
         backdrop, painter = self._painters[name]
+        limits.check_image_size(*result.frame.size)
         image = backdrop.of(result.frame, result.visible, result.tracks)
         if blur := self._blurs.get(name):
-            blur.hide(image, result.frame.stamp, result.tracks, result.detections, result.frame.quarter_turns)
+            seen = result.tracks, result.detections, result.frame.quarter_turns, result.ignored
+            blur.hide(image, result.frame.stamp, *seen)
         return painter.paint(image, self._floor.in_camera(name), frame.time)

@@ -6,11 +6,13 @@ import dataclasses
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 
 from mot_ros.core.errors import InputError
 from mot_ros.core.notices import Notices
 from mot_ros.core.types import Camera, Detections
 from mot_ros.geometry.camera import from_camera_info, is_rectified
+from mot_ros.io.inputs.bag_folder import is_bag
 from mot_ros.io.inputs.detections import DetectionFile
 from mot_ros.io.inputs.sources import open_input
 from mot_ros.io.recording import Found, Recording, Shot, blank_shot, counted_stamp
@@ -75,7 +77,9 @@ def open_feed(camera: SiteCamera, recording: Recording, settings: Settings, fram
 def _recording(camera: SiteCamera, settings: Settings, notices: Notices) -> Recording:
     files = camera.files
     if "input" in files or "thermal" in files:
-        return open_input(files.get("input"), files.get("thermal"), fps=camera.fps, notices=notices, **camera.topics)
+        # Beside a video, topics are for the live site, so that one file serves both.
+        topics = camera.topics if any(is_bag(Path(files[key])) for key in files.keys() & {"input", "thermal"}) else {}
+        return open_input(files.get("input"), files.get("thermal"), fps=camera.fps, notices=notices, **topics)
     if "detections" not in files:
         raise InputError("it has neither 'input' nor 'detections'; topics alone are for site.launch.py")
     if not (camera.fps and camera.model):

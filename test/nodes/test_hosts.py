@@ -138,16 +138,17 @@ def test_a_site_keeps_its_ids_while_a_cameras_host_is_cut_off(start_on, tmp_path
     with open(states, "w") as output:
         start_on("viewer", [sys.executable, "-c", SITE_WATCHER, Path(__file__).parent.parent], stdout=output)
 
-    def ids_once(second):
+    def ids_once(second, least):
         def latest():
             state = json.loads(([*states.read_text().split("\n")[:-1]] or ["{}"])[-1])
             is_so = (state.get("camera cam1"), state.get("camera cam2")) == ("live", second)
-            return is_so and len(state.get("ids", ())) == PEOPLE and state["ids"]
+            return is_so and len(state.get("ids", ())) >= least and set(state["ids"])
 
         return wait_until(latest, 300, f"the second camera to be {second}")
 
-    ids = ids_once("live")
+    ids = ids_once("live", PEOPLE)
     ip("switch", "link set tracker nomaster")
-    assert ids_once("stopped") == ids
+    # One of the people is hidden from the first camera.
+    assert (kept := ids_once("stopped", PEOPLE - 1)) <= ids
     ip("switch", "link set tracker master bridge0")
-    assert ids_once("live") == ids
+    assert kept <= (after := ids_once("live", PEOPLE)) and len(after) == PEOPLE

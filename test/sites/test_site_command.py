@@ -119,6 +119,7 @@ def test_cameras_at_their_own_rates_are_drawn_beside_the_plan_and_blurred(folder
     write_folder(folder / "frames", (ROOM.cameras["cam2"].visible(index / 5) for index in range(5)))
     document = yaml.safe_load((folder / "site.yaml").read_text())
     document["cameras"]["cam2"] = {"input": "frames", "fps": 5, "calibration": "cam2.yaml", "detections": "slow.txt"}
+    document["cameras"]["cam2"]["visible_topic"] = "/only/for/the/live/site"
     found = (ROOM.cameras["cam2"].detections(index / 5) for index in range(5))
     rows = (mot.format_row(number, -1, box, 0.9) for number, each in enumerate(found, 1) for box in each.boxes)
     (folder / "slow.txt").write_text("".join(rows))

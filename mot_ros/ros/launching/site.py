@@ -72,7 +72,10 @@ class SitePlan(Plan):
         nodes = []
         for node in plan.nodes:
             node.given.update({name: value for name, value in _LEFT_TO_THE_SITE.items() if name not in node.given})
-            remappings = node.remappings + renamed * (node.executable == "visualizer_node")
+            remappings = node.remappings
+            if node.executable == "visualizer_node":
+                # RViz shows a site's pictures small.
+                node.implied["draw.label_size"], remappings = 2.0, remappings + renamed
             if node.executable != "registration_node" or _has_thermal(camera):
                 nodes.append(node._replace(remappings=remappings, respawn=True))
         return nodes
