@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+import cv2
 import numpy as np
 
 from mot_ros.core.jit import kernel
@@ -55,6 +56,8 @@ class ThermalRange:
             return None
         self._follow(np.where(finite, values, median), median, spread, stamp)
         gain = self._polarity / self._spread
+        if image.dtype == np.uint8:
+            return cv2.LUT(image, _compress(np.arange(256, dtype=np.float32), self._level, gain))
         return _compress(image.astype(np.float32).ravel(), self._level, gain).reshape(image.shape)
 
     def _follow(self, values: Array, median: float, spread: float, stamp: float) -> None:
