@@ -33,7 +33,7 @@ _LEAST_PIXELS = 416 * 416
 _TILE_OVERLAP = 0.06
 """Of the picture: about a small person, who is then whole in one tile."""
 _BUSY_INTERVAL, _IDLE_INTERVAL = 1.0, 3.0
-"""Seconds from one tile to the next, while small people are about and while none is."""
+"""Seconds from one tile to the next, while most people are small, and otherwise."""
 _WORTH_A_CROP, _SURE, _CLEAR = 0.2, 0.5, 0.7
 """Scores: of a box that may be someone, one that is, and one that needs no second check."""
 _SIZES_KEPT = 1000
@@ -67,7 +67,7 @@ class SmallPeople:
         large = whole.boxes[(whole.scores >= _SURE) & (_lengths(whole.boxes) >= limit)]
         known = tracked[_lengths(tracked) < limit]
         parts = [whole]
-        for tile in self._due_tiles(frame, grid, len(known) > 0, len(large) > 0):
+        for tile in self._due_tiles(frame, grid, len(known), len(large)):
             found = self._found_in(frame, tile[None], size, size)
             parts.append(found.select(_lengths(found.boxes) < limit))
         found = suppress_overlaps(joined(parts), self._yolo.overlap)
@@ -97,14 +97,14 @@ class SmallPeople:
                 regions[:, 2:] = np.maximum(_lengths(places), _LEAST_HEIGHT)[:, None] * cell / (_FILL * cell[1])
                 yield self._found_in(frame, boxes.cornered(regions), cell, size)
 
-    def _due_tiles(self, frame: Frame, grid: int, has_small: bool, has_large: bool) -> list[Array]:
-        """One now and then. The first sweep is made at once, unless the only people in view are large."""
-        if self._tiles_swept < grid**2 and (has_small or not has_large):
+    def _due_tiles(self, frame: Frame, grid: int, small: int, large: int) -> list[Array]:
+        """One now and then. The first sweep is made at once, unless most people in view are large."""
+        if self._tiles_swept < grid**2 and small >= large:
             count = grid**2 - self._tiles_swept
         else:
             # Before a moving camera, nothing but the sweep finds newcomers.
             busy = _BUSY_INTERVAL / (4 if frame.camera_moves else 1)
-            count = int(frame.stamp - self._swept >= (busy if has_small else _IDLE_INTERVAL))
+            count = int(frame.stamp - self._swept >= (busy if small > large else _IDLE_INTERVAL))
         numbers = np.arange(self._tiles_swept, self._tiles_swept + count)
         self._tiles_swept, self._swept = self._tiles_swept + count, frame.stamp if count else self._swept
         share = (1 + _TILE_OVERLAP * (grid - 1)) / grid
