@@ -87,7 +87,8 @@ def read_site(path: str | Path, notices: Notices | None = None, with_inputs: boo
         for one, other in itertools.combinations(cameras, 2):
             if one.namespace == other.namespace:
                 raise InputError(f"cameras '{one.name}' and '{other.name}' would share their topics: rename one")
-        return Site(_text(fields.get("frame", "map")).lstrip("/"), _area(fields), cameras)
+        frame = unicodedata.normalize("NFKC", _text(fields.get("frame", "map"))).lstrip("/")
+        return Site(frame, _area(fields), cameras)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

@@ -21,7 +21,7 @@ from mot_ros.people.fusion.person import SitePerson
 from mot_ros.people.fusion.source import Everyone, Run, Source
 from mot_ros.people.observations import Observations
 
-_AGILITY, _STEADY_SECONDS = 0.3, 4.0
+_AGILITY, _STEADY_SECONDS = 0.22, 4.0
 """The spectral density of a walker's acceleration, in m²/s³, and the time over which they forget their velocity."""
 _STATURE_DRIFT, _WIDTH_DRIFT = 0.01, 0.03
 """In metres over one second."""
