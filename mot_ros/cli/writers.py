@@ -182,9 +182,11 @@ class Album(Writer):
     def finish(self) -> None:
         people: dict[int, list[Face]] = {}
         unused = itertools.count(self._last_id + 1)
-        for faces in self._stream.people():
-            identity = next(iter(track_ids(faces)), 0) or next(unused)
+        # In a crowd one box holds several people's faces, so a shared id is no reason to join two entries.
+        for faces in sorted(self._stream.people(), key=len, reverse=True):
+            identity = next(iter(track_ids(faces)), 0)
             while identity in self._merged:
                 identity = self._merged[identity]
-            people[identity] = sorted(people.get(identity, []) + faces, key=lambda each: each.stamp)
-        self._write(dict(sorted(people.items())), "Faces", 0.0, self._stream.now)
+            people[identity if identity and identity not in people else next(unused)] = faces
+        in_order = sorted(people.items(), key=lambda entry: entry[1][0].stamp)
+        self._write(dict(in_order), "Faces", 0.0, self._stream.now)

@@ -214,7 +214,8 @@ class Monitor:
         person.next_alarm = math.inf
         for index, stay in person.stays.items():
             if stay.alarm_at <= person.seen and stay.alarm_at <= person.state[HELD, index]:
-                when, stay.alarm_at = self._moment_near(stay.alarm_at), math.inf
+                passed = bisect.bisect(self._moments, (stay.alarm_at - 1e-6,))
+                when, stay.alarm_at = self._moments[min(passed, len(self._moments) - 1)], math.inf
                 self._tell("loitering", self.rules[index], person, when, stayed=when.time - stay.since)
             elif stay.alarm_at < person.next_alarm:
                 person.next_alarm = stay.alarm_at
