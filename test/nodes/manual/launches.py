@@ -54,6 +54,9 @@ class Launch:
             self._real = subprocess.Popen([ROS2, *shlex.split(line)[1:]])
         else:
             launch(self._rig, line)
+        if self._is_site:
+            topic = f"/{self._plan.site.cameras[0].namespace}/observations"
+            wait_until(lambda: self._hears("site_node", topic), 300, "the site")
         if not self._is_replay:
             self._feed_until(self._promises)
             return
@@ -183,6 +186,7 @@ class Launch:
                 wait_until(lambda node=node: self._hears(node.executable, topic), 300, f"{node.executable} on {topic}")
 
     def _hears(self, name, topic):
+        assert not self._real or self._real.poll() is None
         for each, process in self._rig.processes.items():
             assert process.poll() is None, self._rig.log(each)
         return name in [each.node_name for each in self._rig.node.get_subscriptions_info_by_topic(topic)]
