@@ -58,7 +58,7 @@ def launch(rig, line):
         extra = ["--params-file", node.params_file] if node.params_file else []
         extra += [word for old, new in node.remappings for word in ("-r", f"{old}:={new}")]
         name = os.path.join(node.namespace, node.executable).lstrip("/")
-        namespace = os.path.join(rig.namespace, node.namespace).rstrip("/")
+        namespace = os.path.join("/", rig.namespace, node.namespace).rstrip("/")
         rig.run(name, node.executable, node.implied, namespace, extra, env=os.environ | node.environment)
     return plan
 
