@@ -19,8 +19,8 @@ from mot_ros.io.recording import Recording
 from mot_ros.ros.settings import PlayerSettings
 
 # A bag of everything on a robot also holds its velocity commands, which a replay must not send again.
-_SHOWN = ("tf", "tf_static", "camera_info", "markers", "image_tracks", "target", "people", "obstacles", "scan")
-_SHOWN += ("tracks_2d", "tracks_3d")
+_SHOWN = {"tf", "tf_static", "camera_info", "markers", "image_tracks", "target", "people", "obstacles", "scan"}
+_SHOWN |= {"tracks_2d", "tracks_3d"}
 _TOPIC_SETTINGS = ("visible_topic", "thermal_topic", "depth_topic", "detections_topic", "scan_topic")
 _MESSAGES_TO_FIND_A_FRAME = 300
 

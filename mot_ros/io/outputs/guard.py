@@ -19,7 +19,7 @@ from mot_ros.io.inputs.annotations.yolo import NAME_FILES
 from mot_ros.io.inputs.sequence import VIDEO_SUFFIXES, sequence_info
 from mot_ros.models import store
 
-_REPLACED = ("output", "video", "bag", "plot", "preview", "album", "events", "events.file")
+_REPLACED: tuple[str, ...] = ("output", "video", "bag", "plot", "preview", "album", "events", "events.file")
 _REPLACED += ("record.bag", "record.video", "node.save_prior")
 _ADDED_TO = ("snapshots", "events.snapshots", "faces.folder")
 """These two name all that is written. Any other flag or setting is taken to be read, so a new one is safe at once."""
