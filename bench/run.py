@@ -19,11 +19,12 @@ MODULES = {
     "counting": "counting counting_speed",
     "sites": "sites handover calibration site_speed",
     "site_live": "site_live",
+    "markers": "markers",
     "speed": "processes scaling long_faces",
     "live": "live_pixels live",
 }
 PARTS = {part: module for module, parts in MODULES.items() for part in parts.split()}
-GENERATED = ("scaling", "live", "rooms", "inputs", "robot_live", "counting_speed", "site_speed", "site_live")
+GENERATED = ("scaling", "live", "rooms", "inputs", "robot_live", "counting_speed", "site_speed", "site_live", "markers")
 
 if __name__ == "__main__":
     tune_process()

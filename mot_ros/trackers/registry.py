@@ -37,6 +37,7 @@ def single_object_tracker(settings: CooperativeSettings) -> SingleObjectFactory:
     """Whatever the tracker, a selected tracklet is also held by the cooperative filter."""
 
     def start(*arguments: Any) -> SingleObjectTracker:
-        return importlib.import_module("mot_ros.trackers.cooperative.pixels").CooperativePixels(settings, *arguments)
+        module = importlib.import_module("mot_ros.trackers.cooperative.single_object")
+        return module.SingleObjectFilter(settings, *arguments)
 
     return start

@@ -245,7 +245,7 @@ def test_parameters_are_checked_then_applied_while_running(rig):
         assert not result.successful and cause in result.reason
     assert rig.set("sift.memory", 3).successful and step(rig, 2, 3) == ids
     assert rig.set("tracker", "motion_prior").successful
-    assert min(step(rig, 3, 5)) > max(ids)
+    assert sorted(step(rig, 3, 5)) == sorted(ids)
     (descriptor,) = rig.call(DescribeParameters, "tracker_node/describe_parameters", names=["sparse.atoms"]).descriptors
     assert descriptor.description and descriptor.integer_range[0].to_value == 60
 

@@ -44,8 +44,6 @@ class Backdrop:
         self._first_place: Array | None = box.copy()
         self.unmoved = 1.0
         """How likely the target is to be at its first place still. The cameras decide that together."""
-        self.witness = 1.0
-        """How well this camera, beside the best, sees what changes there."""
 
     def follow_camera(self, motion: Array) -> None:
         zoom = np.array([*self._zoom, 1])
@@ -65,17 +63,16 @@ class Backdrop:
             place = (_widened(self._first_place, _MARGIN) - (*region[:2], 0, 0)) * np.tile(size / region[2:], 2)
             stood = boxes.window(place, size)
             # Plain clothes are unchanged where they still overlap their first place.
-            novelty[stood] = np.maximum(novelty[stood], np.maximum(self.witness * own[stood], self.unmoved))
+            novelty[stood] = np.maximum(novelty[stood], np.maximum(own[stood], self.unmoved))
         return novelty, difference
 
-    def first_place_change(self, image: Array) -> tuple[float, float]:
-        """The share of the target's first place that has changed, and by how many levels. Nothing once it has left."""
+    def first_place_change(self, image: Array) -> float:
+        """The share of the target's first place that has changed. Nothing once it has left."""
         if self._first_place is None:
-            return 0.0, 0.0
+            return 0.0
         # The eight boxes around it tell the noise.
         region = _widened(self._first_place, 3)
-        novelty, difference = self._change(crop(image, region, (36, 36)), region)
-        return float(novelty[12:24, 12:24].mean()), float(difference[12:24, 12:24].mean())
+        return float(self._change(crop(image, region, (36, 36)), region)[0][12:24, 12:24].mean())
 
     def learn(self, image: Array, target: Array | None, around: Array, elapsed: float) -> None:
         """Take in all of `image` but the `target` box. It is aligned best near the point `around`."""

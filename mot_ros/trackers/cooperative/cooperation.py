@@ -1,4 +1,4 @@
-"""The two ways in which the cameras share a filter. Each gives its evidence, and every camera's share of the say."""
+"""The two ways in which the cameras share a filter. Each gives its evidence, and every camera's share of the weight."""
 
 from __future__ import annotations
 

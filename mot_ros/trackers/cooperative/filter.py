@@ -11,11 +11,11 @@ import numpy as np
 from mot_ros.core import boxes
 from mot_ros.core.types import Array, Camera, Frame
 from mot_ros.trackers.cooperative.cloud import Cloud
+from mot_ros.trackers.cooperative.colour_gallery import ColourGallery
 from mot_ros.trackers.cooperative.cooperation import Switching, Weighing
 from mot_ros.trackers.cooperative.evidence import Model
 from mot_ros.trackers.cooperative.guided_cloud import GuidedCloud
 from mot_ros.trackers.cooperative.histogram_model import HistogramModel
-from mot_ros.trackers.cooperative.looks import Looks
 from mot_ros.trackers.cooperative.pursuit import Pursuit
 from mot_ros.trackers.cooperative.search import Search
 from mot_ros.trackers.cooperative.settings import CooperativeSettings
@@ -25,9 +25,9 @@ _LEARNING_CONFIDENCE = 0.6  # with no detection to vouch for it, only a clear ma
 _LEARNING_MATCH = 0.5  # of its usual match: below it, a camera sees something else in the target's place
 _LEARNING_INTERVAL, _DETECTED_LEARNING_INTERVAL = 0.07, 0.28  # seconds; oftener costs more and gains nothing
 _USUAL_SECONDS = 2.0  # slower than an occlusion
-_SAY_BESIDE_DETECTION = 0.3  # a detection places a target better than a coarse template does
-_LEAST_SHARE = 0.05  # a camera with less of the say does not count as holding the target
-_SAY_SECONDS = 1.0  # the search trusts the cameras as they were over the last stride, not as the target vanished
+_WEIGHT_BESIDE_DETECTION = 0.3  # a detection places a target better than a coarse template does
+_LEAST_SHARE = 0.05  # a camera with less weight does not count as holding the target
+_WEIGHT_SECONDS = 1.0  # the search trusts the cameras as they were over the last stride, not as the target vanished
 
 
 class CooperativeFilter:
@@ -42,20 +42,20 @@ class CooperativeFilter:
     ) -> None:
         """Detections keep a `detected` target in place. Any other has only its models to go by."""
         self._settings, self._rng, self._defer, self._detected = settings, rng, defer, detected
-        self._looks, self._pursuit = Looks(), None
+        self._gallery, self._pursuit = ColourGallery(), None
         self.cloud: Cloud
         if detected or settings.likelihood == "histogram":
             self.cloud = Cloud(settings, box, frame.stamp, rng)
         else:
             self.cloud = guided = GuidedCloud(settings, box, frame.stamp, rng)
-            self._pursuit = Pursuit(settings, guided, self._looks, frame.stamp, defer)
-        self._search = Search(self._looks, rng) if settings.search and not detected else None
+            self._pursuit = Pursuit(settings, guided, self._gallery, frame.stamp, defer)
+        self._search = Search(self._gallery, rng) if settings.search and not detected else None
         self.models: dict[Camera, Model] = {}
         self.confidence = 1.0
         self.cameras = frame.cameras_over(box)
-        self.looked = self._learned = frame.stamp
+        self.consulted_at = self._learned = frame.stamp
         self._cooperation = Switching(settings) if settings.cooperation == "switching" else Weighing()
-        self._say: dict[Camera, float] = {}
+        self._weights: dict[Camera, float] = {}
         if not detected:
             self.meet_new_cameras(frame)
 
@@ -69,8 +69,8 @@ class CooperativeFilter:
                 else:
                     self.models[camera] = HistogramModel(self._settings, image, self.cloud.state)
                 if not self._detected:
-                    self._looks.remember(camera, frame, self.cloud.box)
-                self.looked, self._say[camera] = frame.stamp, 0.5
+                    self._gallery.remember(camera, frame, self.cloud.box)
+                self.consulted_at, self._weights[camera] = frame.stamp, 0.5
 
     def predict(self, elapsed: float, camera_motion: Array | None) -> None:
         if camera_motion is not None:
@@ -79,7 +79,7 @@ class CooperativeFilter:
                 self._pursuit.follow_camera(camera_motion)
         self.cloud.predict(min(elapsed, 1.0), hidden=not self.cameras)
 
-    def glance(self, frame: Frame, detection: Array | None, elapsed: float) -> None:
+    def correct_by_detection(self, frame: Frame, detection: Array | None, elapsed: float) -> None:
         """Correct by the detection alone, without consulting the models."""
         if detection is None:
             self.cloud.keep_prediction()
@@ -88,12 +88,12 @@ class CooperativeFilter:
 
     def correct(self, frame: Frame, detection: Array | None, elapsed: float, hidden: bool) -> bool:
         """Weigh, estimate, resample and learn. Returns whether a camera holds the target."""
-        cloud, pursuit, least, self.looked = self.cloud, self._pursuit, self._settings.min_confidence, frame.stamp
+        cloud, pursuit, least, self.consulted_at = self.cloud, self._pursuit, self._settings.min_confidence, frame.stamp
         if pursuit:
             pursuit.check_first_place(frame)
         if self._search and detection is None:
-            say = {camera: say + _LEAST_SHARE for camera, say in self._say.items() if camera in frame.images}
-            self._search.step(frame, cloud, self.models, {c: each / sum(say.values()) for c, each in say.items()})
+            weight = {c: each + _LEAST_SHARE for c, each in self._weights.items() if c in frame.images}
+            self._search.step(frame, cloud, self.models, {c: each / sum(weight.values()) for c, each in weight.items()})
         if pursuit and pursuit.lost:
             if detection is None:
                 cloud.coast(elapsed)
@@ -118,7 +118,7 @@ class CooperativeFilter:
         self.cameras = Camera(sum(holders or (shares if detection is not None else ())))
         if held and len(evidence) > 1:
             for camera, share in shares.items():
-                self._say[camera] += (1 - math.exp(-elapsed / _SAY_SECONDS)) * (share - self._say[camera])
+                self._weights[camera] += (1 - math.exp(-elapsed / _WEIGHT_SECONDS)) * (share - self._weights[camera])
         if pursuit:
             pursuit.learn_scene(frame)
             if not hidden and (held or detection is not None):
@@ -135,7 +135,7 @@ class CooperativeFilter:
     def _resample(self, frame: Frame, log_weights: Array, held: bool, detection: Array | None, elapsed: float) -> None:
         log_weights = log_weights * min(self.confidence, 1.0)
         if detection is not None:
-            log_weights = _SAY_BESIDE_DETECTION * log_weights + self.cloud.nearness(detection)
+            log_weights = _WEIGHT_BESIDE_DETECTION * log_weights + self.cloud.nearness(detection)
         if held or detection is not None:
             self.cloud.estimate(frame, log_weights, detection, elapsed, self.confidence)
         else:

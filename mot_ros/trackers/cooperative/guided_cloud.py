@@ -45,7 +45,7 @@ class GuidedCloud(Cloud):
     def restart_at(self, state: Array) -> None:
         self.state, self.missing = np.array(state, float), 0.0
         self.velocity, self._cruise, self._followed = np.zeros(2), np.zeros(2), 0.0
-        self._doubt = np.diag([_PLACE**2, _FIRST_SPEED**2])
+        self._uncertainty = np.diag([_PLACE**2, _FIRST_SPEED**2])
         """The covariance of place and speed, along either axis."""
         self._scatter()
 
@@ -53,13 +53,13 @@ class GuidedCloud(Cloud):
         self.state[:2] += self.velocity * elapsed
         step, noise = np.array([[1, elapsed], [0, 1]]), self._settings.position_noise**2
         swerve = self.agility * noise / max(self._settings.velocity_time, elapsed, 1e-3) ** 2
-        self._doubt = step @ self._doubt @ step.T
-        self._doubt += swerve * np.array([[elapsed**3 / 3, elapsed**2 / 2], [elapsed**2 / 2, elapsed]])
-        self._doubt[0, 0] += _WALK**2 * noise * elapsed * math.sqrt(self.agility)
+        self._uncertainty = step @ self._uncertainty @ step.T
+        self._uncertainty += swerve * np.array([[elapsed**3 / 3, elapsed**2 / 2], [elapsed**2 / 2, elapsed]])
+        self._uncertainty[0, 0] += _WALK**2 * noise * elapsed * math.sqrt(self.agility)
         self._scatter()
 
     def _scatter(self) -> None:
-        deviation = min(math.sqrt(self._doubt[0, 0] + _PLACE**2), _MOST_DEVIATION)
+        deviation = min(math.sqrt(self._uncertainty[0, 0] + _PLACE**2), _MOST_DEVIATION)
         reach = min(max(_REACH * deviation, _LEAST_REACH), _MOST_REACH)
         offsets = self._spiral * (reach * self.size * np.exp(2j * math.pi * self._rng.random()))
         self.particles[:] = self.state
@@ -71,7 +71,7 @@ class GuidedCloud(Cloud):
         self, frame: Frame, log_weights: Array, detection: Array | None, elapsed: float, confidence: float
     ) -> None:
         """Move to the mean of the best mode. The velocity follows as far as it is correlated with the place."""
-        posterior, places, doubt = log_weights + self.log_prior, self.particles[:, :2], self._doubt
+        posterior, places, doubt = log_weights + self.log_prior, self.particles[:, :2], self._uncertainty
         apart = np.hypot(*(places - places[posterior.argmax()]).T) > _MODE * self.size
         weights = particles.normalised(np.where(apart, -np.inf, posterior + self._log_areas))
         trust = min(max(confidence, 1e-3), 1.0) if detection is None else 1.0
@@ -79,7 +79,7 @@ class GuidedCloud(Cloud):
         spread = doubt[0, 0] + (_PLACE / trust**2) ** 2
         self.state = self.state + (*shift, 0, 0)
         self.velocity = self.velocity + shift * doubt[0, 1] / doubt[0, 0]
-        self._doubt = doubt - np.outer(doubt[0], doubt[0]) / spread
+        self._uncertainty = doubt - np.outer(doubt[0], doubt[0]) / spread
         if trust > _FULL_TRUST:
             # It is 1 on average when the agility is right. One wild frame must not count for much.
             surprise = min(shift @ shift / (2 * self.size**2) * spread / doubt[0, 0] ** 2, 8.0)
@@ -91,13 +91,13 @@ class GuidedCloud(Cloud):
         if detection is not None:
             self.missing = 0.0
         self._take_size(frame, self.state[2:], detection, elapsed)
-        self._state_doubt()
+        self._update_covariance()
 
     def coast(self, elapsed: float) -> None:
         self.missing += elapsed
         self._cruise *= math.exp(-elapsed / _COASTING_SECONDS)
         self.velocity += (1 - math.exp(-elapsed / _RESUME_SECONDS)) * (self._cruise - self.velocity)
-        self._state_doubt()
+        self._update_covariance()
 
-    def _state_doubt(self) -> None:
-        self.covariance = np.diag([self._doubt[0, 0]] * 2 + [_PLACE**2] * 2) * self.size**2
+    def _update_covariance(self) -> None:
+        self.covariance = np.diag([self._uncertainty[0, 0]] * 2 + [_PLACE**2] * 2) * self.size**2

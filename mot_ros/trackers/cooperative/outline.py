@@ -20,19 +20,19 @@ class Outline:
     def __init__(self, image: Array, state: Array) -> None:
         aspect = np.clip(state[2] / state[3], 1 / 6, 6)
         self._cells = max(round((_CELLS * aspect) ** 0.5), 3), max(round((_CELLS / aspect) ** 0.5), 3)
-        self._first = self._look(image, state, 1.0)
+        self._first = self._describe(image, state, 1.0)
         self._known = self._first.copy()
 
-    def _look(self, image: Array, state: Array, zoom: float) -> Array:
+    def _describe(self, image: Array, state: Array, zoom: float) -> Array:
         region = boxes.cornered(state * (1, 1, 2 * _MARGIN * zoom, 2 * _MARGIN * zoom))
         cells = features.describe(image, region, self._cells)[0].ravel()
         return cells / (np.linalg.norm(cells) + np.float32(1e-6))
 
     def compare(self, image: Array, state: Array, rate: float) -> Array:
         """The match at a size that is one `SCALE_STEP` smaller, the same, and one larger. It learns at `rate`."""
-        looks = np.array([self._look(image, state, SCALE_STEP**power) for power in (-1, 0, 1)])
-        matches = looks @ (self._known + _FIRST_SHARE * self._first)
-        self._known += np.float32(rate) * (looks[1] - self._known)
+        views = np.array([self._describe(image, state, SCALE_STEP**power) for power in (-1, 0, 1)])
+        matches = views @ (self._known + _FIRST_SHARE * self._first)
+        self._known += np.float32(rate) * (views[1] - self._known)
         return matches
 
 

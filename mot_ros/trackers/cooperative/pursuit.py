@@ -11,18 +11,17 @@ import numpy as np
 from mot_ros.core import boxes
 from mot_ros.core.types import Array, Camera, Frame
 from mot_ros.trackers.cooperative.backdrop import Backdrop
+from mot_ros.trackers.cooperative.colour_gallery import ColourGallery
 from mot_ros.trackers.cooperative.guided_cloud import GuidedCloud
-from mot_ros.trackers.cooperative.looks import Looks
 from mot_ros.trackers.cooperative.outline import Outline, growth
 from mot_ros.trackers.cooperative.settings import CooperativeSettings
 from mot_ros.trackers.cooperative.template_model import TemplateModel
 
 _SHARPNESS = 12.0  # the log weight of a usual match
-_GLIMPSE = 0.12  # a match too weak to hold the target still guides it, as through leaves
+_WEAK_MATCH = 0.12  # a match too weak to hold the target still guides it, as through leaves
 _HIDDEN_SECONDS = 1.0  # after this, whoever is at the predicted place may be anyone: the search must prove it
 _UNLIKE, _STRANGER_TRUST = (0.2, 0.4), 0.4  # from the target's own range of unlikeness to a typical stranger's
 _UNMOVED = (0.3, 0.1)  # the share of its first place that changes when a target leaves, and when it only fidgets
-_WITNESS = (0.5, 0.9)  # of the change that the best camera sees there: this one misses the target, or sees it too
 _LEARNING = (0.35, 0.7)  # the confidence at which learning starts, and is whole
 _LED_SHARE = 0.5  # a camera that does not know the target yet learns it from one that does, at this share
 _YOUTH, _USUAL_YOUTH = 0.15, 0.3  # seconds that the first view counts for: one view flatters itself, and has a pose
@@ -43,11 +42,11 @@ class Pursuit:
         self,
         settings: CooperativeSettings,
         cloud: GuidedCloud,
-        looks: Looks,
+        gallery: ColourGallery,
         stamp: float,
         defer: Callable[[Callable[[], None]], None],
     ) -> None:
-        self._settings, self._cloud, self._looks, self._defer = settings, cloud, looks, defer
+        self._settings, self._cloud, self._gallery, self._defer = settings, cloud, gallery, defer
         self._models: dict[Camera, TemplateModel] = {}
         self._backdrops: dict[Camera, Backdrop] = {}
         self._outlines: dict[Camera, Outline] = {}
@@ -72,14 +71,10 @@ class Pursuit:
 
     def check_first_place(self, frame: Frame) -> None:
         """If one camera sees the target leave, what another still sees there is background."""
-        changes = {
-            c: each.first_place_change(frame.images[c]) for c, each in self._backdrops.items() if c in frame.images
-        }
-        unmoved = _ramp(max((share for share, _ in changes.values()), default=0.0), _UNMOVED)
-        most = max((levels for _, levels in changes.values()), default=0.0)
-        for camera, (_, levels) in changes.items():
-            backdrop = self._backdrops[camera]
-            backdrop.unmoved, backdrop.witness = unmoved, _ramp(levels / max(most, 1e-6), _WITNESS)
+        shown = (each.first_place_change(frame.images[c]) for c, each in self._backdrops.items() if c in frame.images)
+        unmoved = _ramp(max(shown, default=0.0), _UNMOVED)
+        for backdrop in self._backdrops.values():
+            backdrop.unmoved = unmoved
 
     def weigh(
         self, frame: Frame, matches: Array, shares: Mapping[Camera, float], detection: Array | None, elapsed: float
@@ -89,17 +84,19 @@ class Pursuit:
         log_weights = _SHARPNESS * matches + (0.0 if detection is None else cloud.nearness(detection))
         best = int((log_weights + cloud.log_prior).argmax())
         box = boxes.cornered(cloud.particles[best : best + 1] * (1, 1, 2, 2))
-        strange = _ramp(self._looks.unlikeness(frame, box, shares)[0], _UNLIKE)
+        strange = _ramp(self._gallery.unlikeness(frame, box, shares)[0], _UNLIKE)
         # Beyond the image its edge is repeated, which is no evidence.
         shown = min(2 * boxes.share_in_image(box, frame.size)[0], 1.0)
         confidence = max(float(matches[best] * (1 - (1 - _STRANGER_TRUST) * strange) * shown), 0.0)
-        if detection is not None or confidence >= (min(_GLIMPSE, least) if cloud.missing < _HIDDEN_SECONDS else least):
+        if detection is not None or confidence >= (
+            min(_WEAK_MATCH, least) if cloud.missing < _HIDDEN_SECONDS else least
+        ):
             cloud.estimate(frame, log_weights, detection, elapsed, confidence)
         if detection is not None or (shares and confidence >= least):
             cloud.missing = 0.0
         else:
             cloud.coast(elapsed)
-            self._looks.doubt()
+            self._gallery.drop_unconfirmed()
         return best, confidence
 
     def learn_target(
@@ -121,8 +118,8 @@ class Pursuit:
             rates[camera] = trust / memory if memory else 0.0
             if rates[camera] and (since := self._due("template", camera, frame, _LEARNING_INTERVAL)):
                 self._defer(functools.partial(model.learn, image, cloud.state, 1 - math.exp(-since * rates[camera])))
-            if confidence > _SURE and self._due("looks", camera, frame, _SCENE_INTERVAL):
-                self._looks.remember(camera, frame, cloud.box)
+            if confidence > _SURE and self._due("gallery", camera, frame, _SCENE_INTERVAL):
+                self._gallery.remember(camera, frame, cloud.box)
         if confidence > _SIZE_CONFIDENCE and (since := self._due("size", Camera.NONE, frame, _SIZE_INTERVAL)):
             sizes = np.zeros(3)
             for camera, share in shares.items():
@@ -142,7 +139,7 @@ class Pursuit:
                 self._defer(functools.partial(backdrop.learn, frame.images[camera], target, cloud.state[:2], span))
 
     def _due(self, work: str, camera: Camera, frame: Frame, interval: float) -> float:
-        """The time that `chore` has to make up for, which a gap does not lengthen much. 0 if it is not due."""
+        """The time that `work` has to make up for, which a gap does not lengthen much. 0 if it is not due."""
         since = frame.stamp - self._done.get((work, camera), self._born)
         if since < interval:
             return 0.0

@@ -13,8 +13,8 @@ import numpy as np
 from mot_ros.core import boxes
 from mot_ros.core.types import Array, Camera, Frame
 from mot_ros.trackers.cooperative.cloud import Cloud
+from mot_ros.trackers.cooperative.colour_gallery import ColourGallery
 from mot_ros.trackers.cooperative.evidence import Model
-from mot_ros.trackers.cooperative.looks import Looks
 
 # Lengths are in sizes of the target.
 _START = 0.3  # seconds: until then the particles reach far enough
@@ -30,14 +30,14 @@ _MATCH = (0.6, 0.7)  # the least share of its usual match, near and far
 _UNLIKENESS = (0.2, 0.1)  # the most: one stranger in fifty is within 0.15, and a long search meets many
 _PROOF = (0.03, 0.6)  # seconds for which it must pass, or down to half that if it passes well
 _NEARLY = 0.85  # one test may fall to this share of a pass, if the other makes up for it
-_HOPE = 0.6  # a first look is off in place and size, so this share of a pass earns another
-_PATIENCE = 3  # looks that a suspect may fail
+_RETRY_SHARE = 0.6  # a first try is off in place and size, so this share of a pass earns another
+_PATIENCE = 3  # tries that a candidate may fail
 _STEPS = np.linspace(-1, 1, 25)  # finer than a template's cells
 _LATTICE = np.array([(x, y, 0.0, 0.0) for y in _STEPS for x in _STEPS])
 
 
 @dataclass
-class _Suspect:
+class _Candidate:
     state: Array
     match: float = 0.0
     proof: float = 0.0
@@ -47,28 +47,28 @@ class _Suspect:
 class Search:
     """Colours and change point to likely places. The models try them in turn, and stay with one that may be it."""
 
-    def __init__(self, looks: Looks, rng: np.random.Generator) -> None:
-        self._looks, self._rng = looks, rng
+    def __init__(self, gallery: ColourGallery, rng: np.random.Generator) -> None:
+        self._gallery, self._rng = gallery, rng
         self._queue: list[Array] = []
         self._queued = self._stamp = -math.inf
         self._tried: collections.deque[Array] = collections.deque(maxlen=_TRIED)
-        self._suspect: _Suspect | None = None
+        self._candidate: _Candidate | None = None
 
     def step(self, frame: Frame, cloud: Cloud, models: Mapping[Camera, Model], shares: Mapping[Camera, float]) -> None:
         """Restarts `cloud` on the target once that is proved."""
         elapsed, self._stamp = min(frame.stamp - self._stamp, _QUEUE_SECONDS), frame.stamp
         if cloud.missing < _START or not shares:
-            self._suspect, self._queue = None, []
+            self._candidate, self._queue = None, []
             self._tried.clear()
             return
         last = cloud.state[:2].clip(0, frame.size)
         reach = cloud.size + (_SPEED * cloud.size + math.hypot(*cloud.velocity)) * (2 ** min(cloud.missing, 20) - 1)
-        suspect = self._suspect or _Suspect(self._next_place(frame, cloud, last, reach, models, shares))
-        seeing = {c: share for c, share in shares.items() if frame.sees(c, _boxes(suspect.state))} or shares
+        candidate = self._candidate or _Candidate(self._next_place(frame, cloud, last, reach, models, shares))
+        seeing = {c: share for c, share in shares.items() if frame.sees(c, _boxes(candidate.state))} or shares
         shares = {camera: share / sum(seeing.values()) for camera, share in seeing.items()}
-        match = self._examine(frame, suspect, models, shares)
-        unlikeness = self._looks.unlikeness(frame, _boxes(suspect.state[None]), shares)[0]
-        distance = math.dist(suspect.state[:2], last)
+        match = self._examine(frame, candidate, models, shares)
+        unlikeness = self._gallery.unlikeness(frame, _boxes(candidate.state[None]), shares)[0]
+        distance = math.dist(candidate.state[:2], last)
         # The number of those whom it could be mistaken for grows with the area.
         far = min(distance / cloud.size / _FAR + cloud.missing / _LONG, 1.0) ** 2
         least, most, proof = (near + far * (furthest - near) for near, furthest in (_MATCH, _UNLIKENESS, _PROOF))
@@ -77,31 +77,31 @@ class Search:
         if merit >= _NEARLY:
             merit = math.sqrt(shape * colours)
         if merit >= 1:
-            suspect.proof += elapsed * min(merit, 2.0)
+            candidate.proof += elapsed * min(merit, 2.0)
         else:
-            suspect.failures += 1
-        self._suspect = suspect if merit >= _HOPE and suspect.failures <= _PATIENCE else None
-        if merit >= 1 and suspect.proof > proof:
-            cloud.restart_at(suspect.state)
-            self._suspect = None
+            candidate.failures += 1
+        self._candidate = candidate if merit >= _RETRY_SHARE and candidate.failures <= _PATIENCE else None
+        if merit >= 1 and candidate.proof > proof:
+            cloud.restart_at(candidate.state)
+            self._candidate = None
 
     def _examine(
-        self, frame: Frame, suspect: _Suspect, models: Mapping[Camera, Model], shares: Mapping[Camera, float]
+        self, frame: Frame, candidate: _Candidate, models: Mapping[Camera, Model], shares: Mapping[Camera, float]
     ) -> float:
-        """Move `suspect` to the best match nearby, and give that as a share of the usual one."""
-        centre = suspect.state.copy()
-        if suspect.failures:
+        """Move `candidate` to the best match nearby, and give that as a share of the usual one."""
+        centre = candidate.state.copy()
+        if candidate.failures:
             # Larger and smaller by turns.
-            centre[2:] *= _ZOOMS[2] ** (0.5 if suspect.failures % 2 else -0.5)
+            centre[2:] *= _ZOOMS[2] ** (0.5 if candidate.failures % 2 else -0.5)
         states = centre + _LATTICE * 2 * math.sqrt(centre[2] * centre[3])
         judged = {camera: models[camera].judge(frame.images[camera], centre, states) for camera in shares}
         # The target may come back where one camera cannot see it.
-        say = {camera: share * judged[camera].distinctness + 1e-9 for camera, share in shares.items()}
-        scores = np.sum([each * judged[camera].scores for camera, each in say.items()], axis=0)
+        weight = {camera: share * judged[camera].distinctness + 1e-9 for camera, share in shares.items()}
+        scores = np.sum([each * judged[camera].scores for camera, each in weight.items()], axis=0)
         scores *= ((states[:, :2] > 0) & (states[:, :2] < frame.size)).all(axis=1)
-        match = float(scores.max()) / sum(each * max(models[camera].usual, 1e-3) for camera, each in say.items())
-        size = centre[2:] if match > suspect.match else suspect.state[2:]
-        suspect.state, suspect.match = np.array([*states[scores.argmax(), :2], *size]), max(match, suspect.match)
+        match = float(scores.max()) / sum(each * max(models[camera].usual, 1e-3) for camera, each in weight.items())
+        size = centre[2:] if match > candidate.match else candidate.state[2:]
+        candidate.state, candidate.match = np.array([*states[scores.argmax(), :2], *size]), max(match, candidate.match)
         return match
 
     def _next_place(
@@ -130,7 +130,7 @@ class Search:
         """A state at each place, of the size at which it looks most like the target; the likest first."""
         zooms = _ZOOMS[: 1 + 2 * min(int(cloud.missing), 2)]
         states = np.array([(*place, *cloud.state[2:] * zoom) for place in places for zoom in zooms]).reshape(-1, 4)
-        unlikeness = self._looks.unlikeness(frame, _boxes(states), shares).reshape(-1, len(zooms))
+        unlikeness = self._gallery.unlikeness(frame, _boxes(states), shares).reshape(-1, len(zooms))
         unlikeness += _ZOOM_COST * np.abs(np.log(zooms)) + _RANK_COST * np.log1p(np.arange(len(places)))[:, None]
         return [states[i * len(zooms) + unlikeness[i].argmin()] for i in unlikeness.min(axis=1).argsort()]
 

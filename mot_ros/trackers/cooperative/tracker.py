@@ -1,4 +1,4 @@
-"""The `cooperative` tracker: a filter for each detected target. `pixels` has the finer one of a chosen target."""
+"""The `cooperative` tracker: a filter for each detected object. A selected one also has a finer, `single_object`."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from mot_ros.trackers.life.detection_set import Match
 from mot_ros.trackers.life.tracklet import Tracklet
 
 _MAX_HIDDEN_SHARE = 0.3  # any more, and a neighbour is learned
-_LOOK_INTERVAL = 0.2  # templates are costly, and detections hold the place meanwhile
+_TEMPLATE_INTERVAL = 0.2  # templates are costly, and detections hold the place meanwhile
 
 
 @dataclass(eq=False, kw_only=True)
@@ -50,9 +50,9 @@ class CooperativeTracker(Tracker[CooperativeTracklet]):
         return tracklet
 
     def _predict(self, frame: Frame, tracklets: list[CooperativeTracklet], elapsed: float) -> None:
-        # Templates are costly, and detections place a target well enough between looks. Taking turns evens the load.
-        detected = sorted(tracklets, key=lambda tracklet: tracklet.filter.looked)
-        self._resting = set(detected[math.ceil(len(detected) * elapsed / _LOOK_INTERVAL) :])
+        # Templates are costly, and detections place a target well enough meanwhile. Taking turns evens the load.
+        detected = sorted(tracklets, key=lambda tracklet: tracklet.filter.consulted_at)
+        self._resting = set(detected[math.ceil(len(detected) * elapsed / _TEMPLATE_INTERVAL) :])
         for tracklet in tracklets:
             if (motion := tracklet.camera_motion) is not None:
                 # Or the same zoom would be asked for again in each frame, and scatter the particles without bound.
@@ -70,9 +70,9 @@ class CooperativeTracker(Tracker[CooperativeTracklet]):
         # A selected target has a finer filter of its own, which has already consulted the images.
         rests = tracklet in self._resting or tracklet in self._selections
         if rests or (detection is None and tracklet.carried_at == frame.stamp):
-            own.glance(frame, detection, elapsed)
+            own.correct_by_detection(frame, detection, elapsed)
         elif not own.models:
-            own.glance(frame, detection, elapsed)
+            own.correct_by_detection(frame, detection, elapsed)
             self.defer(lambda: own.meet_new_cameras(frame))
         else:
             own.correct(frame, detection, elapsed, tracklet.hidden > _MAX_HIDDEN_SHARE)

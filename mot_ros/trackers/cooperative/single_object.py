@@ -11,7 +11,7 @@ from mot_ros.trackers.cooperative.filter import CooperativeFilter
 from mot_ros.trackers.cooperative.settings import CooperativeSettings
 
 
-class CooperativePixels:
+class SingleObjectFilter:
     def __init__(
         self,
         settings: CooperativeSettings,

@@ -15,7 +15,7 @@ _FOREIGN = 0.3  # and one that is further is likelier a stranger than the target
 _WAIT = 1.0  # seconds: as long as two people take to pass each other
 
 
-class Looks:
+class ColourGallery:
     def __init__(self) -> None:
         self._views: dict[Camera, Array] = {}
         self._waiting: dict[Camera, list[tuple[float, Array]]] = {}
@@ -41,6 +41,6 @@ class Looks:
                 views = np.delete(views, 1 + np.triu(views[1:] @ views[1:].T, 1).max(axis=1).argmax(), axis=0)
             self._views[camera] = np.concatenate([views, waiting.pop(0)[1]])
 
-    def doubt(self) -> None:
+    def drop_unconfirmed(self) -> None:
         """What led up to losing the target may not have been it."""
         self._waiting.clear()
