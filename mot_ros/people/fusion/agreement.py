@@ -55,7 +55,8 @@ class Agreement:
     ) -> None:
         """People whom no other camera holds have no weight. `places` and `strays` are relative to the camera."""
         agreed, misplaced, tested = _tally(places, weights, np.array(chances), found, strays, UNTRIED)
-        kept = math.exp(-seconds / _SECONDS) if tested else 1.0
+        # A mere doubt fades by itself, but a camera that disagrees must be seen to agree again.
+        kept = math.exp(-seconds / _SECONDS) if tested or not self.disagrees else 1.0
         self._found = kept * self._found + seconds * agreed
         self._misplaced = kept * self._misplaced + seconds * misplaced
         self.just_now = misplaced / (misplaced + agreed + 1)

@@ -93,7 +93,7 @@ class Handover:
         clothes, views = person.clothes, person.clothes.unlike
         self.leave([dataclasses.replace(person, seen=seen, last=last, cameras={})])
         person.clothes, clothes.unlike = Clothes(), []
-        person.id, person.born, person.first, person.first_at = 0, stamp - SETTLING_SECONDS, person.last, stamp
+        person.id, person.born, person.first, person.first_at = 0, stamp, person.last, stamp
         for view in views:
             person.described(next(iter(person.cameras)), view)
 
