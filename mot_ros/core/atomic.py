@@ -15,7 +15,7 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, Literal
 
 from mot_ros.core.errors import InputError
 
@@ -171,7 +171,7 @@ class Outputs(contextlib.ExitStack):
         self.push(close)
         return file
 
-    def __exit__(self, *failure: Any) -> bool:
+    def __exit__(self, *failure: Any) -> Literal[False]:
         try:
             super().__exit__(*failure)
             if failure[0] is None:

@@ -85,6 +85,8 @@ def test_the_recorder_leaves_a_whole_bag_and_video(rig, clip, tmp_path):
     rig.start("tracker_node", {"pairing.lossless": True})
     rig.admit_playback()
     assert player.wait(300) == 0
+    # The player waits for the tracker, and not for the visualizer.
+    wait_until(lambda: rig.status("recorder_node").get("pictures") == "30", what="the pictures")
     recorder.terminate()
     assert recorder.wait(2) == 0
     with AnyReader([tmp_path / "bag"]) as reader:
