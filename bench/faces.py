@@ -125,10 +125,8 @@ def _detail(image, box):
 
 
 def detail_left(before, after):
-    """By regression on the original: over all pixels, and without those of the boxes and labels that are drawn on a
-    face. They have far more contrast than it had, and line up with its eyes or its nose by chance."""
-    plain = np.abs(after) < np.abs(before) + 3
-    return before @ after / (before @ before), before[plain] @ after[plain] / (before[plain] @ before[plain])
+    """By regression on the original."""
+    return before @ after / (before @ before)
 
 
 def blur():
@@ -146,7 +144,7 @@ def blur():
             changed.append(moved.mean())
             for box in truth[truth[:, mot.FRAME] == number, mot.BOX]:
                 kept.append(detail_left(_detail(image, box), _detail(written, box)))
-        return name, *100 * np.mean(np.array(kept) < 0.2, axis=0), 100 * np.mean(changed)
+        return name, 100 * np.mean(np.array(kept) < 0.2), 100 * np.mean(changed)
 
-    heads = ["Video", "Faces without detail (%)", "The same, drawings left out (%)", "Picture changed (%)"]
-    table("Blur on ChokePoint", heads, (row(*each) for each in (("`--blur`", "--blur"), ("Plain",))))
+    heads = ["Video", "Faces without detail (%)", "Picture changed (%)"]
+    table("Blur on ChokePoint", heads, (row(*each) for each in [("`--blur`", "--blur")]))

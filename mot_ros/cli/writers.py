@@ -100,7 +100,8 @@ class Pictures:
             self._blur.hide(image, frame.stamp, result.tracks, result.detections, frame.quarter_turns, result.ignored)
         for paint in self.overlays:
             paint(image)
-        self._painter.paint(image, result.tracks, frame.stamp, target.id if target else 0)
+        blurred = list(self._blur.covered) if self._blur else []
+        self._painter.paint(image, result.tracks, frame.stamp, target.id if target else 0, blurred)
         if target:
             paint_absence(image, target.id, target.state, target.unseen_for)
         self._plan.add(frame.stamp, result.tracks, self._pipeline.locating.robot)

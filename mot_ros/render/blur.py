@@ -68,6 +68,8 @@ class FaceBlur:
         )
         self._detector = create_detector(own, notices)
         self._recent: collections.deque[tuple[float, Array]] = collections.deque(maxlen=60)
+        self.covered: Array = np.zeros((0, 4))
+        """The boxes that were covered in the last image."""
 
     def hide(
         self,
@@ -91,5 +93,6 @@ class FaceBlur:
         heads = head_regions(view.from_image(people[boxes.usable(people, size_of(image))]))
         regions = view.to_image(np.vstack([boxes.cornered(faces), heads]))
         self._recent.append((stamp, regions))
-        _cover(image, np.vstack([earlier for then, earlier in self._recent if abs(stamp - then) <= _HOLD_SECONDS]))
+        self.covered = np.vstack([earlier for then, earlier in self._recent if abs(stamp - then) <= _HOLD_SECONDS])
+        _cover(image, self.covered)
         return image

@@ -5,6 +5,7 @@ from __future__ import annotations
 import collections
 import colorsys
 import itertools
+from collections.abc import Sequence
 
 import cv2
 import numpy as np
@@ -86,9 +87,11 @@ def label(image: Array, text: str, corner: tuple[int, int], colour: tuple[int, .
     cv2.putText(image, text, (left + 3, bottom - 3), cv2.FONT_HERSHEY_SIMPLEX, scale, (20, 20, 20), weight, cv2.LINE_AA)
 
 
-def free_corners(image: Array, wanted: list[tuple[str, tuple[int, int]]], scale: float) -> list[tuple[int, int]]:
+def free_corners(
+    image: Array, wanted: list[tuple[str, tuple[int, int]]], scale: float, avoided: Sequence[Array] = ()
+) -> list[tuple[int, int]]:
     """Where each text can stand, near its corner, without covering an earlier one: higher up if there is room."""
-    taken: list[tuple[int, int, int, int]] = []
+    taken = [(round(x), round(y), round(x + width), round(y + height)) for x, y, width, height in avoided]
     for text, corner in wanted:
         left, top, right, bottom = first = _tab(image, text, corner, scale)
         steps = ((across, down) for across in (0, 1, -1, 2, -2) for down in (0, -1, -2, -3, -4, 1, 2, 3, 4, 5, 6))
@@ -97,7 +100,7 @@ def free_corners(image: Array, wanted: list[tuple[str, tuple[int, int]]], scale:
             for across, down in steps
         )
         taken.append(next((tab for tab in tabs if not any(_overlap(tab, other) for other in taken)), first))
-    return [(left, bottom) for left, _, _, bottom in taken]
+    return [(left, bottom) for left, _, _, bottom in taken[len(avoided) :]]
 
 
 def _overlap(one: tuple[int, ...], other: tuple[int, ...]) -> bool:
@@ -129,8 +132,14 @@ class TrackPainter:
     def __init__(self, trail_seconds: float = 2.5, size: float = 1.0) -> None:
         self._trails, self._size = Trails(trail_seconds), size
 
-    def paint(self, image: Array, tracks: list[Track], stamp: float, target: int = 0) -> Array:
-        """Draws on `image`. Occluded tracks get a thin box, and tentative ones none."""
+    def paint(
+        self, image: Array, tracks: list[Track], stamp: float, target: int = 0, blurred: Sequence[Array] = ()
+    ) -> Array:
+        """Draws on `image`. Occluded tracks get a thin box, and tentative ones none.
+
+        The `blurred` boxes stay as they are: a line across a covered face reads as detail.
+        """
+        kept = [(window := boxes.window(box, size_of(image)), image[window].copy()) for box in blurred]
         shown = sorted((each for each in tracks if each.state is not TrackState.TENTATIVE), key=lambda each: each.id)
         # A lidar may hold someone who is beside the picture, whose label would stand on nobody.
         shown = [each for each in shown if boxes.share_in_image(each.box, size_of(image))[0] > 0]
@@ -153,9 +162,11 @@ class TrackPainter:
                 _point_at(
                     image, (left + width // 2, max(top - round(30 * scale), round(40 * scale))), round(30 * scale)
                 )
-        corners = free_corners(image, labels, scale)
+        corners = free_corners(image, labels, scale, blurred)
         for track, (_, wanted), corner in zip(shown, labels, corners):
             cv2.line(image, wanted, corner, bgr_of(track.id), weight)
+        for window, pixels in kept:
+            image[window] = pixels
         for track, (text, _), corner in zip(shown, labels, corners):
             label(image, text, corner, bgr_of(track.id), scale)
         return image
