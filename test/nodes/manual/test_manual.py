@@ -111,3 +111,10 @@ def test_the_flags_arguments_and_settings_that_the_text_names_exist():
         for name in re.findall(pattern, span)
         if name not in names
     ]
+
+
+def test_the_readmes_figures_are_those_of_the_benchmarks():
+    figures = re.compile(r"\d+\.\d+")
+    section = PAGES[0].read_text().partition("\n## How well it works\n")[2].partition("\n## ")[0]
+    measured = figures.findall((PAGES[0].parent / "docs" / "benchmarks.md").read_text())
+    assert figures.search(section) and not set(figures.findall(section)) - set(measured)
