@@ -64,7 +64,8 @@ def fuse(
     plot: str | Path | None = None,
 ) -> str:
     """Write every output, or none. Returns the summary."""
-    notices, lead, ids, count = shared.terminal_notices(), feeds[0].recording, set(), 0
+    notices, lead, count = shared.terminal_notices(), feeds[0].recording, 0
+    ids: set[int] = set()
     floor = Floor(settings.geometry.person_height, settings.identity.remember, site.area, notices)
     with shared.stoppable(lead) as stop, Outputs(lead.is_live) as outputs:
         write = outputs.text(output)
@@ -136,4 +137,4 @@ class _Pictures:
         if blur := self._blurs.get(name):
             seen = result.tracks, result.detections, result.frame.quarter_turns, result.ignored
             blur.hide(image, result.frame.stamp, *seen)
-        return painter.paint(image, self._floor.in_camera(name), frame.time)
+        return painter.paint(image, self._floor.in_camera(name), frame.time, blurred=list(blur.covered) if blur else [])

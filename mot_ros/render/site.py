@@ -108,11 +108,11 @@ def beside(pictures: Mapping[str, Array | None], plan: Array) -> Array:
 
 def paint_floor(image: Array, camera: CameraModel, pixels: Array, floor: Array, lines: Array) -> Array:
     """The floor's grid about the measured points. Each has a ring at its pixel, a dot at its place, and a post."""
-    assert camera.rotation is not None and camera.position is not None
     weight, span = max(round(len(image) / 700), 1), float(np.ptp(floor, axis=0).max())
     step = next(each for each in (0.25, 0.5, 1, 2, 5, 10, 20, 50, span) if each >= span / 25)
 
     def trace(points: Array, colour: tuple[int, int, int]) -> None:
+        assert camera.rotation is not None and camera.position is not None
         optical = (points - camera.position) @ camera.rotation.T
         optical = optical[optical[:, 2] > 0.1]
         placed = camera.from_plane(optical[:, :2] / optical[:, 2:]).clip(-1e5, 1e5)
@@ -123,7 +123,7 @@ def paint_floor(image: Array, camera: CameraModel, pixels: Array, floor: Array, 
         for value in np.arange(low[axis], high[axis] + 1):
             ends = np.array([low, high]) * (1, 1, 0)
             ends[:, axis] = value
-            trace(step * np.linspace(*ends, 100), colour)
+            trace(step * np.linspace(ends[0], ends[1], 100), colour)
     for pixel, place, landed, line in zip(pixels, floor, camera.to_pixels(floor), lines):
         trace(np.array([place, place + (0, 0, _POST)]), (255, 255, 255))
         u, v = pixel.round().astype(int).tolist()

@@ -69,7 +69,8 @@ def run(
                 start = _start(feed, first.pair.time_ns, feeds[0], origin, notices)
                 streams.append(_timed(index, itertools.chain([first], rest), start))
         others = heapq.merge(*streams[1:], key=lambda seen: seen.time_ns)
-        coming, latest = next(others, None), {}
+        coming = next(others, None)
+        latest: dict[str, Result] = {}
         for number, time_ns, lead in _ticks(streams[0], feeds[0].recording.rate):
             if lead is None and coming is None:
                 return

@@ -90,7 +90,8 @@ class Floor:
 
         The ids that are `followed` never end.
         """
-        self._handover.followed, batch = followed, {}
+        self._handover.followed = followed
+        batch: dict[str, Observations] = {}
         for name, frame in sorted(frames, key=lambda each: each[1].stamp):
             if name in batch:
                 self._advance(min(max(each.stamp for each in batch.values()), stamp), batch)

@@ -7,6 +7,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -216,7 +217,8 @@ def group_scores(priors: Array, odds: Array, groups: Array, boxes: Array, sight:
 @kernel
 def _gather(prior: Array, seed: int, taken: Array, boxes: Array, starts: Array, sight: Array, group: Array) -> float:
     """Fill `group` with the seed box and the best free box of each other frame. Returns the evidence."""
-    belief, trial, nobody, own = prior.copy(), prior.copy(), np.int64(NONE - 1), 0
+    belief, trial, own = prior.copy(), prior.copy(), 0
+    nobody: Any = np.int64(NONE - 1)  # A plain literal would have numba compile `_absorb` a second time.
     while starts[own + 1] <= seed:
         own += 1
     evidence = _absorb(belief, nobody, boxes[seed], sight[own, 0], sight[own, 2])
