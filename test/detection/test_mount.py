@@ -80,11 +80,12 @@ def test_the_turn_is_found_once_someone_comes_and_a_selected_target_keeps_its_id
     def draw(time):
         return np.rot90(with_figures(STROLL.visible(time), STROLL.truth(time)[1 if time > 1 else 2 :]), 2).copy()
 
+    # The detector cannot find the target, and so runs only every two seconds.
     pipeline = pipeline_for(detector="none", boxes=[278, 140, 22, 60])
     pipeline.detecting.detector = KnowsUpright()
-    ids = {each.id for time in times(0, 4) for each in pipeline.process(time, draw(time))}
+    ids = {each.id for time in times(0, 7) for each in pipeline.process(time, draw(time))}
     assert ids == {1} and pipeline.detecting.report()["rotate"] == "180"
-    assert pipeline.target.track.box == pytest.approx([278 - 32 * 59 / 15, 140, 22, 60], abs=4)
+    assert pipeline.target.track.box == pytest.approx([278 - 32 * 104 / 15, 140, 22, 60], abs=4)
 
 
 def test_tf_gives_the_turn_and_a_roll_of_45_degrees_does_not_flip_it():
