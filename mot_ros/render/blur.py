@@ -45,7 +45,8 @@ def _cover(image: Array, regions: Array) -> None:
         bounds = np.array(cv2.boundingRect(outline), float)
         window, within = boxes.window(bounds, size_of(image)), regions[boxes.covered(regions, bounds)[:, 0] > 0]
         cell = within[:, 2:].min(axis=1).max() / _CELLS
-        image[window] = cv2.copyTo(_smeared(part := image[window].copy(), cell), mask[window].copy(), part)
+        if cell > 1 and bounds[2:].min() > 1:
+            image[window] = cv2.copyTo(_smeared(image[window], cell), mask[window], image[window].copy())
 
 
 def head_regions(people: Array) -> Array:

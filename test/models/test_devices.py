@@ -5,11 +5,11 @@ import sys
 
 import numpy as np
 import pytest
+from toy_models import SIDE, constant_model
 
 from mot_ros import InputError
 from mot_ros.models import devices
 from mot_ros.models.network import Network
-from toy_models import SIDE, constant_model
 
 
 @pytest.fixture
