@@ -56,7 +56,8 @@ class Pictures:
     def main(self, target: TargetStatus | None, counts: Mapping[str, Count], camera: CameraModel | None) -> Array:
         image = self._hidden(self._backdrop.of(self._frame, self._visible, self._tracks))
         paint_rules(image, self._rules, counts, camera)
-        self._painter.paint(image, self._tracks, self._frame.stamp, target.id if target else 0)
+        covered = list(self._blur.covered) if self._blur else []
+        self._painter.paint(image, self._tracks, self._frame.stamp, target.id if target else 0, covered)
         paint_gallery(image, [] if self._blur else self.gallery)
         if target:
             paint_absence(image, target.id, target.state, target.unseen_for)
