@@ -26,7 +26,7 @@ _CELLS = 4
 
 def _smeared(image: Array, cell: float) -> Array:
     """Averaging over large cells discards the detail, which a Gaussian blur would only weaken."""
-    coarse = tuple(max(round(side / cell), 1) for side in size_of(image))
+    coarse = tuple(max(round(side / cell), 2) for side in size_of(image))
     return cv2.resize(cv2.resize(image, coarse, interpolation=cv2.INTER_AREA), size_of(image))
 
 

@@ -64,7 +64,8 @@ class Backdrop:
             each.cameras == Camera.THERMAL for each in tracks if each.cameras and each.state is TrackState.CONFIRMED
         ]
         if seen:
-            self._share += min(abs(frame.stamp - self._stamp) / _VIEW_SECONDS, 1) * (np.mean(seen) - self._share)
+            rate = min(abs(frame.stamp - self._stamp) / _VIEW_SECONDS, 1)
+            self._share += rate * (sum(seen) / len(seen) - self._share)
         # Two thresholds, so that the view does not flicker.
         self._stamp, self._thermal = frame.stamp, self._share > (0.15 if self._thermal else 0.4)
         image = backdrop(frame, visible)

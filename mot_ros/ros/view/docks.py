@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import struct
+from collections.abc import Sequence
 from typing import NamedTuple
 
 _LEFT, _TOP, _BOTTOM = 0, 2, 3
@@ -16,7 +17,7 @@ class Row(NamedTuple):
     """Panels side by side, by name. A tuple of names is one place with tabs."""
 
     height: int
-    cells: list[tuple[str, ...]]
+    cells: Sequence[tuple[str, ...]]
 
 
 def _ints(*values: int) -> bytes:

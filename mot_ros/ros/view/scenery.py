@@ -39,7 +39,7 @@ def rig_shapes(stage: Stage) -> list[Shape]:
         assert camera.rotation is not None and camera.position is not None
         rays = camera.to_rays(rim_of(camera.size, 1)) @ camera.rotation
         tips = camera.position + 14 * pen * rays / np.linalg.norm(rays, axis=1, keepdims=True)
-        pole = [camera.position, (*camera.position[:2], stage.height)]
+        pole = np.array([camera.position, (*camera.position[:2], stage.height)])
         edges = np.vstack([np.vstack([camera.position, tips])[_PYRAMID], pole])
         result.append(shapes.line("cameras", 2 * key, edges, 0.6 * pen, _WHITE, shapes.LINE_LIST))
         if name:

@@ -36,7 +36,7 @@ class Shape(NamedTuple):
     kind: int
     scale: Sequence[float]
     colour: Colour
-    position: Sequence[float] = (0.0, 0.0, 0.0)
+    position: Sequence[float] | Array = (0.0, 0.0, 0.0)
     yaw: float = 0.0
     points: Array = _NONE
     colours: Array = _NONE
@@ -44,7 +44,7 @@ class Shape(NamedTuple):
     text: str = ""
 
 
-def text(ns: str, key: int, words: str, position: Sequence[float], height: float, colour: Colour) -> Shape:
+def text(ns: str, key: int, words: str, position: Sequence[float] | Array, height: float, colour: Colour) -> Shape:
     """RViz's font has ASCII alone."""
     words = words if words.isascii() else drawable(words)
     return Shape(ns, key, TEXT, (_SPACE * height, 0, height), colour, position, text=words)

@@ -96,6 +96,7 @@ def floor_points(camera: CameraModel, pixels: Array, reach: float, height: float
 
 def _wedge(camera: CameraModel, height: float) -> Array:
     """From the camera's foot: at head height it also sees those whose feet are too near."""
+    assert camera.position is not None
     points = np.vstack([floor_points(camera, rim_of(camera.size, 6), _NEAR_REACH, height), camera.position])
     corners = cv2.convexHull((points - points[-1])[:, :2].astype(np.float32), returnPoints=False)[:, 0]
     return np.column_stack([points[corners, :2], np.full(len(corners), height)])
