@@ -7,6 +7,7 @@ import contextlib
 import time
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import Image
 from visualization_msgs.msg import MarkerArray
 
@@ -62,7 +63,7 @@ class VisualizerNode(ManagedNode):
         self._images = self.create_publisher(Image, "image_tracks", 30)
         self._thermal_images = self.create_publisher(Image, "thermal/image_tracks", 5)
         self._markers = self.create_publisher(MarkerArray, "markers", 30)
-        self.create_subscription(TrackArray, "tracks", self._on_tracks, 30)
+        self.create_subscription(TrackArray, "tracks", self._on_tracks, 30, raw=True)
         self.create_subscription(Target, "target_status", self._on_target, 1)
         self.create_subscription(FaceClusterArray, "face_clusters", self._on_faces, 1)
         self.create_subscription(MotionField, "motion_field", self._on_field, LATCHED)
@@ -150,9 +151,13 @@ class VisualizerNode(ManagedNode):
         self._shots[shot.camera].append(shot)
         self.wake.set()
 
-    def _on_tracks(self, message: TrackArray) -> None:
-        if self.active:
-            self._pending.append((time.monotonic(), message))
+    def _on_tracks(self, data: bytes) -> None:
+        """Unpacking takes a millisecond or two, which several idle visualizers would take from the trackers."""
+        now = time.monotonic()
+        if self.active and (
+            self._pictures_wanted() or self._scene_wanted() or now - self._drawn_at > _IDLE_SECONDS / 2
+        ):
+            self._pending.append((now, deserialize_message(data, TrackArray)))
             self.wake.set()
 
     def work(self) -> float:
