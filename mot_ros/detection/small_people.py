@@ -15,7 +15,7 @@ import numpy as np
 
 from mot_ros.core import boxes
 from mot_ros.core.notices import Notice, Notices
-from mot_ros.core.types import Array, Detections, Frame, Size
+from mot_ros.core.types import Array, Detections, Frame, Size, size_of
 from mot_ros.detection.base import joined, suppress_overlaps
 from mot_ros.detection.views import Viewer
 from mot_ros.detection.yolo import Yolo
@@ -34,10 +34,13 @@ _TILE_OVERLAP = 0.06
 """Of the picture: about a small person, who is then whole in one tile."""
 _BUSY_INTERVAL, _IDLE_INTERVAL = 1.0, 3.0
 """Seconds from one tile to the next, while most people are small, and otherwise."""
-_WORTH_A_CROP, _SURE, _CLEAR = 0.2, 0.5, 0.7
-"""Scores: of a box that may be someone, one that is, and one that needs no second check."""
+_WORTH_A_CROP, _SURE, _CLEAR, _CERTAIN = 0.2, 0.5, 0.7, 0.8
+"""Scores: of a box that may be someone, one that is, one that needs no second check, and one that no post gets."""
 _SIZES_KEPT = 1000
 _MOTION_PIXELS, _MOTION_LEVELS = 400_000, 20
+_FIRST_STILL_SECONDS, _STILL_SECONDS = 1.0, 20.0
+"""Magnified, many a post looks somewhat like a person. It is taken for one only so long after the start, or after
+something has moved there."""
 
 OVER_BUDGET = Notice(
     "there are more small people than {budget} network runs can check, so some are missed: raise onnx.budget",
@@ -53,6 +56,8 @@ class SmallPeople:
         self._tiles_swept = 0
         self._swept = self._checked = self._overflowed = -math.inf
         self._before: Array | None = None
+        self._lively_until: Array | None = None
+        """For each pixel of the motion image. None while the camera moves."""
         self._seen = np.zeros((0, 4))
         """Boxes of small people, newest first: how large people are in each part of the picture."""
 
@@ -78,9 +83,20 @@ class SmallPeople:
         if len(known) or frame.stamp - self._checked >= _BUSY_INTERVAL:
             self._checked = frame.stamp
             found = suppress_overlaps(joined([found, *self._check(frame, known, new, size)]), self._yolo.overlap)
+        found = found.select(~self._are_fixtures(found, frame, limit))
         sure = found.boxes[(found.scores >= _SURE) & (_lengths(found.boxes) < limit)]
         self._seen = np.concatenate([sure, self._seen])[:_SIZES_KEPT]
         return found
+
+    def _are_fixtures(self, found: Detections, frame: Frame, limit: float) -> Array:
+        """Which boxes are small, doubtful, and in a place where nothing moves."""
+        if (lively := self._lively_until) is None:
+            return np.zeros(len(found), bool)
+        doubtful = (found.scores < _CERTAIN) & (_lengths(found.boxes) < limit)
+        for index in np.flatnonzero(doubtful).tolist():
+            window = boxes.window(found.boxes[index] * lively.shape[1] / frame.size[0], size_of(lively))
+            doubtful[index] = lively[window].max(initial=-np.inf) < frame.stamp
+        return doubtful
 
     def _check(self, frame: Frame, known: Array, new: Array, size: Size) -> Iterator[Detections]:
         """One mosaic has large cells, for `new` places first. Tight ones take the rest of the `known` people."""
@@ -116,9 +132,11 @@ class SmallPeople:
         size = working_size(frame.size, _MOTION_PIXELS)
         now = None if frame.camera_moves else grey(working_copy(frame, list(frame.images)[-1], size)).copy()
         before, self._before = self._before, now
-        if before is None or now is None:
+        if before is None or now is None or self._lively_until is None:
+            self._lively_until = None if now is None else np.full(now.shape, frame.stamp + _FIRST_STILL_SECONDS)
             return known[:0]
         changed = cv2.dilate((cv2.absdiff(before, now) > _MOTION_LEVELS).view(np.uint8), np.ones((5, 3), np.uint8))
+        self._lively_until[changed.view(bool)] = frame.stamp + _STILL_SECONDS
         blobs = boxes.stack(map(cv2.boundingRect, cv2.findContours(changed, cv2.RETR_EXTERNAL, 1)[0]))
         blobs = blobs[blobs[:, 3] > 8] * frame.size[0] / size[0]
         around = boxes.cornered(boxes.centred(known) * (1, 1, 2, 1.2))

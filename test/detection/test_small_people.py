@@ -72,3 +72,17 @@ def test_large_people_cost_one_run():
 def test_a_budget_that_cannot_cover_the_crowd_is_kept_and_said():
     _, runs, notices = watch(crowd(10, 6), 2, budget=2)
     assert runs < 2.05 and notices.about("onnx.budget")
+
+
+def test_a_doubtful_figure_that_never_moves_is_taken_for_a_post(monkeypatch):
+    def doubtful(self, *arguments, find=ShortSighted.find):
+        found = find(self, *arguments)
+        found.scores[:] = 0.65
+        return found
+
+    def places(number):
+        return np.array([(300 + 4 * number, 500, 16, 44), (1200, 500, 16, 44)])
+
+    assert are_found(places(14), watch(places, 15)[0])
+    monkeypatch.setattr(ShortSighted, "find", doubtful)
+    assert are_found(places(14)[:1], watch(places, 15)[0])
