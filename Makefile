@@ -25,7 +25,8 @@ QUICK_TESTS := test/test_architecture.py test/core test/estimation test/vision t
   test/pipeline/test_pairing.py test/trackers/test_sparse_code.py test/trackers/test_trackers.py
 # On other versions, long runs that score our own methods would only repeat what the pinned versions showed.
 SCORING_TESTS := nodes test_accuracy.py test_architecture.py trackers/test_cooperative_accuracy.py \
-  registration/test_without_edges.py pipeline/test_following.py geometry/test_world.py sites/test_site_accuracy.py
+  registration/test_without_edges.py pipeline/test_following.py geometry/test_world.py sites/test_site_accuracy.py \
+  geometry/test_sizes_and_lidar.py pipeline/test_warmup.py
 VERSION_TESTS := $(addprefix --ignore test/,$(SCORING_TESTS)) -m "not footage and not packaging"
 export MOT_ROS_OFFLINE := 1
 

@@ -5,7 +5,7 @@ import time
 
 import numpy as np
 import pytest
-from harness import EPOCH, header, wait_until
+from harness import EPOCH, header, seconds_of, wait_until
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState
 from sensor_msgs.msg import Image
@@ -188,8 +188,10 @@ def test_the_live_node_finds_about_the_right_people_and_writes_nothing(rig, tmp_
     assert (
         rig.start(
             "player_node",
-            {"player.input": folder / "video.mp4", "player.speed": 2, "player.wait_for": "face_cluster_node"},
+            {"player.input": folder / "video.mp4", "player.wait_for": "face_cluster_node"},
         ).wait(300)
         == 0
     )
+    # The player waits for trackers alone, so on a busy machine this node is still catching up. The video lasts 26.9 s.
+    wait_until(lambda: clusters and seconds_of(clusters[-1]) - seconds_of(clusters[0]) > 24, 120, "the last frames")
     assert abs(len(clusters[-1].clusters) - 24) <= 3 and not any(empty.iterdir())
