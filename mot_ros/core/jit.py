@@ -37,23 +37,40 @@ def on_compile(callback: Callable[[], object]) -> None:
     numba.core.event.register("numba:compile", type("Listener", (numba.core.event.Listener,), methods)())
 
 
+def _is_cached(value: Any) -> bool:
+    return hasattr(getattr(value, "_cache", None), "_cache_file")
+
+
 def _cached(function: Function) -> Function:
     compiled = numba.njit(cache=True, **_OPTIONS)(function)
-    if hasattr(compiled, "_cache"):
-        save = compiled._cache.save_overload
+    if cache := getattr(compiled, "_cache", None):
+        save = cache.save_overload
 
         def save_if_there_is_room(*arguments: Any) -> None:
             with contextlib.suppress(OSError):
                 save(*arguments)
 
-        compiled._cache.save_overload = save_if_there_is_room
+        def load_without_the_compiler(signature: Any, context: Any) -> Any:
+            """numba's own first imports all that it could ever compile, and much of SciPy: a third of a second."""
+            numba.core.runtime.rtsys.initialize(context)
+            with contextlib.suppress(OSError):
+                return cache._load_overload(signature, context)
+
+        # numba watches only a kernel's own file, yet compiles into it the kernels that it calls from other files.
+        called = [function.__globals__.get(name) for name in function.__code__.co_names]
+        indices = [each._cache._cache_file for each in (compiled, *called) if _is_cached(each)]
+        for own in indices[:1]:
+            own._source_stamp = tuple(each._source_stamp for each in indices)
+        cache.save_overload = save_if_there_is_room
+        if hasattr(cache, "_load_overload"):
+            cache.load_overload = load_without_the_compiler
     return cast(Function, compiled)
 
 
 def kernel(function: Function) -> Function:
     """Compile with numba, cached on disk where any folder can be written.
 
-    numba's cache watches only a kernel's own file, so a kernel never calls one from another file.
+    A kernel that is called from another file's is imported by its own name, so that the cache sees it change.
     """
     try:
         return _cached(function)

@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 
 from mot_ros.core import boxes
+from mot_ros.core.jit import kernel
 from mot_ros.core.notices import Notice
 from mot_ros.core.types import Array, Camera, Detections, Foreground, Frame, Track, TrackState, size_of
 from mot_ros.detection.background_model import BackgroundModel
@@ -18,7 +19,6 @@ from mot_ros.vision.imaging import working_copy, working_size
 _SPECK, _GAP, _SPECK_AND_GAP = (np.ones(shape, np.uint8) for shape in ((2, 2), (5, 3), (6, 4)))
 _MAX_BLOBS = 200
 _TRACKED_IOU = 0.3
-_HOLD_MARGIN = (1, 1, 1.5, 1.2)  # arms and feet stick out of a box
 _SMOKE_SHARE, _SMOKE_SECONDS = 0.07, 3.0
 """Of the image: more than a few people cover. Smoke thins and returns within seconds."""
 _MOVING_SECONDS = 1.2
@@ -50,8 +50,7 @@ class BackgroundDetector(Detector):
         size = working_size(frame.size, self._settings.pixels)
         scale = size[0] / frame.size[0]
         held, bits = np.zeros((2, size[1], size[0]), np.uint8)
-        for box in boxes.cornered(boxes.centred(self._expected) * _HOLD_MARGIN) * scale:
-            held[boxes.window(box, size)] = 1
+        _mark(held, self._expected * scale)
         coverage = None if frame.coverage is None else cv2.resize(frame.coverage, size, interpolation=cv2.INTER_NEAREST)
         for camera in frame.images:
             image = working_copy(frame, camera, size)
@@ -84,16 +83,17 @@ class BackgroundDetector(Detector):
         self._stamp, self._foreground = frame.stamp, foreground
         least = max(self._settings.min_area * foreground.mask.size, 4)
         outlines = cv2.findContours(foreground.mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]
-        blobs = boxes.stack(map(cv2.boundingRect, outlines))
-        blobs = blobs[np.argsort(-boxes.areas(blobs), kind="stable")[:_MAX_BLOBS]]
-        blobs = blobs[boxes.areas(blobs) >= least / 2] / foreground.scale
-        large = boxes.areas(blobs) * foreground.scale**2 >= 1.5 * least
+        # Most outlines are specks.
+        rectangles = [each for each in map(cv2.boundingRect, outlines) if each[2] * each[3] >= least / 2]
+        rectangles = sorted(rectangles, key=lambda each: -each[2] * each[3])[:_MAX_BLOBS]
+        blobs = boxes.stack(rectangles) / foreground.scale
+        large = blobs[: sum(width * height >= 1.5 * least for _, _, width, height in rectangles)]
         if self._settings.people:
             if self.learns_size:
-                self._person_size.learn(lone_people(blobs[large], foreground), frame.size)
+                self._person_size.learn(lone_people(large, foreground), frame.size)
             if self._person_size.known:
                 return people_in(blobs, foreground, self._person_size, self._expected, elapsed)
-        return Detections(blobs[large], foreground=foreground)
+        return Detections(large, foreground=foreground)
 
     def solid(self, frame: Frame, blobs: Detections, thermal_decides: bool) -> Detections:
         """Without the `blobs` of this frame that are weather or light. One on a confirmed track is not in doubt."""
@@ -112,6 +112,15 @@ class BackgroundDetector(Detector):
                 for camera in cameras
             )
         return blobs.select(keep)
+
+
+@kernel
+def _mark(held: Array, tracked: Array) -> None:
+    """With a margin, as arms and feet stick out of a box."""
+    for i in range(len(tracked)):
+        left, top, width, height = tracked[i]
+        rows = held[max(round(top - 0.1 * height), 0) : max(round(top + 1.1 * height), 0)]
+        rows[:, max(round(left - 0.25 * width), 0) : max(round(left + 1.25 * width), 0)] = 1
 
 
 def _is_smoky(bits: Array, coverage: Array | None, strictness: float) -> bool:

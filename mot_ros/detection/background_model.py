@@ -11,7 +11,7 @@ from mot_ros.detection.settings import BackgroundSettings
 from mot_ros.vision.imaging import sample
 
 _VARIANCE, _SUPPORT, _STILL = range(3)
-_GHOST_INTERVAL = 0.12  # too costly for every frame
+_GHOST_INTERVAL = 0.25  # too costly for every frame
 _RELIT_SHARE = 0.7  # no crowd fills so much: the light has changed
 _MIDDLE_GREY = 110
 _GHOST_SECONDS = 0.6
@@ -77,7 +77,13 @@ class BackgroundModel:
 
 def _planes(image: Array) -> Array:
     """Channels x pixels, which the compiler can vectorise."""
-    return image.reshape(1, -1) if image.ndim == 2 else np.array(cv2.split(image)).reshape(3, -1)
+    return image.reshape(1, -1) if image.ndim == 2 else _split(image)
+
+
+def _split(image: Array) -> Array:
+    planes = np.empty((3, *image.shape[:2]), np.uint8)
+    cv2.split(image, list(planes))
+    return planes.reshape(3, -1)
 
 
 @kernel

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+
 import numpy as np
 
 from mot_ros.core import boxes
@@ -45,52 +47,64 @@ def people_in(blobs: Array, foreground: Foreground, size: PersonSize, tracked: A
     plane = size.plane * (1, 1, scale)
     joined = _join_fragments(blobs * scale, plane, size.aspect)
     heights = size.heights(boxes.feet(joined) / scale) * scale
-    guides = _guides(tracked, size) * scale
-    within, holding = boxes.covered(guides, joined) > _WITHIN_SHARE, boxes.covered(joined, guides)
-    found: list[tuple[Array, float]] = []
+    # The nearest come first, since those hide the others.
+    nearest_first = tracked.take((-tracked[:, 1] - tracked[:, 3]).argsort(kind="stable"), 0)
+    guides = _guides(nearest_first * scale, plane, size.smallest * scale, size.aspect)
+    within, holding = boxes.covered(guides, joined) > _WITHIN_SHARE, boxes.covered(joined, guides).tolist()
+    found: list[tuple[float, ...]] = []
     completed: set[int] = set()
-    for blob, height, inside, held in zip(joined, heights.tolist(), within.T, holding):
-        owner = int(held.argmax()) if held.max(initial=0.0) > _HELD_SHARE else None
+    guide_areas = boxes.areas(guides).tolist()
+    for blob, height, inside, held in zip(joined.tolist(), heights.tolist(), within.T.tolist(), holding):
+        owner, area = held.index(max(held)) if max(held, default=0.0) > _HELD_SHARE else None, blob[2] * blob[3]
         if owner is not None and _is_part(blob, height, guides[owner]):
             # Someone behind a pillar, a sign or the image's edge. The part's own centre would drag the track.
             found_elsewhere = owner in completed or within[owner].sum() > inside[owner]
-            if not found_elsewhere and boxes.areas(blob) > _LEAST_PART * boxes.areas(guides[owner]):
-                found.append((_completed(blob, guides[owner], elapsed), _GUESSED_SCORE))
+            if not found_elsewhere and area > _LEAST_PART * guide_areas[owner]:
+                found.append((*_completed(np.array(blob), guides[owner], elapsed), _GUESSED_SCORE))
                 completed.add(owner)
         elif (
-            _is_group(blob, height, guides[inside], size.aspect)
-            and len(members := _split(foreground.mask, blob, guides[inside], plane, size.aspect)) > 1
+            _is_group(blob, height, list(itertools.compress(guide_areas, inside)), size.aspect)
+            and len(members := _split(foreground.mask, blob, guides.compress(inside, 0), plane, size.aspect)) > 1
         ):
-            found += [(member, _GUESSED_SCORE) for member in members]
-        elif (blob[3] > _MIN_HEIGHT * height or blob[2] > height) and boxes.areas(blob) > _MIN_AREA * height**2:
-            found.append((blob, min(max(blob[3], blob[2] / 2) / height / 0.85, 1.0) ** 2))
-    scores = np.array([score for _, score in found])
-    return Detections(boxes.stack(box for box, _ in found) / scale, scores, foreground=foreground)
+            found += [(*member, _GUESSED_SCORE) for member in members.tolist()]
+        elif (blob[3] > _MIN_HEIGHT * height or blob[2] > height) and area > _MIN_AREA * height**2:
+            found.append((*blob, min(max(blob[3], blob[2] / 2) / height / 0.85, 1.0) ** 2))
+    rows = np.array(found).reshape(-1, 5)
+    return Detections(rows[:, :4] / scale, rows[:, 4], foreground=foreground)
 
 
-def _guides(tracked: Array, size: PersonSize) -> Array:
-    """The tracks that are of a person's size, nearest first, since those hide the others."""
-    people = tracked[np.abs(np.log(tracked[:, 3] / size.heights(boxes.feet(tracked)))) < _STATURE_TOLERANCE]
-    people = people[np.argsort(-boxes.feet(people)[:, 1], kind="stable")]
-    # A box that came from a group must not keep a wrong size by guiding the next split.
-    return (people + size.boxes_at(boxes.feet(people))) / 2
+@kernel
+def _guides(tracked: Array, plane: Array, smallest: float, aspect: float) -> Array:
+    """The tracks that are of a person's size."""
+    guides, count = np.empty_like(tracked), 0
+    for i in range(len(tracked)):
+        x, y = tracked[i, 0] + tracked[i, 2] / 2, tracked[i, 1] + tracked[i, 3]
+        usual = max(plane[0] * x + plane[1] * y + plane[2], smallest)
+        if abs(np.log(tracked[i, 3] / usual)) < _STATURE_TOLERANCE:
+            # A box that came from a group must not keep a wrong size by guiding the next split.
+            width, height = (tracked[i, 2] + aspect * usual) / 2, (tracked[i, 3] + usual) / 2
+            guides[count, 0], guides[count, 1], guides[count, 2], guides[count, 3] = (
+                x - width / 2,
+                y - height,
+                width,
+                height,
+            )
+            count += 1
+    return guides[:count]
 
 
-def _is_part(blob: Array, height: float, whole: Array) -> bool:
+def _is_part(blob: list[float], height: float, whole: Array) -> bool:
     plausible_alone = blob[3] > _WHOLE_HEIGHT * height and blob[2] > _THINNEST_ASPECT * blob[3]
     return not plausible_alone and (blob[2] < _PART_WIDTH * whole[2] or blob[3] < _WHOLE_HEIGHT * whole[3])
 
 
-def _is_group(blob: Array, height: float, tracked: Array, aspect: float) -> bool:
+def _is_group(blob: list[float], height: float, tracked_areas: list[float], aspect: float) -> bool:
     # Something far taller than anyone is more likely a vehicle, or proof that the size of people is still wrong.
-    if blob[3] > height * _GIANT_HEIGHT * (1.0 if len(tracked) < 2 else 1.4):
+    if blob[3] > height * _GIANT_HEIGHT * (1.0 if len(tracked_areas) < 2 else 1.4):
         return False
-    crowded = len(tracked) > 1 and boxes.areas(blob) > _CROWD_AREA * boxes.areas(tracked).max()
-    return (
-        crowded
-        or blob[3] > _GROUP_HEIGHT * height
-        or (blob[2] > _GROUP_WIDTH * aspect * height and blob[3] > 0.7 * height)
-    )
+    crowded = len(tracked_areas) > 1 and blob[2] * blob[3] > _CROWD_AREA * max(tracked_areas)
+    is_wide = blob[2] > _GROUP_WIDTH * aspect * height and blob[3] > 0.7 * height
+    return crowded or is_wide or blob[3] > _GROUP_HEIGHT * height
 
 
 def lone_people(blobs: Array, foreground: Foreground) -> Array:
@@ -126,9 +140,9 @@ def _completed(part: Array, whole: Array, elapsed: float) -> Array:
     return np.concatenate([whole[:2].clip(part[:2] + part[2:] - sides, part[:2]), sides])
 
 
-def _split(mask: Array, blob: Array, tracked: Array, plane: Array, aspect: float) -> Array:
+def _split(mask: Array, blob: list[float], tracked: Array, plane: Array, aspect: float) -> Array:
     """The people in a blob: first those who are expected there, then whoever the rest of it shows."""
-    left, top, width, height = blob.astype(int).tolist()
+    left, top, width, height = map(int, blob)
     rest, corner = mask[top : top + height, left : left + width] != 0, np.array([left, top, 0, 0])
     # The top of a person is a narrow head. That of a car or a door is flat.
     tall = max(plane @ (left + width / 2, top + height, 1), 6.0)

@@ -57,9 +57,9 @@ class BoxFilter:
         """Move under the 2x3 similarity `motion`, and add `push` to the velocity."""
         if push is not None:
             self.state[RATE, :2] += push
-        zoom = math.hypot(motion[0, 0], motion[1, 0])
-        self.state[VALUE, :2] = motion[:, :2] @ self.state[VALUE, :2] + motion[:, 2]
-        self.state[VALUE, 2:] *= zoom
+        (a, b, across), (c, d, down) = motion.tolist()
+        (x, y, width, height), zoom = self.state[VALUE].tolist(), math.hypot(a, c)
+        self.state[VALUE] = a * x + b * y + across, c * x + d * y + down, width * zoom, height * zoom
 
 
 @kernel

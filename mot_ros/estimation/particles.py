@@ -8,48 +8,34 @@ from mot_ros.core.jit import kernel
 from mot_ros.core.types import Array
 
 
-def normalised(log_weights: Array) -> Array:
-    """Weights that sum to one along the last axis."""
-    return _normalised(log_weights.reshape(-1, log_weights.shape[-1])).reshape(log_weights.shape)
-
-
-def effective_share(weights: Array) -> float:
-    """1 when all particles count alike, 1/N when one has all the weight."""
-    return 1 / float(weights @ weights * len(weights))
-
-
-def resample(weights: Array, rng: np.random.Generator) -> Array:
-    """Systematic resampling of each row: the chosen particles, as indices into the flattened array."""
-    rows = weights.reshape(-1, weights.shape[-1])
-    return _systematic(rows, rng.random(len(rows))).reshape(weights.shape)
-
-
 @kernel
-def _normalised(log_weights: Array) -> Array:
-    weights = np.empty_like(log_weights)
-    for row in range(len(weights)):
-        top, total = -np.inf, 0.0
-        for value in log_weights[row]:
-            top = max(top, value)
-        for i in range(weights.shape[1]):
-            weights[row, i] = np.exp(log_weights[row, i] - top)
-            total += weights[row, i]
-        for i in range(weights.shape[1]):
-            weights[row, i] /= total
+def normalised(log_weights: Array) -> Array:
+    """Weights that sum to one."""
+    weights, top, total = np.empty(len(log_weights)), -np.inf, 0.0
+    for value in log_weights:
+        top = max(top, value)
+    for i in range(len(weights)):
+        weights[i] = np.exp(log_weights[i] - top)
+        total += weights[i]
+    for i in range(len(weights)):
+        weights[i] /= total
     return weights
 
 
+def resample(weights: Array, rng: np.random.Generator) -> Array:
+    """The indices of the chosen particles."""
+    return systematic(weights, rng.random())
+
+
 @kernel
-def _systematic(weights: Array, phases: Array) -> Array:
-    rows, count = weights.shape
-    chosen = np.empty((rows, count), np.int64)
-    for row in range(rows):
-        source, reached = 0, weights[row, 0]
-        for i in range(count):
-            while reached <= (i + phases[row]) / count and source < count - 1:
-                source += 1
-                reached += weights[row, source]
-            chosen[row, i] = row * count + source
+def systematic(weights: Array, phase: float) -> Array:
+    """Systematic resampling, from one random `phase` of 0 to 1."""
+    chosen, source, reached = np.empty(len(weights), np.int64), 0, weights[0]
+    for i in range(len(weights)):
+        while reached <= (i + phase) / len(weights) and source < len(weights) - 1:
+            source += 1
+            reached += weights[source]
+        chosen[i] = source
     return chosen
 
 

@@ -83,7 +83,11 @@ def _start(runtime: Any, model: bytes | str, name: str) -> Any:
         with contextlib.suppress(OSError):
             (folder := store.cache_folder().with_name("tensorrt")).mkdir(parents=True, exist_ok=True)
             own.update(trt_engine_cache_enable="True", trt_engine_cache_path=str(folder))
-    session = runtime.InferenceSession(model, options, providers=providers, enable_fallback=False)
+    # On the CPU, this fusion makes every layer of a YOLO convert its tensor's layout twice, for a sixth more time.
+    skipped = ["QuickGeluFusion"] if name == "cpu" else []
+    session = runtime.InferenceSession(
+        model, options, providers=providers, enable_fallback=False, disabled_optimizers=skipped
+    )
     # Whatever `enable_fallback` says, a provider that fails to start is replaced by the CPU.
     if session.get_providers()[0] != provider:
         raise InputError(

@@ -3,18 +3,14 @@
 from __future__ import annotations
 
 import hashlib
-import http.client
 import os
 import queue
 import sys
 import threading
-import urllib.request
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-
-from tqdm import tqdm
 
 from mot_ros.core.atomic import whole_file
 from mot_ros.core.errors import InputError
@@ -114,10 +110,13 @@ def obtain(name: str, progress: Callable[[float], None] | None = None) -> Path:
     if is_offline():
         state = f"{path} is damaged or cut off" if os.path.exists(path) else f"the model {name} is not here"
         raise ModelUnavailable(name, f"{state}, and MOT_ROS_OFFLINE forbids a download")
+    # What only a download needs is imported late, as every start would wait for it.
+    from http.client import HTTPException
+
     try:
         with whole_file(path) as draft:
             _download(model, draft, progress)
-    except (OSError, InputError, http.client.HTTPException) as error:
+    except (OSError, InputError, HTTPException) as error:
         reason = getattr(error, "reason", None) or error
         cause = str(getattr(reason, "strerror", None) or reason).removesuffix(": choose another place")
         raise ModelUnavailable(name, f"the model {name} could not be fetched ({cause})") from None
@@ -137,6 +136,8 @@ def _is_whole(path: Path, model: Model) -> bool:
 
 
 def _download(model: Model, draft: Path, progress: Callable[[float], None] | None) -> None:
+    from tqdm import tqdm
+
     done, hidden = 0, True if progress else None
     with _connect(model.url) as response, open(draft, "wb") as file:
         if not progress:
@@ -155,6 +156,9 @@ def _download(model: Model, draft: Path, progress: Callable[[float], None] | Non
 
 def _connect(url: str) -> Any:
     """On a thread, as no timeout covers a name look-up, and on a robot with no uplink one can take a minute."""
+    import http.client
+    import urllib.request
+
     outcome: queue.Queue[Any] = queue.Queue()
 
     def connect() -> None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import abc
-import dataclasses
 import functools
 from collections.abc import Callable
 from typing import Any, Generic
@@ -355,7 +354,9 @@ class Tracker(abc.ABC, Generic[TrackletT]):
     def expected(self, stamp: float) -> list[Track]:
         """The last frame's tracklets, moved on to `stamp`."""
         elapsed = min(stamp - (self._stamp or 0.0), 1.0)
-        return [dataclasses.replace(each, box=each.box + (*(each.velocity * elapsed), 0, 0)) for each in self._tracks]
+        moved = boxes.stack(each.box for each in self._tracks)
+        moved[:, :2] += elapsed * np.array([each.velocity for each in self._tracks]).reshape(-1, 2)
+        return [Track(**vars(each) | {"box": box}) for each, box in zip(self._tracks, moved)]
 
     def obstructions(self) -> Array:
         """The boxes that are no background. Young blobs are left out, as a moving camera makes those everywhere."""

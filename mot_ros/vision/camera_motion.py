@@ -6,9 +6,10 @@ import cv2
 import numpy as np
 
 from mot_ros.core import boxes
-from mot_ros.core.types import Array, Camera, Frame, Size
+from mot_ros.core.jit import kernel
+from mot_ros.core.types import Array, Camera, Frame
 from mot_ros.vision.flow import flow_image
-from mot_ros.vision.imaging import grey, shrink, working_size
+from mot_ros.vision.imaging import shrink, working_size
 
 _WORKING_PIXELS = 240 * 180
 _MIN_POINTS = 8
@@ -16,6 +17,8 @@ _MIN_SPAN = 0.3
 """Of the width. Points that move alike in less are one person before a plain wall."""
 _STILL_PIXELS, _STILL_LEVELS = 0.1, 1
 """What noise and compression alone do to a corner."""
+_STILL_CONTRAST = 0.06
+"""Of the range of the 3x3 pixels at a corner: its change in a step of `_STILL_PIXELS`."""
 _CORNER_SECONDS = 1.0
 """How long corners serve before a still camera. A moving one loses them sooner."""
 _UNRELATED_LEVELS = 8
@@ -41,7 +44,10 @@ class CameraMotion:
         camera = next(iter(frame.images))
         size = working_size(frame.size, _WORKING_PIXELS)
         scale = size[0] / frame.size[0]
-        previous, image = self._image, _small_grey(frame, camera, size)
+        previous, image = self._image, shrink(flow_image(frame).greys[camera], size)
+        if size == frame.size:
+            # Shrinking has not evened out the noise.
+            image = cv2.blur(image, (3, 3))
         comparable = previous is not None and camera is self._camera and previous.shape == image.shape
         motion = self._fit(previous, image) if previous is not None and comparable else None
         self.unrelated = previous is not None and comparable and motion is None and _are_unrelated(previous, image)
@@ -72,9 +78,7 @@ class CameraMotion:
         if len(start) < _MIN_POINTS:
             return None
         # Corners change at the least motion, so a fixed camera is seen to be still with no flow at all.
-        columns, rows = start.astype(int).T
-        changed = cv2.absdiff(previous[rows, columns], image[rows, columns]) > _STILL_LEVELS
-        if np.count_nonzero(changed) < len(start) / 4:
+        if _count_changed(previous, image, start) < len(start) / 4:
             return None
         end, found, _ = cv2.calcOpticalFlowPyrLK(previous, image, start, start.copy(), winSize=(11, 11), maxLevel=3)
         start, end = start[found.ravel() > 0], end[found.ravel() > 0]
@@ -91,6 +95,17 @@ class CameraMotion:
         return motion if explains and 0.8 < np.hypot(motion[0, 0], motion[1, 0]) < 1.25 else None
 
 
+@kernel
+def _count_changed(previous: Array, image: Array, corners: Array) -> int:
+    count = 0
+    for i in range(len(corners)):
+        x, y = int(corners[i, 0]), int(corners[i, 1])
+        around = previous[max(y - 1, 0) : y + 2, max(x - 1, 0) : x + 2]
+        least = max(_STILL_LEVELS, _STILL_CONTRAST * (around.max() - around.min()))
+        count += abs(float(image[y, x]) - float(previous[y, x])) > least
+    return count
+
+
 def _changed_share(first: Array, second: Array) -> float:
     return float(cv2.mean(cv2.min(cv2.absdiff(first, second), 3 * _STILL_LEVELS))[0])
 
@@ -101,14 +116,3 @@ def _are_unrelated(first: Array, second: Array) -> bool:
     if cv2.norm(first, second, cv2.NORM_L1) < _UNRELATED_LEVELS * first.size:
         return False
     return abs(cv2.matchTemplate(first, second, cv2.TM_CCOEFF_NORMED)[0, 0]) < 0.5
-
-
-def _small_grey(frame: Frame, camera: Camera, size: Size) -> Array:
-    if (_small_grey, camera) not in frame.working_copies:
-        image = frame.images[camera]
-        if image.shape[1] > 3.5 * size[0]:
-            small = shrink(flow_image(frame).greys[camera], size)
-        else:
-            small = cv2.blur(grey(cv2.resize(image, size, interpolation=cv2.INTER_NEAREST)), (3, 3))
-        frame.working_copies[_small_grey, camera] = small
-    return frame.working_copies[_small_grey, camera]

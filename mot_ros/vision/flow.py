@@ -6,8 +6,8 @@ import cv2
 import numpy as np
 
 from mot_ros.core.jit import kernel
-from mot_ros.core.types import Array, Camera, Frame
-from mot_ros.vision.imaging import grey, working_copy, working_size
+from mot_ros.core.types import Array, Frame
+from mot_ros.vision.imaging import working_grey, working_size
 
 _WORKING_PIXELS = 130_000
 _GRID = np.array([(x, y) for y in (0.14, 0.26, 0.38, 0.5, 0.62) for x in (0.32, 0.5, 0.68)])
@@ -26,9 +26,7 @@ class FlowImage:
     def __init__(self, frame: Frame) -> None:
         size = working_size(frame.size, _WORKING_PIXELS)
         self.stamp, self.scale = frame.stamp, size[0] / frame.size[0]
-        self.greys: dict[Camera, Array] = {
-            camera: grey(working_copy(frame, camera, size)).copy() for camera in frame.images
-        }
+        self.greys = {camera: working_grey(frame, camera, size) for camera in frame.images}
 
 
 def flow_image(frame: Frame) -> FlowImage:

@@ -9,27 +9,20 @@ from mot_ros.core.types import Array, Camera, Foreground, Frame
 
 _SEEN_SHARE = 0.1
 """Of a box. Noise stays below it, and a body fills half."""
+EVERYTHING = Foreground(np.ones((1, 1), np.uint8), 0.0)
+"""Stands in where no detector says what moves."""
 
 
-def moving(foreground: Foreground | None, points: Array) -> Array:
-    """Whether each point, the first two of the last axis, is a motion pixel. With no foreground, all are."""
-    if foreground is None:
-        return np.ones(points.shape[:-1], bool)
-    return _on_mask(foreground.mask, points.reshape(-1, points.shape[-1]), foreground.scale).reshape(points.shape[:-1])
+@kernel
+def moves_at(mask: Array, scale: float, x: float, y: float) -> bool:
+    """Whether a point of the image is on a foreground's mask."""
+    height, width = mask.shape
+    return mask[min(max(int(y * scale), 0), height - 1), min(max(int(x * scale), 0), width - 1)] > 0
 
 
 def moving_shares(foreground: Foreground, box: Array) -> tuple[float, float, float]:
     """The share of `box` that moves in the visible image, in the thermal one, and in either."""
     return _shares(foreground.mask, box * foreground.scale)
-
-
-@kernel
-def _on_mask(mask: Array, points: Array, scale: float) -> Array:
-    result = np.empty(len(points), np.bool_)
-    for i in range(len(points)):
-        row = min(max(int(points[i, 1] * scale), 0), mask.shape[0] - 1)
-        result[i] = mask[row, min(max(int(points[i, 0] * scale), 0), mask.shape[1] - 1)] > 0
-    return result
 
 
 @kernel

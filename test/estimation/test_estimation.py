@@ -42,10 +42,10 @@ def test_greedy_takes_the_cheapest_pair_first():
 
 def test_particle_steps():
     rng = np.random.default_rng(0)
-    weights = particles.normalised(rng.normal(-5000, 2, (3, 200)))
-    copies = np.bincount(particles.resample(weights, rng).ravel(), minlength=600).reshape(3, 200)
+    weights = particles.normalised(rng.normal(-5000, 2, 200))
+    copies = np.bincount(particles.resample(weights, rng), minlength=200)
     assert np.abs(copies - 200 * weights).max() < 1
     states = rng.normal(size=(200, 4))
-    mean, covariance = particles.moments(states, weights[0])
-    assert mean == pytest.approx(np.average(states, axis=0, weights=weights[0]))
-    assert covariance == pytest.approx(np.cov(states.T, aweights=weights[0], ddof=0))
+    mean, covariance = particles.moments(states, weights)
+    assert mean == pytest.approx(np.average(states, axis=0, weights=weights))
+    assert covariance == pytest.approx(np.cov(states.T, aweights=weights, ddof=0))

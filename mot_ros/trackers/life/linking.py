@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from mot_ros.core import boxes
+from mot_ros.core.jit import kernel
 from mot_ros.core.types import Array
 from mot_ros.estimation import assignment
 from mot_ros.trackers.life.detection_set import DetectionSet
@@ -24,15 +25,31 @@ _LONGEST_WALK = 3.0
 
 
 def link_costs(tracklets: Sequence[Tracklet], detected: DetectionSet) -> Array:
-    expected, found = boxes.centred(boxes.stack(tracklet.box for tracklet in tracklets)), boxes.centred(detected.boxes)
-    widening = np.array([1 + detected.frame.stamp - tracklet.last_seen for tracklet in tracklets])
-    reach = (np.sqrt(expected[:, 2] * expected[:, 3]) * widening)[:, None]
-    distance = np.linalg.norm(expected[:, None, :2] - found[:, :2], axis=2) / reach
-    sizes = np.abs(np.log(expected[:, 3:] / found[:, 3]))
-    unlike = 1 - np.array([tracklet.templates.likeness(detected.views, len(detected)) for tracklet in tracklets])
-    costs = _DISTANCE_COST * distance + _RESIZE_COST * sizes + _UNLIKE_COST * unlike
-    costs += _WEAK_COST * (1 - detected.scores) * ~detected.strong
-    return costs + np.log(widening)[:, None] + np.array([[not tracklet.confirmed] for tracklet in tracklets])
+    rows = [(*each.box.tolist(), detected.frame.stamp - each.last_seen, not each.confirmed) for each in tracklets]
+    likeness = np.array([tracklet.templates.likeness(detected.views, len(detected)) for tracklet in tracklets])
+    return _costs(np.array(rows, float), likeness, detected.boxes, detected.scores, detected.strong)
+
+
+@kernel
+def _costs(tracklets: Array, likeness: Array, found: Array, scores: Array, strong: Array) -> Array:
+    costs = np.empty_like(likeness)
+    for i in range(len(tracklets)):
+        left, top, width, height, unseen_for, is_tentative = tracklets[i]
+        reach = np.sqrt(width * height) * (1 + unseen_for)
+        for j in range(len(found)):
+            across, down = (
+                found[j, 0] - left + (found[j, 2] - width) / 2,
+                found[j, 1] - top + (found[j, 3] - height) / 2,
+            )
+            costs[i, j] = (
+                _DISTANCE_COST * np.hypot(across, down) / reach
+                + _RESIZE_COST * abs(np.log(height / found[j, 3]))
+                + _UNLIKE_COST * (1 - likeness[i, j])
+                + (0.0 if strong[j] else _WEAK_COST * (1 - scores[j]))
+                + np.log(1 + unseen_for)
+                + is_tentative
+            )
+    return costs
 
 
 def continuations(

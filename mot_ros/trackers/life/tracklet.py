@@ -86,7 +86,8 @@ class Tracklet:
 
     def staleness(self, stamp: float, elapsed: float) -> float:
         """From 0 to 1: how much better a detection is than an estimate that has gone without one for some frames."""
-        return 1 - math.exp(-max(stamp - self.detected_at - elapsed, 0.0) / _STALE_SECONDS) if self.seen else 0.0
+        waited = stamp - self.detected_at - elapsed
+        return 1 - math.exp(-waited / _STALE_SECONDS) if self.seen and waited > 1e-6 else 0.0
 
     def move_to(self, estimate: Estimate) -> None:
         self.box, self.velocity, self.covariance = estimate.box, estimate.velocity, estimate.covariance

@@ -9,7 +9,7 @@ import numpy as np
 from mot_ros.core import boxes
 from mot_ros.core.jit import kernel
 from mot_ros.core.types import Array
-from mot_ros.estimation import particles
+from mot_ros.estimation.particles import moments, normalised, systematic
 from mot_ros.geometry.person_size import PersonSize
 from mot_ros.trackers.motion_prior.prior import MotionPrior
 from mot_ros.trackers.motion_prior.settings import MotionPriorSettings
@@ -28,11 +28,7 @@ class Cloud:
         self.states = rng.standard_normal((settings.particles, 4)) * box[3] * _FIRST_SPREAD
         """Rows of foot x, foot y, velocity x, velocity y."""
         self.states[:, :2] += boxes.feet(box)
-        self._even_out()
-
-    def _even_out(self) -> None:
-        count = len(self.states)
-        self._log_weights, self._weights = np.zeros(count), np.full(count, 1 / count)
+        self._log_weights, self._weights = np.zeros(len(self.states)), np.full(len(self.states), 1 / len(self.states))
 
     def predict(self, elapsed: float, height: float, prior: MotionPrior | None, gamma: float) -> None:
         settings, states = self._settings, self.states
@@ -56,33 +52,52 @@ class Cloud:
         return _standing_at(self.states, box, size.plane, size.smallest)
 
     def mean_box(self, box: Array, size: PersonSize) -> Array:
-        mean = (self._weights @ self.states)[None]
-        return _standing_at(mean, box, size.plane, size.smallest)[0]
+        return _standing_at((self._weights @ self.states)[None], box, size.plane, size.smallest)[0]
 
     def weigh(self, log_likelihoods: Array, trust: float) -> float:
         """Returns gamma: equation 13, on the geometric mean of the seven factors, which keeps it within 0 and 1."""
-        self._log_weights += log_likelihoods * trust
-        return float(self._weights @ np.exp(log_likelihoods * (3 / _HISTOGRAMS)))
+        return _weigh(self._log_weights, self._weights, log_likelihoods, trust)
 
     def pull(self, candidates: Array, box: Array, detection: Array) -> None:
         """Favour the `candidates` near the detection; the less so, the more its size differs from that of `box`."""
         _pull(self._log_weights, candidates, box, detection, self._settings.detection_weight)
 
-    def normalise(self) -> None:
-        self._weights = particles.normalised(self._log_weights)
+    def settle(self, box: Array, size: PersonSize) -> tuple[Array, Array, Array]:
+        """The box, velocity and covariance that the weights now give. It then resamples, if they have grown uneven."""
+        return _settle(
+            self.states, self._log_weights, self._weights, box, size.plane, size.smallest, self._rng.random()
+        )
 
-    def velocity_and_covariance(self, box: Array) -> tuple[Array, Array]:
-        mean, of_states = particles.moments(self.states, self._weights)
-        covariance = np.zeros((4, 4))
-        covariance[:2, :2] = of_states[:2, :2]
-        covariance[2, 2], covariance[3, 3] = (_SIZE_DEVIATION * box[2]) ** 2, (_SIZE_DEVIATION * box[3]) ** 2
-        return mean[2:], covariance
 
-    def resample(self) -> None:
-        """Only once the weights have grown uneven."""
-        if particles.effective_share(self._weights) < 0.5:
-            self.states = self.states.take(particles.resample(self._weights, self._rng), 0)
-            self._even_out()
+@kernel
+def _weigh(log_weights: Array, weights: Array, log_likelihoods: Array, trust: float) -> float:
+    gamma = 0.0
+    for i in range(len(weights)):
+        log_weights[i] += log_likelihoods[i] * trust
+        gamma += weights[i] * np.exp(log_likelihoods[i] * (3 / _HISTOGRAMS))
+    return gamma
+
+
+@kernel
+def _settle(
+    states: Array, log_weights: Array, weights: Array, box: Array, plane: Array, smallest: float, phase: float
+) -> tuple[Array, Array, Array]:
+    count, new, squares = len(states), normalised(log_weights), 0.0
+    for i in range(count):
+        weights[i] = new[i]
+        squares += new[i] ** 2
+    mean, covariance = moments(states, weights)
+    box = _standing_at(mean.reshape(1, 4), box, plane, smallest)[0]
+    # The last two rows and columns are the velocity's here, and the size's in a track.
+    covariance[2:], covariance[:, 2:] = 0, 0
+    covariance[2, 2], covariance[3, 3] = (_SIZE_DEVIATION * box[2]) ** 2, (_SIZE_DEVIATION * box[3]) ** 2
+    if 1 / squares < count / 2:
+        before, chosen = states.copy(), systematic(weights, phase)
+        for i in range(count):
+            log_weights[i], weights[i] = 0, 1 / count
+            for axis in range(4):
+                states[i, axis] = before[chosen[i], axis]
+    return box, mean[2:], covariance
 
 
 @kernel

@@ -7,7 +7,7 @@ import numpy as np
 
 from mot_ros.core.jit import kernel
 from mot_ros.core.types import Array
-from mot_ros.trackers.motion_prior.prior import ANGLES, DIRECTIONS, UNITS
+from mot_ros.trackers.motion_prior.prior import ANGLES, DIRECTIONS
 
 _STEPS_APART = np.abs((np.arange(DIRECTIONS)[:, None] - np.arange(DIRECTIONS) + 8) % DIRECTIONS - 8)
 SIMILARITY = np.select([_STEPS_APART == 0, _STEPS_APART == 1], [0.9, 0.05])
@@ -18,7 +18,8 @@ _WIDEST_HOLE = 13  # cells: a fifth of the image, as a van or a kiosk hides
 _CURVES_PER_CELL, _MOST_CURVES = 40, 6000
 _RIM_CELLS = 5
 """Flow runs along an obstacle's edge, so its rim takes directions from this many cells around."""
-_MAX_TURN = np.radians(25)
+_MAX_TURN = np.radians(25)  # in a cell
+_ALONG = np.linspace(0, 1, _WIDEST_HOLE + 2)
 
 
 def log_histograms(counts: Array) -> Array:
@@ -76,44 +77,63 @@ def fill_holes(moments: Array, known: Array) -> Array:
     disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (_WIDEST_HOLE, _WIDEST_HOLE))
     holes = (cv2.morphologyEx(known.astype(np.uint8), cv2.MORPH_CLOSE, disc) > 0) & ~known
     rim = np.argwhere((cv2.dilate(holes.astype(np.uint8), np.ones((3, 3), np.uint8)) > 0) & known)[:, ::-1]
-    # An empty rim goes on too: the warm-up has no hole, and must still compile `_far_sides`.
-    rng, last = np.random.default_rng(0), np.array(known.shape[::-1]) - 1
+    # An empty rim goes on too: the warm-up has no hole, and must still compile `_bridge`.
+    rng = np.random.default_rng(0)
     starts = rim[rng.integers(len(rim), size=min(_CURVES_PER_CELL * len(rim), _MOST_CURVES))]
     around = np.array([cv2.blur(each, (_RIM_CELLS, _RIM_CELLS)).reshape(each.shape) for each in moments]).clip(0)
-    leaving = _choose(around[0, starts[:, 1], starts[:, 0]], rng)
-    headings = ANGLES[leaving] + rng.uniform(-0.3, 0.3, len(starts))
-    ends = _far_sides(starts, np.column_stack([np.cos(headings), np.sin(headings)]), holes, known)
-    crosses = ends[:, 0] >= 0
-    starts, leaving, ends = starts[crosses], leaving[crosses], ends[crosses]
-    arriving = _choose(around[0, ends[:, 1], ends[:, 0]], rng)
-
-    points, tangents, turns = _hermite(starts, UNITS[leaving], ends, UNITS[arriving])
-    cells = np.rint(points).astype(int).clip(0, last)
-    votes = holes[cells[..., 1], cells[..., 0]] & (turns.max(axis=0) < _MAX_TURN)
-    cells, tangents = cells[votes], tangents[votes]
-    bins = np.rint(np.arctan2(tangents[:, 1], tangents[:, 0]) / ANGLES[1]).astype(int) % DIRECTIONS
-    source = around[:, starts[:, 1], starts[:, 0], leaving]
     filled = moments.copy()
-    for order in range(3):
-        values = np.broadcast_to(source[order] / np.maximum(source[0], 1e-9), votes.shape)
-        np.add.at(filled[order], (cells[:, 1], cells[:, 0], bins), values[votes])
+    _bridge(filled, around, holes, known, np.ascontiguousarray(starts), rng.random((len(starts), 3)))
     return filled
 
 
 @kernel
-def _far_sides(starts: Array, steps: Array, holes: Array, known: Array) -> Array:
-    """The first known cell on each ray that begins in a hole, or else -1."""
-    ends = np.full(starts.shape, -1)
+def _bridge(filled: Array, around: Array, holes: Array, known: Array, starts: Array, chances: Array) -> None:
+    """Places and directions are complex numbers here: x + iy."""
     for i in range(len(starts)):
-        for count in range(1, _WIDEST_HOLE + 2):
-            x = min(max(round(starts[i, 0] + count * steps[i, 0]), 0), known.shape[1] - 1)
-            y = min(max(round(starts[i, 1] + count * steps[i, 1]), 0), known.shape[0] - 1)
-            if count == 1 and not holes[y, x]:
-                break
-            if known[y, x]:
-                ends[i, 0], ends[i, 1] = x, y
-                break
-    return ends
+        x, y = starts[i, 0], starts[i, 1]
+        start, leaving = complex(x, y), _choose(around[0, y, x], chances[i, 0])
+        end = _far_side(start, np.exp(1j * (ANGLES[leaving] + 0.6 * (chances[i, 1] - 0.5))), holes, known)
+        if end == start:
+            continue
+        arriving, length = _choose(around[0][_cell(end, known)], chances[i, 2]), abs(end - start)
+        first, last = length * np.exp(1j * ANGLES[leaving]), length * np.exp(1j * ANGLES[arriving])
+        square, cube = 3 * (end - start) - 2 * first - last, 2 * (start - end) + first + last
+        is_gentle = True
+        for t in _ALONG:
+            tangent, bend = first + (2 * square + 3 * cube * t) * t, 2 * square + 6 * cube * t
+            is_gentle = is_gentle and abs((tangent.conjugate() * bend).imag) < _MAX_TURN * abs(tangent) ** 3
+        for t in _ALONG[: len(_ALONG) * is_gentle]:
+            row, column = _cell(start + (first + (square + cube * t) * t) * t, known)
+            tangent = first + (2 * square + 3 * cube * t) * t
+            direction = round(np.arctan2(tangent.imag, tangent.real) / ANGLES[1]) % DIRECTIONS
+            for order in range(3 * holes[row, column]):
+                vote = around[order, y, x, leaving] / max(around[0, y, x, leaving], 1e-9)
+                filled[order, row, column, direction] += vote
+
+
+@kernel
+def _cell(place: complex, grid: Array) -> tuple[int, int]:
+    return min(max(round(place.imag), 0), grid.shape[0] - 1), min(max(round(place.real), 0), grid.shape[1] - 1)
+
+
+@kernel
+def _far_side(start: complex, step: complex, holes: Array, known: Array) -> complex:
+    """The first known cell on a ray that begins in a hole, or else `start`."""
+    for count in range(1, (_WIDEST_HOLE + 2) * holes[_cell(start + step, known)]):
+        row, column = _cell(start + count * step, known)
+        if known[row, column]:
+            return complex(column, row)
+    return start
+
+
+@kernel
+def _choose(weights: Array, chance: float) -> int:
+    """An index, in proportion to its weight."""
+    index, left = 0, chance * weights.sum() - weights[0]
+    while left > 0 and index < len(weights) - 1:
+        index += 1
+        left -= weights[index]
+    return index
 
 
 def obstacles(bridged: Array) -> Array:
@@ -123,24 +143,3 @@ def obstacles(bridged: Array) -> Array:
         cv2.morphologyEx(bridged.astype(np.uint8), cv2.MORPH_CLOSE, square), cv2.MORPH_OPEN, square
     )
     return cv2.dilate(solid, square) > 0
-
-
-def _hermite(start: Array, leaving: Array, end: Array, arriving: Array) -> tuple[Array, Array, Array]:
-    """Points along each cubic, its tangents there, and its curvature in radians a cell."""
-    length = np.linalg.norm(end - start, axis=1, keepdims=True)
-    first, last = leaving * length, arriving * length
-    square, cube = 3 * (end - start) - 2 * first - last, 2 * (start - end) + first + last
-    t = np.linspace(0, 1, _WIDEST_HOLE + 2)[:, None, None]
-    tangents, bends = first + 2 * square * t + 3 * cube * t**2, 2 * square + 6 * cube * t
-    cross = np.abs(tangents[..., 0] * bends[..., 1] - tangents[..., 1] * bends[..., 0])
-    return (
-        start + first * t + square * t**2 + cube * t**3,
-        tangents,
-        cross / (np.linalg.norm(tangents, axis=2) ** 3 + 1e-9),
-    )
-
-
-def _choose(weights: Array, rng: np.random.Generator) -> Array:
-    """One column of each row, in proportion to its weight."""
-    totals = weights.cumsum(axis=1)
-    return (totals < rng.random((len(weights), 1)) * totals[:, -1:]).sum(axis=1)

@@ -10,7 +10,7 @@ from mot_ros.trackers.motion_prior import field
 from mot_ros.trackers.motion_prior.likelihood import WORKING_PIXELS
 from mot_ros.trackers.motion_prior.prior import ANGLES, DIRECTIONS, MotionPrior, cells_of
 from mot_ros.trackers.motion_prior.settings import MotionPriorSettings
-from mot_ros.vision.imaging import grey, working_copy, working_size
+from mot_ros.vision.imaging import working_grey, working_size
 
 _CELLS = 64 * 48
 _INTERVAL = 0.1  # seconds: people move a few pixels
@@ -35,7 +35,7 @@ class PriorLearner:
         if too_soon or not frame.images:
             return
         camera = next(iter(frame.images))
-        image = grey(working_copy(frame, camera, working_size(self.size, WORKING_PIXELS)))
+        image = working_grey(frame, camera, working_size(self.size, WORKING_PIXELS))
         previous, self._previous = self._previous, (frame.stamp, camera, image)
         if previous and previous[1] is camera and frame.stamp - previous[0] < 1.0:
             places, shifts = self._flow(previous[2], image)

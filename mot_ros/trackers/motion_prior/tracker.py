@@ -125,10 +125,7 @@ class MotionPriorTracker(Tracker[Walker], KnowsPaths):
             walker.confidence = cloud.weigh(sum(fits[1:], fits[0]) / len(fits), trust=(1 - walker.hidden) ** 2)
         if detection is not None and settings.detection_weight:
             cloud.pull(candidates, walker.box, detection)
-        cloud.normalise()
-        walker.box = cloud.mean_box(walker.box, self.context.person_size)
-        walker.velocity, walker.covariance = cloud.velocity_and_covariance(walker.box)
-        cloud.resample()
+        walker.box, walker.velocity, walker.covariance = cloud.settle(walker.box, self.context.person_size)
         if detection is not None:
             self._take_size(frame, walker, detection, elapsed)
             if walker.hidden < 0.2:
@@ -154,8 +151,9 @@ class MotionPriorTracker(Tracker[Walker], KnowsPaths):
     def _take_size(self, frame: Frame, walker: Walker, detection: Array, elapsed: float) -> None:
         """Not everyone is of average height. The box grows about its centre."""
         rate = 1 - math.exp(-elapsed / min(_SIZE_SECONDS, (frame.stamp - walker.born) / 2 + 1e-3))
-        wider, taller = (rate * (detection[2:] - walker.box[2:])).tolist()
-        walker.box = walker.box + (-wider / 2, -taller / 2, wider, taller)
+        left, top, width, height = walker.box.tolist()
+        wider, taller = rate * (detection[2] - width), rate * (detection[3] - height)
+        walker.box = np.array([left - wider / 2, top - taller / 2, width + wider, height + taller])
         walker.cloud.states[:, 1] += taller / 2
 
     def _update_references(self, frame: Frame, walker: Walker, rate: float) -> None:

@@ -9,26 +9,50 @@ import numpy as np
 
 from mot_ros.core.jit import kernel
 from mot_ros.core.types import Array
+from mot_ros.vision.imaging import resample
 
+SIDE = 28
+"""Objects are resampled to about this many pixels squared, so that near and far ones cost the same."""
 _ORIENTATIONS, _CELLS = 8, 4
 LENGTH = _ORIENTATIONS * _CELLS * _CELLS
+_ROOT_2 = np.float32(2**0.5)
+
+
+@kernel
+def surroundings(image: Array, box: Array, margin: float) -> tuple[Array, tuple[float, float], float]:
+    """An object with a `margin` in its own sizes, at its own scale: the pixels, their origin and their zoom.
+
+    Green stands for brightness, at a third of the cost.
+    """
+    size = np.sqrt(box[2] * box[3])
+    zoom, area = SIDE / size, np.empty(4)
+    columns = min(max(int((box[2] + 2 * margin * size) * zoom), 8), 12 * SIDE)
+    rows = min(max(int((box[3] + 2 * margin * size) * zoom), 8), 12 * SIDE)
+    area[0], area[1], area[2], area[3] = box[0] - margin * size, box[1] - margin * size, columns / zoom, rows / zoom
+    pixels = resample(image, area, columns, rows, image.shape[2] // 2, np.int64(1))
+    return pixels.reshape(rows, columns), (area[0], area[1]), zoom
 
 
 @kernel
 def pool(image: Array) -> Array:
     """Integral images of the gradient's eight orientations."""
     height, width = image.shape
-    sums, run = np.zeros((height + 1, width + 1, _ORIENTATIONS), np.float32), np.empty(_ORIENTATIONS, np.float32)
+    sums, zero = np.zeros((height + 1, width + 1, _ORIENTATIONS), np.float32), np.float32(0)
     for y in range(height):
-        run[:] = 0
+        above, here, below = image[max(y - 1, 0)], image[y], image[min(y + 1, height - 1)]
+        last, line = sums[y].ravel(), sums[y + 1].ravel()
         for x in range(width):
-            across = np.float32(image[y, min(x + 1, width - 1)]) - np.float32(image[y, max(x - 1, 0)])
-            down = np.float32(image[min(y + 1, height - 1), x]) - np.float32(image[max(y - 1, 0), x])
-            wide, tall = abs(across), abs(down)
-            run[(0 if across > 0 else 4) if wide > tall else (2 if down > 0 else 6)] += abs(wide - tall)
-            run[(1 if across > 0 else 3) if down > 0 else (7 if across > 0 else 5)] += 1.41421 * min(wide, tall)
-            for orientation in range(_ORIENTATIONS):
-                sums[y + 1, x + 1, orientation] = sums[y, x + 1, orientation] + run[orientation]
+            across = np.float32(here[min(x + 1, width - 1)]) - np.float32(here[max(x - 1, 0)])
+            down = np.float32(below[x]) - np.float32(above[x])
+            # A gradient is split between the nearest axis and the nearest diagonal. The other six parts are negative.
+            parts = (
+                across - abs(down), _ROOT_2 * min(across, down), down - abs(across), _ROOT_2 * min(-across, down),
+                -across - abs(down), _ROOT_2 * min(-across, -down), -down - abs(across), _ROOT_2 * min(across, -down),
+            )  # fmt: skip
+            for i in range(_ORIENTATIONS):
+                sums[y + 1, x + 1, i] = sums[y + 1, x, i] + max(parts[i], zero)
+        for i in range(len(line)):
+            line[i] += last[i]
     return sums
 
 
@@ -49,9 +73,10 @@ def _describe_one(sums: Array, x: int, y: int, cell: int, out: Array) -> None:
             x1 = min(max(left + (column + 1) * cell, 0), last_column)
             weight = np.float32((1.0 if 0 < row < 3 else 0.75) * (1.0 if 0 < column < 3 else 0.75))
             for i in range(_ORIENTATIONS):
-                value = weight * (sums[y1, x1, i] - sums[y0, x1, i] - sums[y1, x0, i] + sums[y0, x0, i])
-                out[(row * _CELLS + column) * _ORIENTATIONS + i] = value
-                energy += value * value
+                total = sums[y1, x1, i] - sums[y0, x1, i] - sums[y1, x0, i] + sums[y0, x0, i]
+                out[(row * _CELLS + column) * _ORIENTATIONS + i] = weight * total
+    for i in range(LENGTH):
+        energy += out[i] * out[i]
     # Lowe's clipping keeps one strong edge from being the whole descriptor.
     ceiling, energy = np.float32(0.2) * np.sqrt(energy), np.float32(1.0)
     for i in range(LENGTH):

@@ -8,11 +8,12 @@ import numpy as np
 
 from mot_ros.core.jit import kernel
 from mot_ros.core.types import Array, Foreground
-from mot_ros.estimation import particles
-from mot_ros.trackers.sift import descriptors, selection
-from mot_ros.trackers.sift.selection import Region
+from mot_ros.estimation.particles import normalised, systematic
+from mot_ros.trackers.sift.descriptors import LENGTH, describe, pool, squared_distances, surroundings
+from mot_ros.trackers.sift.selection import is_within, select
 from mot_ros.trackers.sift.settings import SiftSettings
-from mot_ros.vision.foreground import moving, moving_shares
+from mot_ros.vision.foreground import moves_at, moving_shares
+from mot_ros.vision.imaging import with_channels
 
 _FIRST_SIGMA, _SIGMA_BOUNDS, _SIGMA_RATE = 0.3, (0.15, 0.4), 0.2  # distances of unit descriptors
 _UNRELATED_DISTANCE = 0.8  # unrelated descriptors are about so far apart
@@ -27,7 +28,7 @@ class FeatureSet:
         """Features x particles x (x, y, u, v)."""
         self.points = np.zeros((0, 2))
         self.cells = np.zeros(0, np.int64)
-        self.descriptors = np.zeros((0, descriptors.LENGTH), np.float32)
+        self.descriptors = np.zeros((0, LENGTH), np.float32)
         self.sigmas = np.zeros(0)
         self.reliabilities = np.zeros(0)
         self.layout = np.zeros((0, 2))
@@ -41,14 +42,16 @@ class FeatureSet:
             for name in _COLUMNS:
                 setattr(self, name, getattr(self, name).compress(which, 0))
 
-    def refill(self, image: Array, box: Array, velocity: Array, foreground: Foreground | None, shared: Array) -> None:
-        settings, region = self._settings, Region(image, box, margin=0.25)
-        points, cells, reliabilities = selection.select(
+    def refill(self, image: Array, box: Array, velocity: Array, foreground: Foreground, shared: Array) -> None:
+        settings, region = self._settings, surroundings(with_channels(image), box, 0.25)
+        points, cells, reliabilities = select(
             region, box, self.points, foreground, shared, settings.selection, settings.features_per_region
         )
-        states = np.hstack([points, np.tile(velocity, (len(points), 1))])
-        clouds = np.repeat(states[:, None], settings.particles, axis=1)
-        described = region.describe(points, cells)
+        if not len(points):
+            return
+        clouds = np.empty((len(points), settings.particles, 4))
+        clouds[..., :2], clouds[..., 2:] = points[:, None], velocity
+        described = describe(pool(region[0]), points, cells, *region[1:])
         sigmas, layout = np.full(len(points), _FIRST_SIGMA), (points - box[:2]) / box[2:]
         for name, new in zip(_COLUMNS, (clouds, points, cells, described, sigmas, reliabilities, layout)):
             setattr(self, name, np.concatenate([getattr(self, name), new]))
@@ -62,24 +65,23 @@ class FeatureSet:
         spread = self._settings.position_noise * scale, self._settings.acceleration * scale
         self.points = _diffuse(self.clouds, noise, spread, elapsed)
 
-    def correct(self, image: Array, box: Array, foreground: Foreground | None) -> None:
+    def correct(self, image: Array, box: Array, foreground: Foreground) -> None:
         """Weigh by equation 5, resample, and drop the features that changed more than they usually do."""
         if not len(self):
             return
-        region = Region(image, box, margin=0.35)
-        squared = region.squared_distances(self.clouds, self.cells, self.descriptors)
-        trust = _still_trust(foreground, box) if self._settings.motion_weight and foreground is not None else 1.0
-        log_weights = _log_weights(squared, self.sigmas, moving(foreground, self.clouds), math.log(trust))
-        chosen = particles.resample(particles.normalised(log_weights), self._rng)
-        self.clouds = self.clouds.reshape(-1, 4).take(chosen, 0)
-        self.points = _barycentres(self.clouds, 0)
-        before, self.descriptors = self.descriptors, region.describe(self.points, self.cells)
-        on_motion, most = moving(foreground, self.points), self._settings.max_variation
-        self.keep(_judge_change(before, self.descriptors, on_motion, most, self.sigmas, self.reliabilities))
+        motion, before = (foreground.mask, foreground.scale), self.descriptors
+        # c0: the denser the object's motion pixels, the surer it is that a still pixel is background.
+        trust = max(1 - 1.5 * moving_shares(foreground, box)[2], 0.1) if self._settings.motion_weight else 1.0
+        self.points, self.descriptors = _follow(
+            with_channels(image), box, self.clouds, self.cells, before, self.sigmas, motion, trust,
+            self._rng.random(len(self)),
+        )  # fmt: skip
+        most = float(self._settings.max_variation)
+        self.keep(_judge_change(before, self.descriptors, self.points, motion, most, self.sigmas, self.reliabilities))
 
     def link_scores(self, detected: Array) -> Array:
         """Equation 6, for each detection."""
-        return self.reliabilities @ selection.within(self.points, detected) / max(len(self), 1)
+        return _link_scores(self.points, self.reliabilities, detected)
 
     def box_from_layout(self, sides: Array) -> Array | None:
         """Where most features say that the box is. None when too few agree."""
@@ -96,13 +98,34 @@ class FeatureSet:
 
 
 @kernel
-def _log_weights(squared: Array, sigmas: Array, on_motion: Array, log_trust: float) -> Array:
-    result = np.empty_like(squared)
-    for feature in range(len(squared)):
-        for particle in range(squared.shape[1]):
-            misfit = 2 * squared[feature, particle] / sigmas[feature] ** 2
-            result[feature, particle] = -misfit - on_motion[feature, particle] * log_trust
-    return result
+def _follow(
+    image: Array, box: Array, clouds: Array, cells: Array, references: Array, sigmas: Array,
+    motion: tuple[Array, float], still_trust: float, phases: Array,
+) -> tuple[Array, Array]:  # fmt: skip
+    """Resample the `clouds` in place. Returns the features' new points and descriptors."""
+    pixels, origin, zoom = surroundings(image, box, 0.35)
+    sums = pool(pixels)
+    squared, log_weights = squared_distances(sums, clouds, cells, references, origin, zoom), np.empty(clouds.shape[1])
+    for feature in range(len(clouds)):
+        cloud = clouds[feature].copy()
+        for i in range(len(cloud)):
+            log_weights[i] = -2 * squared[feature, i] / sigmas[feature] ** 2
+            log_weights[i] -= moves_at(*motion, cloud[i, 0], cloud[i, 1]) * np.log(still_trust)
+        chosen = systematic(normalised(log_weights), phases[feature])
+        for i in range(len(cloud)):
+            for axis in range(4):
+                clouds[feature, i, axis] = cloud[chosen[i], axis]
+    points = _barycentres(clouds, 0)
+    return points, describe(sums, points, cells, origin, zoom)
+
+
+@kernel
+def _link_scores(points: Array, reliabilities: Array, detected: Array) -> Array:
+    scores = np.zeros(len(detected))
+    for feature in range(len(points)):
+        for index in range(len(detected)):
+            scores[index] += is_within(points[feature], detected[index]) * reliabilities[feature] / len(points)
+    return scores
 
 
 @kernel
@@ -129,8 +152,9 @@ def _diffuse(clouds: Array, noise: Array, spread: tuple[float, float], elapsed: 
 
 @kernel
 def _judge_change(
-    before: Array, after: Array, on_motion: Array, most: float, sigmas: Array, reliabilities: Array
-) -> Array:
+    before: Array, after: Array, points: Array, motion: tuple[Array, float], most: float, sigmas: Array,
+    reliabilities: Array,
+) -> Array:  # fmt: skip
     """Which descriptors changed acceptably. Each feature's sigma and reliability learn from the change."""
     acceptable = np.empty(len(before), np.bool_)
     for feature in range(len(before)):
@@ -140,7 +164,8 @@ def _judge_change(
         acceptable[feature] = np.sqrt(squared) < min(most * sigmas[feature], _UNRELATED_DISTANCE)
         sigma = np.sqrt(sigmas[feature] ** 2 + _SIGMA_RATE * (squared - sigmas[feature] ** 2))
         sigmas[feature] = min(max(sigma, _SIGMA_BOUNDS[0]), _SIGMA_BOUNDS[1])
-        steadiness = max(1 - np.sqrt(squared / 2), 0.0) * (1.0 if on_motion[feature] else 0.3)
+        moves = moves_at(*motion, points[feature, 0], points[feature, 1])
+        steadiness = max(1 - np.sqrt(squared / 2), 0.0) * (1.0 if moves else 0.3)
         reliabilities[feature] += 0.5 * (steadiness - reliabilities[feature])
     return acceptable
 
@@ -159,8 +184,3 @@ def _anchor(clouds: Array, points: Array, layout: Array, box: Array, velocity: A
                 clouds[feature, particle, axis + 2] += 0.5 * (velocity[axis] - means[feature, axis])
         stays[feature] &= strayed < _STRAY_SIZES**2 * box[2] * box[3]
     return stays
-
-
-def _still_trust(foreground: Foreground, box: Array) -> float:
-    """c0: the denser the object's motion pixels, the surer it is that a still pixel is background."""
-    return max(1 - 1.5 * moving_shares(foreground, box)[2], 0.1)

@@ -2,105 +2,124 @@
 
 from __future__ import annotations
 
-import functools
 import math
-from typing import Any
 
 import cv2
 import numpy as np
 
 from mot_ros.core.jit import kernel
 from mot_ros.core.types import Array, Foreground
-from mot_ros.trackers.sift import descriptors
-from mot_ros.vision.foreground import moving
-from mot_ros.vision.imaging import crop, grey
+from mot_ros.trackers.sift.descriptors import SIDE
+from mot_ros.vision.foreground import moves_at
 
-_SIDE = 28
-"""Objects are resampled to about this many pixels squared, so that near and far ones cost the same."""
-_SUB_REGIONS = 8
+SUB_REGIONS = 8
 _MIN_SPACING = 0.1  # nearer features describe the same patch
 _STILL_RELIABILITY = 0.3  # what does not move is mostly background
+_SIGMAS = 0.5 * 1.5 ** np.arange(6)
+"""Of the scale space, in pixels. An object is too small for more than this one wide octave."""
+_LOWE, _PERMISSIVE = (0.03, 10.0), (0.005, 15.0)
+"""The least contrast and the largest ratio of curvatures: Lowe's, and the paper's, which admit more."""
 
 
-class Region:
-    """An object's surroundings at the object's own scale."""
+def keypoints(pixels: Array, contrast: float, curvature: float) -> Array:
+    """The extrema of differences of Gaussians, as rows of x, y, sigma and contrast.
 
-    def __init__(self, image: Array, box: Array, margin: float) -> None:
-        """`margin` is in object sizes."""
-        left, top, *sides = box.tolist()
-        size = math.sqrt(sides[0] * sides[1])
-        self.zoom = _SIDE / size
-        self.origin = left - margin * size, top - margin * size
-        width, height = (min(max(int((side + 2 * margin * size) * self.zoom), 8), 12 * _SIDE) for side in sides)
-        area = np.array([*self.origin, width / self.zoom, height / self.zoom])
-        self.image = grey(crop(image, area, (width, height)))
-        self._sums = descriptors.pool(self.image)
-
-    def describe(self, points: Array, cells: Array) -> Array:
-        return descriptors.describe(self._sums, points, cells, self.origin, self.zoom)
-
-    def squared_distances(self, clouds: Array, cells: Array, references: Array) -> Array:
-        return descriptors.squared_distances(self._sums, clouds, cells, references, self.origin, self.zoom)
-
-
-@functools.cache
-def _detector(permissive: bool) -> Any:
-    # The paper's contrast of 0.005 is 0.015 here, as OpenCV divides by its 3 layers. Its curvature limit is meant
-    # to admit more than Lowe's 10, which in OpenCV takes a larger number.
-    return cv2.SIFT.create(0, 3, 0.015, 15, 1.2) if permissive else cv2.SIFT.create(0, 3, 0.09, 10, 1.6)
-
-
-def sub_regions(box: Array, points: Array) -> tuple[Array, int]:
-    """Which of the box's near-square sub-regions each point is in, and how many there are."""
-    columns = min(max(round(math.sqrt(_SUB_REGIONS * box[2] / box[3])), 1), _SUB_REGIONS)
-    grid = np.array([columns, round(_SUB_REGIONS / columns)])
-    cells = ((points - box[:2]) / box[2:] * grid).astype(int).clip(0, grid - 1)
-    return cells[:, 1] * columns + cells[:, 0], int(grid.prod())
+    On so few pixels, OpenCV's SIFT takes five times as long, in its pyramid and in orientations that are not used.
+    """
+    levels = pixels * np.float32(1 / 255)
+    blurred = np.array([cv2.GaussianBlur(levels, (2 * round(2.5 * each) + 1,) * 2, each) for each in _SIGMAS.tolist()])
+    return _extrema(blurred[1:] - blurred[:-1], contrast, curvature)
 
 
 @kernel
-def within(points: Array, boxes: Array) -> Array:
-    """Points x boxes."""
-    result = np.empty((len(points), len(boxes)), np.bool_)
-    for i in range(len(points)):
-        for j in range(len(boxes)):
-            result[i, j] = (
-                0 <= points[i, 0] - boxes[j, 0] <= boxes[j, 2] and 0 <= points[i, 1] - boxes[j, 1] <= boxes[j, 3]
-            )
-    return result
+def _extrema(differences: Array, contrast: float, curvature: float) -> Array:
+    scales, height, width = differences.shape
+    found, count = np.empty((scales * height * width, 4)), 0
+    for s in range(scales - 1):
+        level = differences[s]
+        for y in range(1, height - 1):
+            for x in range(1, width - 1):
+                value = level[y, x]
+                if abs(value) < contrast or not _is_extreme(differences, s, y, x):
+                    continue
+                xx, yy = level[y, x + 1] + level[y, x - 1] - 2 * value, level[y + 1, x] + level[y - 1, x] - 2 * value
+                xy = (level[y + 1, x + 1] - level[y + 1, x - 1] - level[y - 1, x + 1] + level[y - 1, x - 1]) / 4
+                # A point on an edge is curved only across it, and would slide along it.
+                if (xx + yy) ** 2 * curvature < (curvature + 1) ** 2 * (xx * yy - xy * xy):
+                    found[count, 0], found[count, 1], found[count, 2], found[count, 3] = x, y, _SIGMAS[s], abs(value)
+                    count += 1
+    return found[:count]
+
+
+@kernel
+def _is_extreme(differences: Array, s: int, y: int, x: int) -> bool:
+    value = differences[s, y, x]
+    for scale in range(max(s - 1, 0), s + 2):
+        for row in range(y - 1, y + 2):
+            for column in range(x - 1, x + 2):
+                if (differences[scale, row, column] - value) * value > 0:
+                    return False
+    return True
+
+
+@kernel
+def is_within(point: Array, box: Array) -> bool:
+    return 0 <= point[0] - box[0] <= box[2] and 0 <= point[1] - box[1] <= box[3]
 
 
 def select(
-    region: Region, box: Array, kept: Array, foreground: Foreground | None, shared: Array, method: str, quota: int
-) -> tuple[Array, Array, Array]:
+    region: tuple[Array, tuple[float, float], float], box: Array, kept: Array, foreground: Foreground, shared: Array,
+    method: str, quota: int,
+) -> tuple[Array, Array, Array]:  # fmt: skip
     """New features beside those at `kept`, outside the `shared` boxes: points, cell sizes and reliabilities."""
-    found = _detector(method != "whole").detect(region.image)
-    table = np.array([(*each.pt, each.size, each.response) for each in found]).reshape(-1, 4)
-    points = (table[:, :2] + 0.5) / region.zoom + region.origin
-    robustness = table[:, 3] * np.sqrt(table[:, 2])
-    reliability = 0.5 + 0.5 * robustness / robustness.max(initial=1e-9)
-    reliability[~moving(foreground, points)] *= _STILL_RELIABILITY
-    free = within(points, box[None])[:, 0] & ~within(points, shared).any(axis=1)
+    pixels, origin, zoom = region
+    found = keypoints(pixels, *(_LOWE if method == "whole" else _PERMISSIVE))
+    points, robustness = (found[:, :2] + 0.5) / zoom + origin, found[:, 3] * np.sqrt(found[:, 2])
+    reliability = _reliabilities(points, robustness, box, shared, foreground.mask, foreground.scale)
     order = np.argsort(-reliability, kind="stable") if method == "robust" else np.arange(len(points))
-    homes, count = sub_regions(box, points)
-    room = quota - np.bincount(sub_regions(box, kept)[0], minlength=count)
-    if method == "whole":
-        homes, room = np.zeros_like(homes), room.sum(keepdims=True)
-    chosen = _spread_out(points, order[free[order]], homes, room, kept, _MIN_SPACING * _SIDE / region.zoom)
-    return points[chosen], np.clip(np.rint(table[chosen, 2]), 2, 4).astype(np.int64), reliability[chosen]
+    # Sub-regions are near squares.
+    columns = min(max(round(math.sqrt(SUB_REGIONS * box[2] / box[3])), 1), SUB_REGIONS)
+    grid = (1, 1) if method == "whole" else (columns, round(SUB_REGIONS / columns))
+    room = np.full(grid, quota * SUB_REGIONS if method == "whole" else quota)
+    chosen = _spread_out(points, order[reliability[order] > 0], box, room, kept, _MIN_SPACING * SIDE / zoom)
+    return points[chosen], np.rint(2 * found[chosen, 2]).clip(2, 4).astype(np.int64), reliability[chosen]
 
 
 @kernel
-def _spread_out(points: Array, order: Array, homes: Array, room: Array, kept: Array, spacing: float) -> Array:
+def _reliabilities(points: Array, robustness: Array, box: Array, shared: Array, mask: Array, scale: float) -> Array:
+    """0 for a point that is not this object's alone."""
+    result, best = np.zeros(len(points)), 1e-9
+    for value in robustness:
+        best = max(best, value)
+    for i in range(len(points)):
+        is_free = is_within(points[i], box)
+        for other in range(len(shared)):
+            is_free &= not is_within(points[i], shared[other])
+        trust = 1.0 if moves_at(mask, scale, points[i, 0], points[i, 1]) else _STILL_RELIABILITY
+        result[i] = is_free * trust * (0.5 + 0.5 * robustness[i] / best)
+    return result
+
+
+@kernel
+def _sub_region(point: Array, box: Array, grid: tuple[int, int]) -> tuple[int, int]:
+    column, row = int((point[0] - box[0]) / box[2] * grid[0]), int((point[1] - box[1]) / box[3] * grid[1])
+    return min(max(column, 0), grid[0] - 1), min(max(row, 0), grid[1] - 1)
+
+
+@kernel
+def _spread_out(points: Array, order: Array, box: Array, room: Array, kept: Array, spacing: float) -> Array:
     """Those of `order` whose sub-region still has room, and that are not beside a kept or an earlier one."""
-    taken, count = np.concatenate((kept, points)), len(kept)
-    chosen = np.empty(len(order), np.int64)
+    chosen, count = np.empty(len(order), np.int64), 0
+    for other in range(len(kept)):
+        room[_sub_region(kept[other], box, room.shape)] -= 1
     for index in order:
-        is_free = room[homes[index]] > 0
-        for other in range(count):
-            is_free &= max(abs(points[index, 0] - taken[other, 0]), abs(points[index, 1] - taken[other, 1])) > spacing
+        home = _sub_region(points[index], box, room.shape)
+        is_free = room[home] > 0
+        for other in range(len(kept) + count):
+            taken = kept[other] if other < len(kept) else points[chosen[other - len(kept)]]
+            is_free &= max(abs(points[index, 0] - taken[0]), abs(points[index, 1] - taken[1])) > spacing
         if is_free:
-            chosen[count - len(kept)], taken[count, 0], taken[count, 1] = index, points[index, 0], points[index, 1]
-            room[homes[index]] -= 1
+            chosen[count] = index
+            room[home] -= 1
             count += 1
-    return chosen[: count - len(kept)]
+    return chosen[:count]

@@ -15,8 +15,9 @@ from mot_ros.trackers.life.detection_set import DetectionSet, Match
 from mot_ros.trackers.life.tracklet import FilteredTracklet, Tracklet
 from mot_ros.trackers.sift.features import FeatureSet
 from mot_ros.trackers.sift.identity import Identity, metres_between
+from mot_ros.trackers.sift.selection import SUB_REGIONS
 from mot_ros.trackers.sift.settings import SiftSettings
-from mot_ros.vision.foreground import cameras_on
+from mot_ros.vision.foreground import EVERYTHING, cameras_on
 
 _LINK_REWARD = 3.0  # a third of the largest cost: features settle ties
 _LAYOUT_DOUBT = 2.0  # features place a box less exactly than a detection
@@ -62,7 +63,7 @@ class SiftTracker(Tracker[SiftTracklet]):
             tracklet.box, tracklet.merged = tracklet.filter.box, False
             tracklet.features.predict(tracklet.box[3], min(elapsed, 1.0))
             if tracklet.camera in frame.images:
-                tracklet.features.correct(frame.images[tracklet.camera], tracklet.box, self.foreground)
+                tracklet.features.correct(frame.images[tracklet.camera], tracklet.box, self.foreground or EVERYTHING)
 
     def _link_costs(self, tracklets: list[SiftTracklet], detected: DetectionSet) -> Array:
         self._scores = np.array([tracklet.features.link_scores(detected.boxes) for tracklet in tracklets])
@@ -98,7 +99,8 @@ class SiftTracker(Tracker[SiftTracklet]):
         features, motion = tracklet.features, tracklet.filter
         by_layout = None if alone or tracklet.camera not in frame.images else features.box_from_layout(tracklet.box[2:])
         if detection is not None and alone:
-            motion.doubt(tracklet.staleness(frame.stamp, elapsed) * 2 * _DEVIATION)
+            if stale := tracklet.staleness(frame.stamp, elapsed):
+                motion.doubt(stale * 2 * _DEVIATION)
             resized = max(abs(math.log(detection[side] / tracklet.box[side])) for side in (2, 3))
             motion.correct(detection, _DEVIATION * (1 + 2 * tracklet.hidden + 3 * resized))
         elif by_layout is not None and (
@@ -133,9 +135,10 @@ class SiftTracker(Tracker[SiftTracklet]):
 
     def _search(self, frame: Frame, tracklet: SiftTracklet) -> None:
         features = tracklet.features
-        if len(features) < _FULL_SHARE * 8 * self.settings.features_per_region:
+        if len(features) < _FULL_SHARE * SUB_REGIONS * self.settings.features_per_region:
             others = boxes.stack(each.box for each in self.tracklets if each is not tracklet and each.seen)
-            features.refill(frame.images[tracklet.camera], tracklet.box, tracklet.velocity, self.foreground, others)
+            foreground = self.foreground or EVERYTHING
+            features.refill(frame.images[tracklet.camera], tracklet.box, tracklet.velocity, foreground, others)
         if tracklet.hidden < 0.2:
             tracklet.identity.learn(
                 frame.images, tracklet.box, tracklet.velocity, features.descriptors, self.context.person_size
