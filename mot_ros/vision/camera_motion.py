@@ -90,8 +90,8 @@ class CameraMotion:
         if np.ptp(start[inliers.ravel() > 0, 0]) < _MIN_SPAN * image.shape[1]:
             return None
         # The strongest corners may all be on people, so the image as a whole must agree.
-        warped = cv2.warpAffine(previous, motion, image.shape[::-1], borderMode=cv2.BORDER_REPLICATE)
-        explains = _changed_share(warped, image) < _changed_share(previous, image)
+        back = cv2.invertAffineTransform(motion)
+        explains = _difference(previous, image, back) < _difference(previous, image, np.eye(2, 3))
         return motion if explains and 0.8 < np.hypot(motion[0, 0], motion[1, 0]) < 1.25 else None
 
 
@@ -106,8 +106,19 @@ def _count_changed(previous: Array, image: Array, corners: Array) -> int:
     return count
 
 
-def _changed_share(first: Array, second: Array) -> float:
-    return float(cv2.mean(cv2.min(cv2.absdiff(first, second), 3 * _STILL_LEVELS))[0])
+@kernel
+def _difference(previous: Array, image: Array, back: Array) -> float:
+    """Of a grid of pixels from where `back` says that they were. Each is capped, so that people count little."""
+    (height, width), total = image.shape, 0.0
+    for row in range(0, height, 3):
+        for column in range(0, width, 3):
+            x = min(max(back[0, 0] * column + back[0, 1] * row + back[0, 2], 0.0), width - 1.001)
+            y = min(max(back[1, 0] * column + back[1, 1] * row + back[1, 2], 0.0), height - 1.001)
+            left, top = int(x), int(y)
+            upper = previous[top, left] * (left + 1 - x) + previous[top, left + 1] * (x - left)
+            lower = previous[top + 1, left] * (left + 1 - x) + previous[top + 1, left + 1] * (x - left)
+            total += min(abs(upper + (lower - upper) * (y - top) - image[row, column]), 3 * _STILL_LEVELS)
+    return total
 
 
 def _are_unrelated(first: Array, second: Array) -> bool:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import cv2
 import numpy as np
 
 from mot_ros.core.jit import kernel
-from mot_ros.core.types import Array, Frame
+from mot_ros.core.types import Array, Frame, size_of
 from mot_ros.vision.imaging import working_grey, working_size
 
 _WORKING_PIXELS = 130_000
@@ -33,6 +35,13 @@ def flow_image(frame: Frame) -> FlowImage:
     if FlowImage not in frame.working_copies:
         frame.working_copies[FlowImage] = FlowImage(frame)
     return frame.working_copies[FlowImage]
+
+
+def shrink_ahead(image: Array) -> dict[Any, Any]:
+    """The working copies that every frame makes of its visible image, for a thread that has the time to spare."""
+    frame = Frame(0.0, size_of(image), image if image.dtype == np.uint8 and image.shape[2:] == (3,) else None)
+    FlowImage(frame)
+    return frame.working_copies
 
 
 def follow(before: FlowImage, after: FlowImage, start: Array, expected: Array, blockers: Array) -> Array:

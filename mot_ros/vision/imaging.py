@@ -5,7 +5,6 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
-from mot_ros.core.jit import kernel
 from mot_ros.core.types import Array, Camera, Frame, Size, size_of
 
 _ROTATIONS = (cv2.ROTATE_90_CLOCKWISE, cv2.ROTATE_180, cv2.ROTATE_90_COUNTERCLOCKWISE)
@@ -64,42 +63,16 @@ def sample(image: Array, count: int = 4000) -> Array:
 
 
 def crop(image: Array, box: Array, size: Size) -> Array:
-    """`box` of an 8-bit image, resampled to `size`. Beyond the image, its edge is repeated."""
-    source = with_channels(np.ascontiguousarray(image))
-    patch = resample(source, np.array(box, float), int(size[0]), int(size[1]), 0, source.shape[2])
-    return patch if image.ndim == 3 else patch[..., 0]
-
-
-@kernel
-def resample(image: Array, box: Array, columns: int, rows: int, first: int, channels: int) -> Array:
-    """`crop` of some `channels`, from the `first`. `cv2.warpAffine` takes twice as long, as it allows for a turn."""
-    height, width, stride = image.shape
-    # Bilinear samples: one for each pixel, or 2x2 where that would skip pixels of the image.
-    fine = 2 if box[2] > 2 * columns else 1
-    taps = np.empty((fine, columns * channels, 3), np.uint32)
-    for column in range(fine * columns):
-        x = min(max(0.0, box[0] + (column + 0.5) * box[2] / (fine * columns) - 0.5), width - 1)
-        for c in range(channels):
-            part, i = column % fine, column // fine * channels + c
-            taps[part, i, 0] = int(x) * stride + first + c
-            taps[part, i, 1] = min(int(x) + 1, width - 1) * stride + first + c
-            taps[part, i, 2] = x % 1 * 256
-    source, totals = image.reshape(height, -1), np.zeros((rows, columns * channels), np.uint32)
-    for row in range(fine * rows):
-        y = min(max(0.0, box[1] + (row + 0.5) * box[3] / (fine * rows) - 0.5), height - 1)
-        above, below, down = source[int(y)], source[min(int(y) + 1, height - 1)], int(y % 1 * 256)
-        line = totals[row // fine]
-        for part in range(fine):
-            for i in range(len(line)):
-                left, right, across = taps[part, i, 0], taps[part, i, 1], np.int64(taps[part, i, 2])
-                upper = np.int64(above[left]) * (256 - across) + np.int64(above[right]) * across
-                lower = np.int64(below[left]) * (256 - across) + np.int64(below[right]) * across
-                line[i] += upper * (256 - down) + lower * down
-    patch, bits = np.empty((rows, columns, channels), np.uint8), 14 + 2 * fine
-    values, sums = patch.ravel(), totals.ravel()
-    for i in range(len(values)):
-        values[i] = (sums[i] + (1 << bits - 1)) >> bits
-    return patch
+    """`box` resampled to `size`. Beyond the image, its edge is repeated."""
+    left, top, width, height = box.tolist()
+    factor = 2 if width > 2 * size[0] else 1
+    step_x, step_y = width / (factor * size[0]), height / (factor * size[1])
+    matrix = np.array([[step_x, 0, left + step_x / 2 - 0.5], [0, step_y, top + step_y / 2 - 0.5]])
+    flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+    patch = cv2.warpAffine(
+        image, matrix, (factor * size[0], factor * size[1]), flags=flags, borderMode=cv2.BORDER_REPLICATE
+    )
+    return shrink(patch, size)
 
 
 def turned(image: Array, turns: int) -> Array:

@@ -26,6 +26,13 @@ def looks_thermal(image: Array) -> bool:
     return bool(0.4 * high < low < high and high > 1)
 
 
+def one_channel(image: Array) -> Array:
+    if image.ndim == 2 or image.shape[2] < 3:
+        return image if image.ndim == 2 else image[..., 0]
+    colours = image[..., :3] if image.dtype in (np.uint8, np.uint16) else image[..., :3].astype(np.float32)
+    return grey(np.ascontiguousarray(colours))
+
+
 class ThermalRange:
     """Maps the scene's median to 128 and compresses what lies far from it, hot or cold alike.
 
@@ -40,8 +47,7 @@ class ThermalRange:
 
     def __call__(self, image: Array, stamp: float = 0.0) -> Array | None:
         """The 8-bit image, or None for a flat one."""
-        if image.ndim == 3:
-            image = image[..., 0] if image.shape[2] < 3 else grey(_convertible(image[..., :3]))
+        image = one_channel(image)
         values = sample(image).astype(np.float32).ravel()
         finite = np.isfinite(values)
         known = values[finite]
@@ -106,7 +112,3 @@ def _compress(values: Array, level: float, gain: float) -> Array:
         away = away if values[i] == values[i] else np.float32(0)
         result[i] = np.uint8(np.float32(128.5) + np.float32(127) * away / np.sqrt(np.float32(1) + away * away))
     return result
-
-
-def _convertible(image: Array) -> Array:
-    return np.ascontiguousarray(image if image.dtype in (np.uint8, np.uint16) else image.astype(np.float32))

@@ -13,7 +13,7 @@ from mot_ros.core.notices import Notice, Notices
 from mot_ros.core.types import Array, Frame, Size, size_of
 from mot_ros.registration.transform import Registration, Warp
 from mot_ros.vision.imaging import grey, sample, visible_bgr8
-from mot_ros.vision.thermal import ThermalRange, looks_thermal
+from mot_ros.vision.thermal import ThermalRange, looks_thermal, one_channel
 
 _FLAT_RANGE = 8
 _DARK_SHARE = 0.25  # of the usual contrast: lights off, not dusk
@@ -120,6 +120,7 @@ class FramePreparer:
         warp = self._warp_for(size_of(thermal))
         if warp is None and not alone:
             return
+        thermal = one_channel(thermal)
         # Real sensors have noise, so an identical image is an old one sent again.
         repeated = (
             not (alone or allow_repeats) and self._last_thermal is not None and _same_bits(thermal, self._last_thermal)
@@ -168,8 +169,9 @@ class FramePreparer:
     def _is_blind(self, coarse: Array, stamp: float) -> bool:
         """Flat; or, while the thermal camera can take over, far dimmer than it used to be."""
         contrast = float(cv2.meanStdDev(coarse)[1][0, 0])
+        darkest, brightest = cv2.minMaxLoc(coarse)[:2]
         relieved = stamp - self._thermal_stamp < _THERMAL_PRESENCE
-        if np.ptp(coarse) < _FLAT_RANGE or (relieved and contrast < _DARK_SHARE * self._usual_contrast):
+        if brightest - darkest < _FLAT_RANGE or (relieved and contrast < _DARK_SHARE * self._usual_contrast):
             return True
         self._usual_contrast = max(contrast, 0.999 * self._usual_contrast)
         return False

@@ -9,7 +9,6 @@ import numpy as np
 
 from mot_ros.core.jit import kernel
 from mot_ros.core.types import Array
-from mot_ros.vision.imaging import resample
 
 SIDE = 28
 """Objects are resampled to about this many pixels squared, so that near and far ones cost the same."""
@@ -25,12 +24,32 @@ def surroundings(image: Array, box: Array, margin: float) -> tuple[Array, tuple[
     Green stands for brightness, at a third of the cost.
     """
     size = np.sqrt(box[2] * box[3])
-    zoom, area = SIDE / size, np.empty(4)
+    zoom, left, top = SIDE / size, box[0] - margin * size, box[1] - margin * size
     columns = min(max(int((box[2] + 2 * margin * size) * zoom), 8), 12 * SIDE)
     rows = min(max(int((box[3] + 2 * margin * size) * zoom), 8), 12 * SIDE)
-    area[0], area[1], area[2], area[3] = box[0] - margin * size, box[1] - margin * size, columns / zoom, rows / zoom
-    pixels = resample(image, area, columns, rows, image.shape[2] // 2, np.int64(1))
-    return pixels.reshape(rows, columns), (area[0], area[1]), zoom
+    (height, width, channels), pixels = image.shape, np.empty((rows, columns), np.float32)
+    lefts, rights, across = _taps(left, zoom, columns, width)
+    tops, bottoms, down = _taps(top, zoom, rows, height)
+    for y in range(rows):
+        above, below = image[tops[y], :, channels // 2], image[bottoms[y], :, channels // 2]
+        for x in range(columns):
+            upper = above[lefts[x]] * (1 - across[x]) + above[rights[x]] * across[x]
+            lower = below[lefts[x]] * (1 - across[x]) + below[rights[x]] * across[x]
+            pixels[y, x] = upper + (lower - upper) * down[y]
+    return pixels, (left, top), zoom
+
+
+@kernel
+def _taps(start: float, zoom: float, count: int, limit: int) -> tuple[Array, Array, Array]:
+    """For each sample along one axis, two pixels and the second's share. They lie further apart for a large object."""
+    firsts, seconds, shares = np.empty(count, np.uint32), np.empty(count, np.uint32), np.empty(count)
+    gap = max(int(0.5 / zoom + 0.5), 1)
+    for i in range(count):
+        place = start + (i + 0.5) / zoom - 0.5
+        first = np.floor(place - (gap - 1) / 2)
+        firsts[i], seconds[i] = min(max(0.0, first), limit - 1), min(max(0.0, first + gap), limit - 1)
+        shares[i] = (place - first) / gap
+    return firsts, seconds, shares
 
 
 @kernel
