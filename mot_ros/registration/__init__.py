@@ -1,5 +1,5 @@
 """Aligning the thermal camera with the visible one.
 
 `transform` is the result. It comes from control `points`, from two stills (`automatic`), or from video (`rig`, with
-its `footage` and `clock_offset`). The last two draw on `edges/` and `people/`. `parallax` corrects it while tracking.
+`clock_offset`). The last two draw on `edges/` and `people/`. `parallax` corrects it while tracking.
 """

@@ -6,8 +6,8 @@ import cv2
 import numpy as np
 
 from mot_ros.core import boxes
-from mot_ros.core.jit import kernel
 from mot_ros.core.types import Array, Camera, Frame, size_of
+from mot_ros.registration.edges.fields import edge_field
 from mot_ros.registration.transform import peak_offset
 from mot_ros.vision.imaging import crop
 
@@ -53,13 +53,12 @@ def correct_parallax(frame: Frame, people: Array) -> None:
 def measure_parallax(visible: Array, thermal: Array, box: Array) -> Array | None:
     """How far the thermal person lies from the visible one in `box`, as x and y. None: not clearly anywhere else."""
     cell = box[3] / _HEIGHT
-    inner = np.array([round(box[2] / cell), _HEIGHT]) + 2 * _MARGIN + 2
+    inner = np.array([round(box[2] / cell), _HEIGHT]) + 2 * _MARGIN
     fields = []
-    for image, size in ((visible, inner), (thermal, inner + 2 * _REACH)):
+    for image, size in ((thermal, inner + 2 * _REACH), (visible, inner)):
         region = np.concatenate([box[:2] + (box[2:] - size * cell) / 2, size * cell])
-        patch = cv2.GaussianBlur(crop(image, region, tuple(size.tolist())), (3, 3), 0)
-        fields.append(_directions(patch.reshape(size[1], size[0], -1)))
-    scores = _correlations(*fields)
+        fields.append(edge_field(crop(image, region, tuple(size.tolist()))))
+    scores = cv2.matchTemplate(*fields, cv2.TM_CCORR_NORMED)
     row, column = divmod(int(scores.argmax()), len(scores))
     if not (0 < row < 2 * _REACH and 0 < column < 2 * _REACH):
         return None
@@ -80,45 +79,3 @@ def _move(source: Array, target: Array, box: Array, shift: Array) -> None:
     size = columns.stop - columns.start, rows.stop - rows.start
     corner = np.array([columns.start, rows.start]) + np.rint(shift)
     target[rows, columns] = cv2.getRectSubPix(source, size, tuple((corner + (np.array(size) - 1) / 2).tolist()))
-
-
-@kernel
-def _directions(patch: Array) -> Array:
-    """Rows x 2 columns: edge directions with the angle doubled, in pairs, as in `edges.fields.edge_field`."""
-    rows, columns = patch.shape[0] - 2, patch.shape[1] - 2
-    field, energy = np.zeros((rows, 2 * columns), np.float32), np.zeros((rows, columns), np.float32)
-    for y in range(rows):
-        for x in range(columns):
-            for c in range(patch.shape[2]):
-                across = np.float32(patch[y + 1, x + 2, c]) - np.float32(patch[y + 1, x, c])
-                down = np.float32(patch[y + 2, x + 1, c]) - np.float32(patch[y, x + 1, c])
-                field[y, 2 * x] += across * across - down * down
-                field[y, 2 * x + 1] += 2 * across * down
-                energy[y, x] += across * across + down * down
-    # An edge that is weaker than the patch's average fades, as does one of a few grey levels.
-    floor = energy.mean() + 9
-    for y in range(rows):
-        for x in range(2 * columns):
-            field[y, x] /= energy[y, x // 2] + floor
-    for part in range(2):
-        field[:, part::2] -= field[:, part::2].mean()
-    return field
-
-
-@kernel
-def _correlations(small: Array, large: Array) -> Array:
-    """Normalised, for every shift. Rows are laid end to end, so that one long loop vectorises."""
-    count, width = len(large) - len(small) + 1, large.shape[1]
-    padded, inside = np.zeros((len(small), width), np.float32), np.zeros((len(small), width), np.float32)
-    padded[:, : small.shape[1]], inside[:, : small.shape[1]] = small, 1
-    length = padded.size - width + small.shape[1]
-    first, mask, own = padded.ravel()[:length], inside.ravel()[:length], (small * small).sum()
-    scores = np.zeros((count, count))
-    for down in range(count):
-        for across in range(count):
-            second, product, energy = large.ravel()[down * width + 2 * across :], np.float32(0), np.float32(0)
-            for i in range(length):
-                product += first[i] * second[i]
-                energy += mask[i] * second[i] * second[i]
-            scores[down, across] = product / np.sqrt(own * energy + 1e-6)
-    return scores

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass
 
 import cv2
@@ -29,8 +30,8 @@ class Matches:
     pixel: float
     """Visible pixels in one pixel of the resolution that they were matched at."""
 
-    def agreeing(self, matrix: Array, tolerance: float = _AGREEMENT_PIXELS) -> Array:
-        return np.linalg.norm(apply(matrix, self.thermal) - self.visible, axis=1) < tolerance * self.pixel
+    def agreeing(self, matrix: Array) -> Array:
+        return np.linalg.norm(apply(matrix, self.thermal) - self.visible, axis=1) < _AGREEMENT_PIXELS * self.pixel
 
 
 def common_view(matrix: Array, visible_size: Size, thermal_size: Size, side: int) -> tuple[Array, Size]:
@@ -64,38 +65,21 @@ def match_blocks(visibles: list[Array], thermals: list[Array], matrix: Array, si
     columns, rows = (
         np.arange(2 + (length - 4 - _BLOCK) % (_BLOCK // 2) // 2, length - _BLOCK - 1, _BLOCK // 2) for length in size
     )
-    if not len(rows) or not len(columns):
-        return Matches(np.zeros((0, 2)), np.zeros((0, 2)), 1.0)
-    scores = _block_scores(visible, thermal, rows, columns, reach)
+    padded = np.pad(visible, ((0, 0), (reach, reach), (reach, reach), (0, 0)))
     starts, ends = [], []
-    for (i, j), _ in np.ndenumerate(scores[..., 0, 0]):
-        block = slice(rows[i], rows[i] + _BLOCK), slice(columns[j], columns[j] + _BLOCK)
-        if (
-            covered[block].all()
-            and min(visible[:, block[0], block[1]].std(), thermal[:, block[0], block[1]].std()) > 0.03
-        ):
-            centre = np.array([columns[j], rows[i]]) + (_BLOCK - 1) / 2
-            starts.append(centre)
-            ends.append(centre + _peak(scores[i, j]) - reach)
-    starts_array, ends_array = np.array(starts).reshape(-1, 2), np.array(ends).reshape(-1, 2)
-    return Matches(
-        apply(np.linalg.inv(canvas @ matrix), starts_array), apply(np.linalg.inv(canvas), ends_array), 1 / canvas[0, 0]
-    )
+    for top, left in itertools.product(rows, columns):
+        block = np.s_[top : top + _BLOCK, left : left + _BLOCK]
+        around = np.s_[top : top + _BLOCK + 2 * reach, left : left + _BLOCK + 2 * reach]
+        if covered[block].all() and all(_has_edges(field[:, block[0], block[1]]) for field in (visible, thermal)):
+            scores = [cv2.matchTemplate(seen[around], warm[block], cv2.TM_CCORR) for seen, warm in zip(padded, thermal)]
+            starts.append(np.array([left, top]) + (_BLOCK - 1) / 2)
+            ends.append(starts[-1] + _peak(np.sum(scores, axis=0)) - reach)
+    in_thermal = apply(np.linalg.inv(canvas @ matrix), np.reshape(starts, (-1, 2)))
+    return Matches(in_thermal, apply(np.linalg.inv(canvas), np.reshape(ends, (-1, 2))), 1 / canvas[0, 0])
 
 
-def _block_scores(visible: Array, thermal: Array, rows: Array, columns: Array, reach: int) -> Array:
-    """The correlation of every block at every shift, from one integral image a shift."""
-    height, width = thermal.shape[1:3]
-    padded = np.pad(visible.transpose(0, 3, 1, 2).reshape(-1, height, width), ((0, 0), (reach, reach), (reach, reach)))
-    planes = np.ascontiguousarray(thermal.transpose(0, 3, 1, 2).reshape(-1, height, width))
-    top, left = rows[:, None], columns[None]
-    scores = np.empty((len(rows), len(columns), 2 * reach + 1, 2 * reach + 1))
-    for down, across in np.ndindex(scores.shape[2:]):
-        sums = cv2.integral(np.einsum("chw,chw->hw", padded[:, down : down + height, across : across + width], planes))
-        scores[..., down, across] = (
-            sums[top + _BLOCK, left + _BLOCK] - sums[top, left + _BLOCK] - sums[top + _BLOCK, left] + sums[top, left]
-        )
-    return scores
+def _has_edges(fields: Array) -> bool:
+    return bool(cv2.meanStdDev(fields.reshape(-1, 2 * _BLOCK))[1] > 0.03)
 
 
 def _peak(scores: Array) -> Array:

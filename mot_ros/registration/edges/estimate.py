@@ -23,7 +23,7 @@ _MIN_AGREEING = 14
 """Blocks overlap, so this is only about four separate places."""
 _MIN_SPREAD = 0.07
 """Of the view. Evidence in a narrower strip leaves scale and rotation open."""
-_RIVAL_SHARE = 0.75
+RIVAL_SHARE = 0.75
 """A second transform with this share of the best one's support could as well be the truth."""
 AMPLE_QUALITY = 0.5
 """Above this quality, the result from edges is not checked against people's outlines."""
@@ -51,7 +51,7 @@ def register_frames(visibles: list[Array], thermals: list[Array], model: str = "
         reason = "the structure that both cameras see lies in one small part of the view"
     elif quality < AMPLE_QUALITY and all(map(is_blank, thermals)):
         reason = "the thermal camera sees hardly any edges"
-    elif rivals and rivals[0] > _RIVAL_SHARE * support:
+    elif rivals and rivals[0] > RIVAL_SHARE * support:
         reason = "two different transforms fit about as well, as happens with a repeating pattern"
     else:
         return Registration(matrix, visible_size, thermal_size, quality=quality)

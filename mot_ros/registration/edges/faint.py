@@ -11,6 +11,7 @@ from scipy import fft, optimize
 
 from mot_ros.core.types import Array, size_of
 from mot_ros.registration.edges import blocks, search
+from mot_ros.registration.edges.estimate import RIVAL_SHARE
 from mot_ros.registration.edges.fields import Masks, glare, is_blank, textured
 from mot_ros.registration.transform import Registration, disagreement
 
@@ -19,9 +20,7 @@ _ROUNDS = ((24, 200), (5, 300))
 _LEAST_SIGNIFICANCE = 7.0
 """In deviations of chance. The best of the millions of wrong transforms that are tried reaches 5 to 6."""
 _LEAST_CONFIRMATION = 4.5
-"""One given transform needs less."""
-_RIVAL_SHARE = 0.75
-"""As for the blocks."""
+"""Checking one known transform needs less evidence than choosing among millions."""
 _PEAK_RADIUS = 5
 """Pixels over which the true peak of the correlation falls off."""
 _MOST_IN_A_THIRD = 0.85
@@ -42,9 +41,9 @@ def register_faint(visible: Array, thermal: Array) -> Registration | None:
     aside = np.roll(shifts, (_PEAK_RADIUS, _PEAK_RADIUS), (0, 1))
     aside[: 2 * _PEAK_RADIUS + 1, : 2 * _PEAK_RADIUS + 1] = 0
     if (
-        significance < max(_LEAST_SIGNIFICANCE, max(rivals, default=0) / _RIVAL_SHARE)
+        significance < max(_LEAST_SIGNIFICANCE, max(rivals, default=0) / RIVAL_SHARE)
         or not _is_spread(fixed, moving)
-        or aside.max() > _RIVAL_SHARE * shifts[0, 0]
+        or aside.max() > RIVAL_SHARE * shifts[0, 0]
     ):
         return None
     # On the blocks' scale, this is as weak as a registration can be.

@@ -87,14 +87,14 @@ def warmth(thermal: Array) -> Array:
     return rise - np.median(sample(rise))
 
 
-def bodies(rise: Array, least_height: float = _LEAST_HEIGHT) -> list[Array]:
+def bodies(rise: Array) -> list[Array]:
     """The contours of the largest regions that stand clear of the noise in `rise`, largest first."""
     smooth = cv2.GaussianBlur(rise, (0, 0), _BLUR)
     noise = float(np.median(np.abs(sample(smooth)))) / 0.6745
     level = max(_NOISE_MULTIPLE * noise, _SHARE_OF_PEAK * float(np.percentile(sample(smooth, 20_000), 99.8)), 1e-6)
     mask = cv2.morphologyEx((smooth > level).astype(np.uint8), cv2.MORPH_CLOSE, np.ones((3, 3), np.uint8))
     found = cv2.findContours(mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)[0]
-    tall = [each for each in found if cv2.boundingRect(each)[3] >= least_height * len(rise)]
+    tall = [each for each in found if cv2.boundingRect(each)[3] >= _LEAST_HEIGHT * len(rise)]
     return sorted(tall, key=cv2.contourArea, reverse=True)[:_MOST_BODIES]
 
 

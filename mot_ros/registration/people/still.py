@@ -49,7 +49,7 @@ def register_figures(
     starts = [
         fit_outlines([sighting], start, size, "similarity").matrix
         for sighting, visible in found[:2]
-        for start in _placements(sighting.outline, visible, size, _PLACEMENTS)
+        for start in _placements(sighting.outline, visible, size)
     ]
     least = _GROUP_SUPPORT if len(found) >= 2 * len(visibles) else _STILL_SUPPORT
     fitted = fit_people([each for each, _ in found], starts, list(map(grey, visibles)), thermals, model, least)
@@ -75,8 +75,8 @@ def confirms(visibles: list[Array], warmths: list[Array], matrix: Array) -> bool
     return False if found else None
 
 
-def _placements(outline: Outline, visible: Array, thermal_size: Size, count: int) -> list[Array]:
-    """The `count` distinct similarities that lay `outline` best along the edges of any colour."""
+def _placements(outline: Outline, visible: Array, thermal_size: Size) -> list[Array]:
+    """The distinct similarities that lay `outline` best along the edges of any colour."""
     visible_size, centre = size_of(visible), outline.points.mean(axis=0)
     zoom = _HEIGHT / np.ptp(outline.points, axis=0).max()
     templates = [_template(outline, cv2.getRotationMatrix2D(tuple(centre), angle, zoom)) for angle in _ANGLES]
@@ -94,7 +94,7 @@ def _placements(outline: Outline, visible: Array, thermal_size: Size, count: int
                 _, score, _, (x, y) = cv2.minMaxLoc(cv2.matchTemplate(field, template, cv2.TM_CCORR))
                 shift = np.array([[1, 0, x - margin], [0, 1, y - margin], [0, 0, 1]])
                 found.append((score, resizing(size, visible_size) @ shift @ matrix))
-    return distinct(found, count, visible_size, thermal_size)
+    return distinct(found, _PLACEMENTS, visible_size, thermal_size)
 
 
 def _template(outline: Outline, turn: Array) -> tuple[Array, Array]:
