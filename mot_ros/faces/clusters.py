@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,15 +18,8 @@ _TIME_SCALE = 0.9  # likewise
 _GAP_COST = 0.5  # of two links, the shorter wins
 
 
-@dataclass
-class FaceLinks:
-    earlier: Array
-    later: Array
-    costs: Array
-
-
-def link_costs(faces: list[Face], settings: FaceSettings) -> FaceLinks:
-    """The sum of the squared appearance, motion and time dissimilarities, each over its scale."""
+def _links(faces: list[Face], settings: FaceSettings) -> tuple[Array, Array, Array]:
+    """Each link's earlier face, later face and cost: the sum of its three dissimilarities, scaled and squared."""
     index = {each: position for position, each in enumerate(faces)}
     rows = [
         (index[earlier], index[each], *terms, each.stamp - earlier.stamp)
@@ -50,15 +42,14 @@ def link_costs(faces: list[Face], settings: FaceSettings) -> FaceLinks:
             + (terms[:, 2] / _TIME_SCALE) ** 2
             + _GAP_COST * gaps
         )
-    return FaceLinks(table[:, 0].astype(int), table[:, 1].astype(int), costs)
+    return table[:, 0].astype(int), table[:, 1].astype(int), costs
 
 
-def cluster(faces: list[Face], settings: FaceSettings, links: FaceLinks | None = None) -> list[list[Face]]:
+def cluster(faces: list[Face], settings: FaceSettings) -> list[list[Face]]:
     """Each person's faces in order of time, people in order of appearance. False detections are left out."""
     if not faces:
         return []
-    links = links or link_costs(faces, settings)
-    arguments = len(faces), links.earlier, links.later, links.costs
+    arguments = len(faces), *_links(faces, settings)
     if settings.method == "map":
         labels = partition.maximum_a_posteriori(*arguments, settings.false_rate, settings.start_rate)
     else:
@@ -70,6 +61,6 @@ def cluster(faces: list[Face], settings: FaceSettings, links: FaceLinks | None =
             chains.setdefault(label, []).append(each)
     people = list(chains.values())
     if settings.rejoin:
-        people = rejoin.join_walks(people, settings)
+        people = rejoin.join_hidden(people, settings)
     people = [each for each in people if 2 * sum(face.doubtful for face in each) <= len(each)]
     return rejoin.join_returns(people, settings) if settings.rejoin else people

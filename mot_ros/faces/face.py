@@ -124,12 +124,3 @@ def dissimilarities(earlier: Face, later: Face) -> tuple[float, float]:
         behind, earlier.path[forward[-1]]
     )
     return total / (ahead_points + behind_points), max(backward[-1] - forward[-1], 0.0)
-
-
-def off_course(earlier: list[Face], later: list[Face]) -> float:
-    """In face sizes, how far two chains miss each other when both go on to the middle of the gap between them."""
-    middle, ends = (earlier[-1].stamp + later[0].stamp) / 2, []
-    for faces in (earlier[-_VELOCITY_POINTS:], later[:_VELOCITY_POINTS][::-1]):
-        path = {each.stamp: boxes.centred(each.box) for each in faces}
-        ends.append(_extrapolated(path, list(path), middle)[0])
-    return _apart(*ends)

@@ -94,12 +94,12 @@ class LiveClusters:
         merges = []
         for person in [each for each in vectors if each.faces and not each.settled]:
             absent = [each for each in vectors if not each.faces]
-            likeness, best = max(
+            similarity, best = max(
                 ((vectors[person] @ vectors[each], each) for each in absent),
                 key=lambda pair: pair[0],
                 default=(0, None),
             )
-            if best is not None and likeness >= self._settings.same_person:
+            if best is not None and similarity >= self._settings.same_person:
                 merges.append(self._merge(person, best))
         return merges
 

@@ -37,7 +37,7 @@ class FaceSettings(SettingsGroup):
     method: str = setting("map", "The exact MAP partition, or single-link clustering.", choices=("map", "single_link"))
     false_rate: float = setting(0.01, "Beta: the share of detections that are no face.", (1e-6, 0.999))
     start_rate: float = setting(0.005, "Pe: the chance that a detection is a person's first.", (1e-9, 0.5))
-    rejoin: bool = setting(True, "Join clusters that look alike or continue one walk, and never share a frame.")
+    rejoin: bool = setting(True, "Join the clusters of someone who was hidden behind another, or who returns.")
     same_person: float = setting(0.45, "Least cosine between the embeddings of one person.", (0, 1))
 
     window: float = setting(15.0, "Live: the faces that each solution covers.", (1, 300), "s")

@@ -3,7 +3,6 @@
 import dataclasses
 import hashlib
 import importlib
-import itertools
 
 import cv2
 import numpy as np
@@ -130,12 +129,6 @@ def chain(start, end, place, look):
     ]
 
 
-@pytest.mark.parametrize(("jump", "count"), [(0, 1), (60, 2)])
-def test_a_brief_gap_is_bridged_only_on_course(jump, count):
-    chains = [chain(0, 1, lambda t: (100 * t, 40), 0), chain(1.4, 2, lambda t: (100 * t + jump, 40), 1)]
-    assert len(rejoin.join_walks(chains, FaceSettings())) == count
-
-
 @pytest.mark.parametrize(("occluder", "distance", "count"), [(230, 8, 2), (900, 8, 3), (230, 12, 3)])
 def test_a_long_gap_is_bridged_only_behind_someone_and_at_the_same_pace(occluder, distance, count):
     chains = [
@@ -143,14 +136,7 @@ def test_a_long_gap_is_bridged_only_behind_someone_and_at_the_same_pace(occluder
         chain(0, 1, lambda t: (200, 240 / (8 - t)), 0),
         chain(3, 4, lambda t: (260, 240 / (distance - t)), 1),
     ]
-    assert len(rejoin.join_walks(chains, FaceSettings())) == count
-
-
-def test_chains_that_take_turns_are_one():
-    faces = chain(0, 1, lambda t: (100, 40), 0)
-    for earlier, later in itertools.pairwise(faces):
-        later.links = [(earlier, 1.0, 0.05, 0.0)]
-    assert rejoin.join_walks([faces[::2], faces[1::2]], FaceSettings()) == [faces]
+    assert len(rejoin.join_hidden(chains, FaceSettings())) == count
 
 
 @pytest.fixture
