@@ -10,10 +10,10 @@ from mot_ros.core import boxes
 from mot_ros.evaluation.tracking import overlapping_pairs
 from mot_ros.geometry.scan import Scan
 from mot_ros.io import messages
-from mot_ros.io.outputs.bag import bag_class, write_bag
+from mot_ros.io.outputs.bag import bag_class
 from mot_ros.io.recording import Found, Links
 from mot_ros.scene.drive import CAMERA_FRAME, FIXED_FRAME, START_NS
-from support import Heard, bag_image
+from support import Heard, bag_image, write_bag
 
 CHI2_95 = 5.991
 

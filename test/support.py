@@ -1,5 +1,6 @@
 """Helpers that the tests share."""
 
+import contextlib
 import os
 from pathlib import Path
 
@@ -9,9 +10,10 @@ import pytest
 
 from mot_ros import Detections, Pipeline, Scene, Settings, TrackState
 from mot_ros.core import boxes
+from mot_ros.core.atomic import Outputs
 from mot_ros.core.notices import Notices
 from mot_ros.io import messages
-from mot_ros.io.outputs.bag import bag_class
+from mot_ros.io.outputs.bag import bag_class, open_bag
 from mot_ros.trackers.registry import TRACKERS
 
 ROOT = Path(__file__).parent.parent
@@ -35,6 +37,12 @@ class Heard(Notices):
 
     def about(self, words):
         return [line for line in self.lines if words in line]
+
+
+@contextlib.contextmanager
+def write_bag(path):
+    with Outputs() as outputs:
+        yield open_bag(outputs, path, Notices()).write
 
 
 def pipeline_for(tracker="sparse", **values):

@@ -5,8 +5,6 @@ from __future__ import annotations
 import argparse
 import contextlib
 import dataclasses
-import itertools
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -21,8 +19,7 @@ from mot_ros.geometry.camera import CameraModel, from_camera_info, is_rectified
 from mot_ros.io.inputs.calibration import read_calibration
 from mot_ros.io.outputs.video import open_picture
 from mot_ros.io.recording import Recording
-from mot_ros.pipeline import offline
-from mot_ros.pipeline.pipeline import Pipeline, Result
+from mot_ros.pipeline.pipeline import Pipeline
 from mot_ros.pipeline.settings import Settings
 from mot_ros.render.blur import blur_all
 from mot_ros.render.site import paint_floor
@@ -43,12 +40,11 @@ FOCAL_OPEN = Notice(
 
 
 def run(options: argparse.Namespace) -> None:
-    settings, notices = shared.settings_from(options, {}), shared.terminal_notices()
     if not options.preview and descriptor_of(options.output) is None:
         options.preview = str(Path(options.output).with_suffix("")) + "_floor.png"
-    shared.guard_inputs(options, settings)
-    recording = shared.recording_from(options, notices)
-    (first,) = _results(recording, settings.with_values({"detector": "topic"}), notices, 1)
+    settings, notices = shared.settings_from(options, {}), Notices(shared.warn)
+    recording = dataclasses.replace(shared.recording_from(options, notices), transforms=None)
+    (first,) = shared.sampled(Pipeline(settings.with_values({"detector": "topic"}), notices), recording, range(1))
     size = first.frame.size
     points, lens = calibration.read_points(options.points, size), _known_lens(options, recording, size, notices)
     try:
@@ -61,13 +57,12 @@ def run(options: argparse.Namespace) -> None:
         source += f" and {len(people)} boxes of people"
     notices.set(FOCAL_OPEN, found.focal_doubt > 0.15, share=found.focal_doubt)
     camera, errors = found.camera, 100 * found.errors(points)
+    image = backdrop(first.frame, first.visible)
     with Outputs() as outputs:
         outputs.text(options.output)(calibration_text(camera))
         if options.preview:
-            image = backdrop(first.frame, first.visible)
-            open_picture(outputs, options.preview)(
-                paint_floor(blur_all(image) if settings.blur else image, camera, *points)
-            )
+            image = blur_all(image) if settings.blur else image
+            open_picture(outputs, options.preview)(paint_floor(image, camera, *points))
     assert camera.position is not None
     x, y, height = camera.position
     lines = [
@@ -90,26 +85,11 @@ def _known_lens(options: argparse.Namespace, recording: Recording, size: Size, n
     return None
 
 
-def _results(recording: Recording, settings: Settings, notices: Notices, count: int) -> Iterator[Result]:
-    """Of `count` frames, evenly spread."""
-    length, shots = recording.length or round(_LIVE_SECONDS * recording.rate), recording.shots
-    step = max(length // count, 1)
-    sampled = dataclasses.replace(
-        recording,
-        shots=lambda: itertools.islice((each for each in shots() if each.camera is recording.lead), 0, None, step),
-        cameras=recording.lead,
-        parts=(),
-        camera_info=None,
-        transforms=None,
-    )
-    with contextlib.closing(offline.run(Pipeline(settings, notices), sampled)) as results:
-        yield from itertools.islice(results, count)
-
-
 def _people(recording: Recording, settings: Settings, notices: Notices) -> Array:
     """The boxes of people who stand clear of each other and of the border."""
+    step = max((recording.length or round(_LIVE_SECONDS * recording.rate)) // _FRAMES, 1)
     found = [np.zeros((0, 4))]
-    for result in _results(recording, settings, notices, _FRAMES):
+    for result in shared.sampled(Pipeline(settings, notices), recording, range(0, _FRAMES * step, step)):
         if seen := result.detections:
             every, size = seen.boxes, np.array(result.frame.size)
             inside = (every[:, :2] > 0.02 * size).all(axis=1) & (every[:, :2] + every[:, 2:] < 0.98 * size).all(axis=1)

@@ -8,6 +8,7 @@ import contextlib
 from mot_ros.cli import shared
 from mot_ros.core.atomic import Outputs
 from mot_ros.core.errors import InputError
+from mot_ros.core.notices import Notices
 from mot_ros.detection.registry import detector_values
 from mot_ros.io import mot
 from mot_ros.pipeline import offline
@@ -16,8 +17,7 @@ from mot_ros.pipeline.pipeline import Pipeline
 
 def run(options: argparse.Namespace) -> None:
     flags = {"registration": options.registration, "detections": "", **detector_values(options.detector or "")}
-    settings, notices = shared.settings_from(options, flags), shared.terminal_notices()
-    shared.guard_inputs(options, settings)
+    settings, notices = shared.settings_from(options, flags), Notices(shared.warn)
     if settings.detector in ("topic", "none"):
         raise InputError(f"detector '{settings.detector}' finds nothing itself: give another --detector")
     recording, pipeline = shared.recording_from(options, notices), Pipeline(settings, notices)

@@ -26,8 +26,7 @@ from mot_ros.trackers.motion_prior.prior import MotionPrior
 
 
 def run(options: argparse.Namespace) -> None:
-    settings, notices = shared.settings_from(options, {}), shared.terminal_notices()
-    shared.guard_inputs(options, settings)
+    settings, notices = shared.settings_from(options, {}), Notices(shared.warn)
     recording = shared.recording_from(options, notices)
     with shared.stoppable(recording) as stop, Outputs() as outputs:
         save_plot = open_picture(outputs, options.plot) if options.plot else None

@@ -22,8 +22,7 @@ from mot_ros.render.overlay import overlay
 
 
 def run(options: argparse.Namespace) -> None:
-    settings, notices = shared.settings_from(options, {"rig.model": options.model}), shared.terminal_notices()
-    shared.guard_inputs(options, settings)
+    settings, notices = shared.settings_from(options, {"rig.model": options.model}), Notices(shared.warn)
     recording = shared.recording_from(options, notices)
     if recording.cameras != Camera.VISIBLE | Camera.THERMAL:
         raise InputError(f"{options.input} has one camera: give THERMAL too, or name a bag's --thermal-topic")

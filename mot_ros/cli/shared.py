@@ -6,24 +6,23 @@ import argparse
 import contextlib
 import dataclasses
 import datetime
+import itertools
 import os
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from pathlib import Path
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
-
-from tqdm import tqdm
 
 from mot_ros.core.atomic import descriptor_of
 from mot_ros.core.errors import InputError
 from mot_ros.core.notices import Notices
 from mot_ros.io.inputs.sources import open_input
-from mot_ros.io.inputs.stream import public_name
 from mot_ros.io.outputs.clock import clock_time
 from mot_ros.io.outputs.guard import protect_inputs
 from mot_ros.io.recording import Recording, Shot, shifted
+from mot_ros.pipeline import offline
+from mot_ros.pipeline.pipeline import Pipeline, Result
 from mot_ros.pipeline.settings import Settings
 
 Item = TypeVar("Item")
@@ -39,13 +38,19 @@ _SETTINGS_OF_FLAGS = {
 """For the flags that several commands have."""
 
 
-def terminal_notices() -> Notices:
-    return Notices(lambda message: tqdm.write(f"mot-ros: warning: {message}", file=sys.stderr))
+def warn(message: str) -> None:
+    from tqdm import tqdm
+
+    tqdm.write(f"mot-ros: warning: {message}", file=sys.stderr)
 
 
 def progress(items: Iterable[Item], recording: Recording) -> Iterable[Item]:
     """A bar on a terminal, once a run has taken a second."""
-    return tqdm(items, total=recording.length, unit="frame", delay=1.0, leave=False, disable=None)
+    if not sys.stderr.isatty():
+        return items
+    from tqdm import tqdm
+
+    return tqdm(items, total=recording.length, unit="frame", delay=1.0, leave=False)
 
 
 def counted(count: int, one: str, many: str = "") -> str:
@@ -53,7 +58,10 @@ def counted(count: int, one: str, many: str = "") -> str:
 
 
 def settings_from(options: argparse.Namespace, flags: dict[str, Any]) -> Settings:
-    """The defaults, then `--params`, then `--set`, then those of `flags` that were given."""
+    """The defaults, then `--params`, then `--set`, then those of `flags` that were given.
+
+    Outputs that would replace an input, or each other, are refused.
+    """
     settings = Settings().with_file(options.params) if options.params else Settings()
     values = {}
     for assignment in options.set:
@@ -65,7 +73,9 @@ def settings_from(options: argparse.Namespace, flags: dict[str, Any]) -> Setting
     flags = {name: given.get(flag) for flag, name in _SETTINGS_OF_FLAGS.items()} | flags
     if given.get("rotate") is not None:
         flags["auto_rotate"] = False
-    return settings.with_values(values | {name: value for name, value in flags.items() if value is not None})
+    settings = settings.with_values(values | {name: value for name, value in flags.items() if value is not None})
+    protect_inputs(given, settings)
+    return settings
 
 
 def recording_from(options: argparse.Namespace, notices: Notices) -> Recording:
@@ -123,15 +133,17 @@ def stoppable(recording: Recording) -> Iterator[threading.Event]:
             signal.signal(number, handler)
 
 
-def guard_inputs(options: argparse.Namespace, settings: Settings, also_read: Mapping[str, Any] | None = None) -> None:
-    """Refuse outputs that would replace an input, or each other. `also_read` names files that neither mentions."""
-    protect_inputs({**(also_read or {}), **vars(options)}, settings)
+def sampled(pipeline: Pipeline, recording: Recording, frames: range) -> Iterator[Result]:
+    """The results of only these `frames` of the leading camera, which count from 0."""
 
+    def shots() -> Iterator[Shot]:
+        leading = (each for each in recording.shots() if each.camera is recording.lead)
+        chosen = itertools.islice(leading, frames.start, frames.stop, frames.step)
+        if (first := next(chosen, None)) is None:
+            raise InputError(f"the input has no frame {frames.start + 1}: choose an earlier one")
+        yield from itertools.chain([first], chosen)
 
-def title_of(options: argparse.Namespace) -> str:
-    """The input's name, without the password of a stream."""
-    given = options.input or options.thermal
-    return Path(given).resolve().name if os.path.exists(given) else public_name(given)
+    return offline.run(pipeline, dataclasses.replace(recording, shots=shots, cameras=recording.lead, parts=()))
 
 
 def say(options: argparse.Namespace, summary: str) -> None:

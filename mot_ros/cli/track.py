@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import argparse
 import contextlib
-import dataclasses
-from pathlib import Path
+from collections.abc import Iterator
 
 from mot_ros.cli import shared, writers
 from mot_ros.core.atomic import Outputs
 from mot_ros.core.errors import InputError
+from mot_ros.core.notices import Notices
 from mot_ros.core.runtime import share_cores
 from mot_ros.detection.registry import detector_values
 from mot_ros.io.recording import Recording
@@ -21,36 +21,11 @@ from mot_ros.pipeline.steps.preparing import THERMAL_LEFT_OUT
 from mot_ros.trackers.motion_prior.prior import PRIOR_MISFIT
 
 
-@dataclasses.dataclass
-class Wanted:
-    """What to write, under the names of the flags."""
-
-    output: str | Path
-    format: str | None = None
-    no_metres: bool = False
-    video: str | Path | None = None
-    bag: str | Path | None = None
-    plot: str | Path | None = None
-    album: str | Path | None = None
-
-
-@dataclasses.dataclass
-class Summary:
-    frames: int = 0
-    ids: set[int] = dataclasses.field(default_factory=set)
-    lines: list[str] = dataclasses.field(default_factory=list)
-    """What the writers have to say, such as counts."""
-
-
 def run(options: argparse.Namespace) -> None:
-    settings, notices = _settings(options), shared.terminal_notices()
-    shared.guard_inputs(options, settings)
+    settings, notices = _settings(options), Notices(shared.warn)
     recording = shared.recording_from(options, notices)
     pipeline = Pipeline(_with_source_of_detections(settings, options, recording), notices)
-    wanted = Wanted(**{field.name: getattr(options, field.name) for field in dataclasses.fields(Wanted)})
-    summary = track(pipeline, recording, wanted)
-    tracks, frames = shared.counted(len(summary.ids), "track"), shared.counted(summary.frames, "frame")
-    shared.say(options, "\n".join([*summary.lines, f"{tracks} in {frames}: {options.output}"]))
+    shared.say(options, track(pipeline, recording, options))
 
 
 def _with_source_of_detections(settings: Settings, options: argparse.Namespace, recording: Recording) -> Settings:
@@ -88,51 +63,54 @@ def _settings(options: argparse.Namespace) -> Settings:
     return settings
 
 
-def track(pipeline: Pipeline, recording: Recording, wanted: Wanted) -> Summary:
-    """Write every output, or none."""
-    summary, number, placed, geometry = Summary(), 0, False, pipeline.settings.geometry
+def track(pipeline: Pipeline, recording: Recording, options: argparse.Namespace) -> str:
+    """Write every output, or none. Returns the summary."""
+    count, number, placed, geometry = 0, 0, False, pipeline.settings.geometry
+    ids: set[int] = set()
     with shared.stoppable(recording) as stop, Outputs(recording.is_live) as outputs:
-        opened = _open_writers(outputs, pipeline, recording, wanted)
+        opened = list(_open_writers(outputs, pipeline, recording, options))
         results = outputs.enter_context(contextlib.closing(offline.run(pipeline, recording, stop)))
-        for result in shared.progress(results, recording):
-            if summary.frames == 0:
+        for count, result in enumerate(shared.progress(results, recording), 1):
+            if count == 1:
                 # Not sooner: registration, which comes first, gains from threads.
                 share_cores(pipeline.settings.detector)
                 _insist_on_given_files(pipeline)
             # A pair's number starts again when a bag's time does; the file's must not.
-            summary.frames, number = summary.frames + 1, max(result.pair.number, number + 1)
-            summary.ids.update(each.id for each in writers.reported(result.tracks))
+            number = max(result.pair.number, number + 1)
+            ids.update(each.id for each in writers.reported(result.tracks))
             placed |= result.frame.world is not None
             for writer in opened:
                 writer.add(number, result)
-        if geometry.fixed_frame and summary.frames and not placed:
+        if geometry.fixed_frame and count and not placed:
             cause = result.pair.pose_and_depth.problem or "it needs camera_info beside its images, or --calibration"
             raise InputError(f"no frame could be placed in '{geometry.position_frame}': {cause}")
-        for writer in opened:
-            writer.finish()
-        summary.lines = [line for writer in opened if (line := writer.summary())]
-    return summary
+        lines = [line for writer in opened if (line := writer.finish())]
+    tracks, frames = shared.counted(len(ids), "track"), shared.counted(count, "frame")
+    return "\n".join([*lines, f"{tracks} in {frames}: {options.output}"])
 
 
-def _open_writers(outputs: Outputs, pipeline: Pipeline, recording: Recording, wanted: Wanted) -> list[writers.Writer]:
-    as_json = wanted.format == "jsonl" if wanted.format else Path(wanted.output).suffix.lower() == ".jsonl"
-    opened: list[writers.Writer] = [
-        (writers.JsonLines if as_json else writers.MotText)(outputs, wanted.output, not wanted.no_metres)
-    ]
-    settings, pictures = pipeline.settings, writers.Pictures(pipeline)
-    track_bag = writers.TrackBag(outputs, wanted.bag, pipeline, recording) if wanted.bag else None
-    opened += [track_bag] if track_bag else []
+def _open_writers(
+    outputs: Outputs, pipeline: Pipeline, recording: Recording, options: argparse.Namespace
+) -> Iterator[writers.Writer]:
+    """Zones and faces are slow to import, so that is left until they are wanted."""
+    yield writers.TrackText(outputs, options.output, options.format, not options.no_metres)
+    settings, pictures, bag = pipeline.settings, writers.Pictures(pipeline), None
+    if options.bag:
+        yield (track_bag := writers.TrackBag(outputs, options.bag, pipeline, recording))
+        bag = track_bag.bag
+    # Before the video, so that a frame shows its own counts.
     if settings.zones or settings.events.file or settings.events.snapshots or settings.mqtt.broker:
         from mot_ros.cli.zones import ZoneEvents
 
-        opened.append(ZoneEvents(outputs, pipeline, pictures, track_bag.bag if track_bag else None))
-    if wanted.video:
-        opened.append(writers.Video(outputs, wanted.video, recording.rate, pictures))
-    if wanted.plot:
-        opened.append(writers.PathPlot(outputs, wanted.plot, pipeline))
-    if wanted.album:
-        opened.append(writers.Album(outputs, wanted.album, pipeline))
-    return opened
+        yield ZoneEvents(outputs, pipeline, pictures, bag)
+    if options.video:
+        yield writers.Video(outputs, options.video, recording.rate, pictures)
+    if options.plot:
+        yield writers.PathPlot(outputs, options.plot, pipeline)
+    if options.album:
+        from mot_ros.cli.faces import Album
+
+        yield Album(outputs, options.album, pipeline)
 
 
 def _insist_on_given_files(pipeline: Pipeline) -> None:

@@ -8,21 +8,17 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from mot_ros.core import boxes, limits
 from mot_ros.core.atomic import Outputs
 from mot_ros.core.errors import InputError
-from mot_ros.core.types import NANOSECONDS, Array, Change, Track, TrackState
-from mot_ros.faces.album import open_album
-from mot_ros.faces.face import Face, track_ids
+from mot_ros.core.types import NANOSECONDS, Array, Track, TrackState
 from mot_ros.io import messages, mot
 from mot_ros.io.outputs.clock import iso_time, time_text
 from mot_ros.io.outputs.video import open_picture, open_video
 from mot_ros.io.recording import Recording
-from mot_ros.pipeline.faces import FaceStream
+from mot_ros.pipeline.pictures import CameraPictures
 from mot_ros.pipeline.pipeline import Pipeline, Result
-from mot_ros.render.blur import FaceBlur
-from mot_ros.render.plan import PathMap
-from mot_ros.render.tracks import Backdrop, TrackPainter, paint_absence, paint_clock
+from mot_ros.render.plan import Plan
+from mot_ros.render.tracks import paint_absence, paint_clock
 
 _SYNC_SECONDS = 0.5
 
@@ -35,53 +31,45 @@ class Writer:
     def add(self, number: int, result: Result) -> None:
         """One more frame, whose `number` counts from 1."""
 
-    def finish(self) -> None:
-        """The input has ended well."""
-
-    def summary(self) -> str:
-        return ""
+    def finish(self) -> str | None:
+        """The input has ended well. Gives what the run's summary should say, if anything."""
 
 
-class MotText(Writer):
-    def __init__(self, outputs: Outputs, path: str | Path, metres: bool = True) -> None:
+class TrackText(Writer):
+    """A line for each track in each frame: MOTChallenge text, or JSON with its time and class."""
+
+    def __init__(self, outputs: Outputs, path: str, form: str | None, metres: bool) -> None:
         self._write, self._metres = outputs.text(path), metres
+        self._as_json = form == "jsonl" if form else Path(path).suffix.lower() == ".jsonl"
 
     def add(self, number: int, result: Result) -> None:
-        self._write("".join(mot.format_track(number, each, self._metres) for each in reported(result.tracks)))
+        self._write("".join(self._line(number, result, each) for each in reported(result.tracks)))
 
-
-class JsonLines(Writer):
-    """A line for each track in each frame, with its time and class."""
-
-    def __init__(self, outputs: Outputs, path: str | Path, metres: bool = True) -> None:
-        self._write, self._metres = outputs.text(path), metres
-
-    def add(self, number: int, result: Result) -> None:
-        when = {"frame": number, "time": round(result.frame.stamp, 3)}
-        clock = {"clock": text} if (text := iso_time(result.pair.lead.stamp_ns)) else {}
-        self._write("".join(json.dumps(when | clock | self._fields(each)) + "\n" for each in reported(result.tracks)))
-
-    def _fields(self, track: Track) -> dict[str, object]:
+    def _line(self, number: int, result: Result, track: Track) -> str:
+        position = track.location.position if self._metres and track.location else None
+        if not self._as_json:
+            return mot.format_row(number, track.id, track.box, track.confidence, position)
         fields = {
+            "frame": number,
+            "time": round(result.frame.stamp, 3),
+            "clock": iso_time(result.pair.lead.stamp_ns),
             "id": int(track.id),
             "class": track.label,
             "state": track.state.name.lower(),
             "box": track.box.astype(float).round(2).tolist(),
             "score": round(float(track.confidence), 3),
+            "position": None if position is None else position.round(3).tolist(),
         }
-        if self._metres and track.location:
-            fields["position"] = track.location.position.round(3).tolist()
-        return fields
+        return json.dumps({name: value for name, value in fields.items() if value is not None}) + "\n"
 
 
 class Pictures:
     """One camera's frames with all that is known drawn on them."""
 
     def __init__(self, pipeline: Pipeline) -> None:
-        self.overlays: list[Callable[[Array], object]] = []
+        self.overlay: Callable[[Array], object] = lambda image: None
         """Drawn after the blur, and under the tracks."""
-        self._pipeline, self._backdrop, self._painter, self._plan = pipeline, Backdrop(), TrackPainter(), PathMap()
-        self._blur = FaceBlur(pipeline.settings.faces, pipeline.notices) if pipeline.settings.blur else None
+        self._pipeline, self._camera, self._plan = pipeline, CameraPictures(pipeline.settings, pipeline.notices), Plan()
         self._start_ns: int | None = None
         self._last: tuple[Result, Array] | None = None
 
@@ -93,15 +81,9 @@ class Pictures:
 
     def _draw(self, result: Result) -> Array:
         frame, target, stamp_ns = result.frame, self._pipeline.target, result.pair.lead.stamp_ns
-        # Without images, the size is whatever camera_info claims.
-        limits.check_image_size(*frame.size)
-        image = self._backdrop.of(frame, result.visible, result.tracks)
-        if self._blur:
-            self._blur.hide(image, frame.stamp, result.tracks, result.detections, frame.quarter_turns, result.ignored)
-        for paint in self.overlays:
-            paint(image)
-        blurred = list(self._blur.covered) if self._blur else []
-        self._painter.paint(image, result.tracks, frame.stamp, target.id if target else 0, blurred)
+        image = self._camera.plain(result)
+        self.overlay(image)
+        self._camera.paint_tracks(image, result.tracks, frame.stamp, target.id if target else 0)
         if target:
             paint_absence(image, target.id, target.state, target.unseen_for)
         self._plan.add(frame.stamp, result.tracks, self._pipeline.locating.robot)
@@ -112,7 +94,7 @@ class Pictures:
 
 
 class Video(Writer):
-    def __init__(self, outputs: Outputs, path: str | Path, rate: float, pictures: Pictures) -> None:
+    def __init__(self, outputs: Outputs, path: str, rate: float, pictures: Pictures) -> None:
         self._add, self._pictures = open_video(outputs, path, rate), pictures
 
     def add(self, number: int, result: Result) -> None:
@@ -122,7 +104,7 @@ class Video(Writer):
 class TrackBag(Writer):
     """`/tracks`, with the input's TF, without which a viewer cannot place them."""
 
-    def __init__(self, outputs: Outputs, path: str | Path, pipeline: Pipeline, recording: Recording) -> None:
+    def __init__(self, outputs: Outputs, path: str, pipeline: Pipeline, recording: Recording) -> None:
         # Most runs write no bag, and need not wait for its library to load.
         from mot_ros.io.outputs.bag import bag_class, open_bag
 
@@ -150,8 +132,8 @@ class TrackBag(Writer):
 
 
 class PathPlot(Writer):
-    def __init__(self, outputs: Outputs, path: str | Path, pipeline: Pipeline) -> None:
-        self._save, self._pipeline, self._plan = open_picture(outputs, path), pipeline, PathMap()
+    def __init__(self, outputs: Outputs, path: str, pipeline: Pipeline) -> None:
+        self._save, self._pipeline, self._plan = open_picture(outputs, path), pipeline, Plan()
         self._has_ground = bool(pipeline.settings.geometry.fixed_frame)
 
     def add(self, number: int, result: Result) -> None:
@@ -162,32 +144,4 @@ class PathPlot(Writer):
         self._plan.add(result.frame.stamp, result.tracks, self._pipeline.locating.robot)
 
     def finish(self) -> None:
-        self._save(self._plan.picture(self._pipeline.settings.geometry.position_frame))
-
-
-class Album(Writer):
-    """Faces, under the ids that the tracks and the video have."""
-
-    def __init__(self, outputs: Outputs, path: str | Path, pipeline: Pipeline) -> None:
-        self._write, self._stream = open_album(outputs, path), FaceStream(pipeline.settings, pipeline.notices)
-        self._merged: dict[int, int] = {}
-        self._last_id = 0
-
-    def add(self, number: int, result: Result) -> None:
-        people = {each.id: each.box for each in reported(result.tracks)}
-        faces = self._stream.add_image(result.pair, result.visible, None, boxes.stack(people.values()))
-        self._stream.find_owners(faces, people)
-        self._merged |= {each.id: each.into for each in result.events if each.change is Change.MERGED}
-        self._last_id = max([self._last_id, *people])
-
-    def finish(self) -> None:
-        people: dict[int, list[Face]] = {}
-        unused = itertools.count(self._last_id + 1)
-        # In a crowd one box holds several people's faces, so a shared id is no reason to join two entries.
-        for faces in sorted(self._stream.people(), key=len, reverse=True):
-            identity = next(iter(track_ids(faces)), 0)
-            while identity in self._merged:
-                identity = self._merged[identity]
-            people[identity if identity and identity not in people else next(unused)] = faces
-        in_order = sorted(people.items(), key=lambda entry: entry[1][0].stamp)
-        self._write(dict(in_order), "Faces", 0.0, self._stream.now)
+        self._save(self._plan.so_far().captioned(self._pipeline.settings.geometry.position_frame))

@@ -3,10 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import contextlib
-import dataclasses
-import itertools
-from typing import TYPE_CHECKING
 
 from mot_ros.behaviours.zones.counting import Counting, misfit
 from mot_ros.behaviours.zones.file import read_rules
@@ -15,41 +11,30 @@ from mot_ros.behaviours.zones.messages import counts_message, event_message
 from mot_ros.cli import shared, writers
 from mot_ros.core.atomic import Outputs
 from mot_ros.core.errors import InputError
+from mot_ros.core.notices import Notices
 from mot_ros.io.messages import header_message
-from mot_ros.io.outputs.video import write_image
-from mot_ros.pipeline import offline
+from mot_ros.io.outputs.bag import BagWriter, bag_class
+from mot_ros.io.outputs.video import open_picture
 from mot_ros.pipeline.counting import instant_of
 from mot_ros.pipeline.pipeline import Pipeline, Result
 from mot_ros.render.blur import blur_all
 from mot_ros.render.tracks import backdrop
 from mot_ros.render.zones import paint_event, paint_grid, paint_rules
 
-if TYPE_CHECKING:
-    from mot_ros.io.outputs.bag import BagWriter
-
 
 def run(options: argparse.Namespace) -> None:
     """Draws the rules on a frame, also where one of them would be refused: the picture shows how to mend it."""
-    flags = {"zones": options.zones, "geometry.calibration": options.calibration}
-    settings, notices = shared.settings_from(options, flags), shared.terminal_notices()
-    shared.guard_inputs(options, settings)
+    settings = shared.settings_from(options, {"geometry.calibration": options.calibration})
     if options.frame < 1:
         raise InputError(f"--frame {options.frame}: frames count from 1")
-    recording = shared.recording_from(options, notices)
-    with contextlib.closing(offline.ahead(recording.shots())) as shots:
-        leading = (each for each in shots if each.camera is recording.lead)
-        if (shot := next(itertools.islice(leading, options.frame - 1, None), None)) is None:
-            raise InputError(f"{options.input} has no frame {options.frame}: choose an earlier one")
-        pixels = shot.load()
-    shot = dataclasses.replace(shot, load=lambda: pixels)
+    recording = shared.recording_from(options, notices := Notices(shared.warn))
     # The pipeline finds the calibration, and with this detector it runs no network.
-    recording = dataclasses.replace(recording, shots=lambda: iter([shot]), cameras=recording.lead)
-    pipeline = Pipeline(settings.with_values({"detector": "topic"}), notices)
-    with contextlib.closing(offline.run(pipeline, recording)) as results:
-        result = next(results)
+    pipeline = Pipeline(settings.with_values({"detector": "topic", "detections": ""}), notices)
+    (result,) = shared.sampled(pipeline, recording, range(options.frame - 1, options.frame))
     image, rules, size = backdrop(result.frame, result.visible), read_rules(settings.zones), result.frame.size
     image = paint_grid(blur_all(image) if settings.blur else image)
-    write_image(options.output, paint_rules(image, rules, {}, pipeline.camera))
+    with Outputs() as outputs:
+        open_picture(outputs, options.output)(paint_rules(image, rules, {}, pipeline.camera))
     for rule in rules.all:
         if problem := misfit(rule, Instant(1, 0.0, [], size=size, camera=pipeline.camera)):
             raise InputError(f"{rules.path}: {rule}: {problem}; {options.output} shows the rest")
@@ -57,31 +42,24 @@ def run(options: argparse.Namespace) -> None:
 
 
 class ZoneEvents(writers.Writer):
-    """Goes before the video among the writers, so that a frame shows its own counts."""
-
     def __init__(self, outputs: Outputs, pipeline: Pipeline, pictures: writers.Pictures, bag: BagWriter | None) -> None:
         self._pipeline, self._pictures, self._bag = pipeline, pictures, bag
         counting = Counting(pipeline.settings, pipeline.notices, paint_event, listener=self._record, outputs=outputs)
-        self.counting = outputs.enter_context(counting)
-        pictures.overlays.append(lambda image: paint_rules(image, counting.rules, counting.counts, pipeline.camera))
+        self._counting = outputs.enter_context(counting)
+        pictures.overlay = lambda image: paint_rules(image, counting.rules, counting.counts, pipeline.camera)
 
     def add(self, number: int, result: Result) -> None:
         self._lead = result.pair.lead
-        self.counting.update(instant_of(result, number, self._pipeline.camera, lambda: self._pictures.of(result)))
+        self._counting.update(instant_of(result, number, self._pipeline.camera, lambda: self._pictures.of(result)))
 
-    def finish(self) -> None:
-        self.counting.finish()
-
-    def summary(self) -> str:
-        return self.counting.summary()
+    def finish(self) -> str:
+        return self._counting.summary()
 
     def _record(self, events: list[Event]) -> None:
         if self._bag:
-            from mot_ros.io.outputs.bag import bag_class
-
             lead, now_ns = self._lead, max(self._lead.arrival_ns, 0)
             for event in events:
                 self._bag.write("/events", event_message(bag_class, event, lead.frame_id), now_ns)
             header = header_message(bag_class, lead.stamp_ns, lead.frame_id)
-            counts = counts_message(bag_class, header, self.counting.rules.counted, self.counting.counts)
+            counts = counts_message(bag_class, header, self._counting.rules.counted, self._counting.counts)
             self._bag.write("/counts", counts, now_ns)

@@ -7,13 +7,13 @@ import numpy as np
 
 from mot_ros.core.errors import InputError
 from mot_ros.core.types import Array
-from mot_ros.evaluation.tracking import overlapping_pairs, score_frames
+from mot_ros.evaluation.tracking import frame_by_frame, overlapping_pairs, score_frames
 from mot_ros.io import mot
 
 FLOOR_COLUMNS = "frame,id,-1,-1,-1,-1,score,x,y,z"
 PLACE = slice(7, 9)
-_UNLIKE_METRES = 2.0
-"""Likeness falls from 1 to 0 over this distance, so that a match, at 0.5, is within 1 m."""
+_FARTHEST = 2.0
+"""In metres. Similarity falls from 1 to 0 over this distance, so that a match, at 0.5, is within 1 m."""
 
 
 def score_floor(truth: Array, result: Array, area: Array | None = None) -> dict[str, float]:
@@ -22,16 +22,14 @@ def score_floor(truth: Array, result: Array, area: Array | None = None) -> dict[
         raise InputError(
             "the truth is on the floor, and the result has no metres: use `mot-ros site`, or a calibration"
         )
-    truths, results = dict(mot.by_frame(truth)), dict(mot.by_frame(result))
     frames = []
-    for frame in sorted(truths.keys() | results.keys()):
-        true, found = truths.get(frame, truth[:0]), results.get(frame, result[:0])
+    for true, found in frame_by_frame(truth, result):
         apart = np.linalg.norm(true[:, None, PLACE] - found[:, PLACE], axis=2)
-        likeness = np.maximum(1 - apart / _UNLIKE_METRES, 0.0)
+        similarity = np.maximum(1 - apart / _FARTHEST, 0.0)
         scored, kept = _inside(true, area) & (true[:, mot.SCORE] != 0), _inside(found, area)
-        for row, column in overlapping_pairs(likeness):
+        for row, column in overlapping_pairs(similarity):
             kept[column] = scored[row]
-        frames.append((true[scored, mot.ID], found[kept, mot.ID], likeness[scored][:, kept]))
+        frames.append((true[scored, mot.ID], found[kept, mot.ID], similarity[scored][:, kept]))
     return score_frames(frames)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import collections
 import contextlib
 import io
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -33,7 +34,7 @@ def score_tracks(truth: Array, result: Array) -> dict[str, float]:
 
 
 def score_frames(frames: list[tuple[Array, Array, Array]]) -> dict[str, float]:
-    """Each frame is its true ids, its found ids, and the likeness of each pair from 0 to 1."""
+    """Each frame is its true ids, its found ids, and the similarity of each pair from 0 to 1."""
     try:
         with contextlib.redirect_stdout(io.StringIO()):
             from trackeval import metrics
@@ -58,13 +59,18 @@ def score_frames(frames: list[tuple[Array, Array, Array]]) -> dict[str, float]:
     return {name: float(value) for name, value in scores.items()}
 
 
+def frame_by_frame(truth: Array, result: Array) -> Iterator[tuple[Array, Array]]:
+    """The rows of both, for each frame that either has."""
+    truths, results = dict(mot.by_frame(truth)), dict(mot.by_frame(result))
+    for frame in sorted(truths.keys() | results.keys()):
+        yield truths.get(frame, truth[:0]), results.get(frame, result[:0])
+
+
 def _scored_boxes(truth: Array, result: Array) -> list[tuple[Array, Array, Array]]:
     """What is left after MOTChallenge's rules on ignored rows and distractors."""
     by_class = has_classes(truth)
-    truths, results = dict(mot.by_frame(truth)), dict(mot.by_frame(result))
     frames = []
-    for frame in sorted(truths.keys() | results.keys()):
-        true, found = truths.get(frame, truth[:0]), results.get(frame, result[:0])
+    for true, found in frame_by_frame(truth, result):
         overlap = boxes.iou(true[:, mot.BOX], found[:, mot.BOX])
         scored, kept = true[:, mot.SCORE] != 0, np.ones(len(found), bool)
         if by_class:

@@ -9,7 +9,7 @@ import numpy as np
 
 from mot_ros.core import limits
 from mot_ros.core.errors import InputError
-from mot_ros.core.types import Array, Track
+from mot_ros.core.types import Array
 from mot_ros.io.text import read_table
 
 COLUMNS = "frame,id,left,top,width,height,score,x,y,z"
@@ -54,9 +54,3 @@ def format_row(frame: int, identity: int, box: Array, score: float, position: Ar
     left, top, width, height = box.tolist()
     place = "-1,-1,-1" if position is None else ",".join(f"{value + 0.0:.3f}" for value in position.round(3))
     return f"{frame},{identity},{left + 1:.2f},{top + 1:.2f},{width:.2f},{height:.2f},{score:.3f},{place}\n"
-
-
-def format_track(frame: int, track: Track, metres: bool = True) -> str:
-    """TrackEval reads the eighth column as a class, so it takes only rows without `metres`."""
-    position = track.location.position if metres and track.location else None
-    return format_row(frame, track.id, track.box, track.confidence, position)

@@ -120,13 +120,8 @@ def _point_at(image: Array, tip: tuple[int, int], side: int) -> None:
 
 def paint_absence(image: Array, target: int, state: TargetState, seconds: float) -> None:
     if state is not TargetState.SEEN:
-        label(
-            image,
-            f"target {target} {state.name.lower()} for {seconds:.0f} s",
-            (0, 0),
-            (0, 220, 255),
-            max(max(image.shape) / 1200, 0.4),
-        )
+        text = f"target {target} {state.name.lower()} for {seconds:.0f} s"
+        label(image, text, (0, 0), (0, 220, 255), max(max(image.shape) / 1200, 0.4))
 
 
 class TrackPainter:

@@ -11,7 +11,7 @@ import numpy as np
 from mot_ros.behaviours.zones.instant import Count, Event, Instant
 from mot_ros.behaviours.zones.rules import Projection, Rule, Rules
 from mot_ros.core.types import Array, size_of
-from mot_ros.render.tracks import label
+from mot_ros.render.tracks import free_corners, label
 
 COLOURS = {"line": (0, 220, 255), "zone": (255, 200, 80), "ignore": (170, 170, 170)}
 """BGR, by the kind of rule."""
@@ -34,16 +34,9 @@ def paint_rules(image: Array, rules: Rules, counts: Mapping[str, Count], project
     """Draws on `image`. `projection` is needed for rules in metres."""
     weight, scale = _pen(image)
     corners = [_outline(image, rule, projection, COLOURS[rule.kind], weight) for rule in rules.all]
-    taken: list[tuple[int, int, int]] = []
-    for rule, corner in zip(rules.all, corners):
-        if corner:
-            text = drawable(caption(rule, counts))
-            width, height = np.add(cv2.getTextSize(text, cv2.FONT_HERSHEY_SIMPLEX, scale, weight)[0], 8).tolist()
-            x, y = min(corner[0], image.shape[1] - width), max(corner[1], height)
-            while any(x < right and left < x + width and abs(y - row) < height for left, right, row in taken):
-                y += height
-            taken.append((x, x + width, y))
-            label(image, text, (x, y), COLOURS[rule.kind], scale)
+    shown = [(rule, drawable(caption(rule, counts)), corner) for rule, corner in zip(rules.all, corners) if corner]
+    for (rule, text, _), corner in zip(shown, free_corners(image, [each[1:] for each in shown], scale)):
+        label(image, text, corner, COLOURS[rule.kind], scale)
     return image
 
 

@@ -13,10 +13,10 @@ from rosbags.highlevel import AnyReader
 from mot_ros.cli import shared
 from mot_ros.cli.main import main
 from mot_ros.io import messages, mot
-from mot_ros.io.outputs.bag import bag_class, write_bag
+from mot_ros.io.outputs.bag import bag_class
 from mot_ros.scene.drive import Drive
 from mot_ros.scene.routes import Walker
-from support import bag_image
+from support import bag_image, write_bag
 
 DRIVE = Drive(size=(320, 240), walkers=[Walker([(0, 6, 1)])], pillars=(), route=((0, 0, 0, 0), (2, 1.5, 0, 20)))
 

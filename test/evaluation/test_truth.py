@@ -5,7 +5,6 @@ import json
 import numpy as np
 import pytest
 
-from mot_ros import Location, Track, TrackState
 from mot_ros.cli.main import main
 from mot_ros.io import mot
 
@@ -17,9 +16,8 @@ def write(folder, name, classes, metres=False):
         for identity, kind in enumerate(classes, 1):
             box = np.array([60.0 * identity + frame, 50, 30, 80])
             truth += f"{frame},{identity},{box[0] + 1},51,30,80,{int(kind == 1 or name == 'cvat')},{kind},1\n"
-            place = Location(np.array([7.0, 2, 0]), np.zeros(3), np.eye(3), True)
-            track = Track(identity, TrackState.CONFIRMED, box + rng.normal(0, 3, 4), 0, 0, 1, 1, location=place)
-            tracks += mot.format_track(frame, track, metres) * (rng.random() < 0.9)
+            place = np.array([7.0, 2, 0]) if metres else None
+            tracks += mot.format_row(frame, identity, box + rng.normal(0, 3, 4), 1, place) * (rng.random() < 0.9)
     for path, text in ((folder / name / "gt/gt.txt", truth), (folder / "ours/data" / f"{name}.txt", tracks)):
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(text)

@@ -17,14 +17,14 @@ from mot_ros.geometry.camera import from_camera_info, pinhole
 from mot_ros.geometry.settings import GeometrySettings
 from mot_ros.io import messages
 from mot_ros.io.depth import decode_depth
-from mot_ros.io.outputs.bag import bag_class, write_bag
+from mot_ros.io.outputs.bag import bag_class
 from mot_ros.io.recording import Shot
 from mot_ros.pipeline.offline import pairs
 from mot_ros.pipeline.steps.decoding import load_depth
 from mot_ros.pipeline.steps.preparing import FramePreparer
 from mot_ros.pipeline.sync.pairing import Pairer, PairingSettings
 from mot_ros.scene.drive import START_NS, Drive
-from support import Heard, Stroll, bag_image
+from support import Heard, Stroll, bag_image, write_bag
 
 STEP = 40_000_000
 COLOUR, GREY = numbered(1, 255), numbered(1, 255)[..., 0].copy()

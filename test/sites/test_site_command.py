@@ -12,13 +12,13 @@ from site_feed import CAMERAS, ROOM
 from mot_ros.cli.main import main
 from mot_ros.core.errors import InputError
 from mot_ros.io import messages, mot
-from mot_ros.io.outputs.bag import bag_class, write_bag
+from mot_ros.io.outputs.bag import bag_class
 from mot_ros.scene.drive import CAMERA_FRAME, START_NS
 from mot_ros.scene.site import room, turning_robot
 from mot_ros.site.calibration_file import calibration_text
 from mot_ros.site.file import read_site
 from mot_ros.site.generated import write_site
-from support import write_folder
+from support import write_bag, write_folder
 
 CLEAN = """\
 version: 1

@@ -29,18 +29,7 @@ STRAY_IMAGES = Notice(
 
 
 def is_images(path: Path) -> bool:
-    if path.is_dir():
-        return any(_is_image(entry) for entry in _entries(path))
-    return path.suffix.lower() in IMAGE_SUFFIXES and path.is_file()
-
-
-def _entries(folder: Path) -> Iterator[os.DirEntry[str]]:
-    with os.scandir(folder) as entries:
-        yield from entries
-
-
-def _is_image(entry: os.DirEntry[str]) -> bool:
-    return entry.name.lower().endswith(IMAGE_SUFFIXES) and not entry.name.startswith(".") and entry.is_file()
+    return bool(list_images(path)) if path.is_dir() else path.suffix.lower() in IMAGE_SUFFIXES and path.is_file()
 
 
 def stem(name: str) -> str:
@@ -57,7 +46,9 @@ def in_order(files: list[str]) -> tuple[list[str], list[int] | None]:
 
 
 def list_images(folder: Path) -> list[str]:
-    return [entry.name for entry in _entries(folder) if _is_image(entry)]
+    with os.scandir(folder) as entries:
+        files = (entry.name for entry in entries if entry.is_file() and not entry.name.startswith("."))
+        return [name for name in files if name.lower().endswith(IMAGE_SUFFIXES)]
 
 
 def open_images(request: Request) -> Recording:

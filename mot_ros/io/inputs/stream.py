@@ -81,26 +81,21 @@ def open_stream(request: Request) -> Recording:
         address = f"{parts[1].lower()}://{parts[2].strip()}"
     elif not os.access(address, os.R_OK | os.W_OK):
         raise InputError(f"the webcam {name} does not exist, or is not yours: plug it in, and join the group 'video'")
-    unused = [_Receiver(address)]
+    unused = [first := _Receiver(address)]
+    # The request lives as long as the recording, or any of its generators, may still want this connection.
+    close_first = weakref.finalize(request, first.close)
     try:
-        stated = unused[0].first_rate(name)
+        stated = first.first_rate(name)
     except BaseException:
-        unused[0].close()
+        close_first()
         raise
 
     def shots() -> Iterator[Shot]:
         with contextlib.closing(unused.pop() if unused else _Receiver(address)) as receiver:
             yield from _shots(receiver, request, name)
 
-    # The request lives as long as the recording, or any of its generators, may still want the connection.
-    weakref.finalize(request, _close_all, unused)
     rate = request.fps or (stated if RATE_BOUNDS[0] <= stated <= FASTEST_CAMERA else ASSUMED_RATE)
     return Recording(shots, request.camera, None, rate, has_clock=True, is_live=True)
-
-
-def _close_all(receivers: list[_Receiver]) -> None:
-    for each in receivers:
-        each.close()
 
 
 def _shots(receiver: _Receiver, request: Request, name: str) -> Iterator[Shot]:

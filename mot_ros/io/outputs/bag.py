@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -95,13 +95,6 @@ def open_bag(outputs: Outputs, path: str | Path, notices: Notices) -> BagWriter:
     if outputs.live:
         return outputs.enter_context(record_bag(path, notices))
     return outputs.enter_context(BagWriter(outputs.folder(path, "a bag of earlier results", _is_result), path))
-
-
-@contextlib.contextmanager
-def write_bag(path: str | Path) -> Iterator[Callable[..., None]]:
-    """Gives `BagWriter.write`, for a bag that appears whole or not at all."""
-    with Outputs() as outputs:
-        yield open_bag(outputs, path, Notices()).write
 
 
 @contextlib.contextmanager

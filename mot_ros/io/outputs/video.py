@@ -158,8 +158,3 @@ def open_picture(outputs: Outputs, path: str | Path) -> Callable[[Array], None]:
             file.write(data.tobytes())
 
     return save
-
-
-def write_image(path: str | Path, image: Array) -> None:
-    with Outputs() as outputs:
-        open_picture(outputs, path)(image)

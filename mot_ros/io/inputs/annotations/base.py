@@ -93,9 +93,3 @@ def read_class_names(path: Path, first: int) -> dict[int, str]:
     names = read_yaml(path).get("names")
     listed = names.items() if isinstance(names, dict) else enumerate(names if isinstance(names, list) else ())
     return {int(number): str(name) for number, name in listed if str(number).isdecimal()}
-
-
-def scale_shares(boxes: Array, size: Size | None, path: Path) -> None:
-    if size is None:
-        raise InputError(f"{path} has boxes from 0 to 1: put a seqinfo.ini with imWidth and imHeight beside the truth")
-    boxes *= size + size

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
+from mot_ros.core.errors import InputError
 from mot_ros.core.notices import Notice, Notices
 from mot_ros.core.types import Array, Size
-from mot_ros.io.inputs.annotations.base import scale_shares
 
 MOST_SHARE = 1.5
 """A box from 0 to 1 may overhang the image a little. No box in pixels is this small."""
@@ -42,7 +42,11 @@ def converter(form: Form | None, path: Path, notices: Notices, origin: int) -> C
         finite = np.isfinite(boxes).all(axis=1)
         are_shares = finite.any() and bool(((np.abs(boxes) <= MOST_SHARE).all(axis=1) | ~finite).all())
         if are_shares:
-            scale_shares(boxes, size, path)
+            if size is None:
+                raise InputError(
+                    f"{path} has boxes from 0 to 1: put a seqinfo.ini with imWidth and imHeight beside the truth"
+                )
+            boxes *= size + size
         chosen = form
         if chosen is None:
             chosen, doubtful = _guess(boxes if finite.all() else boxes[finite], size, are_shares)

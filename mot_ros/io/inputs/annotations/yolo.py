@@ -9,10 +9,9 @@ import numpy as np
 
 from mot_ros.core.errors import InputError
 from mot_ros.core.notices import Notices
-from mot_ros.core.types import Array, Size
 from mot_ros.io import mot
 from mot_ros.io.inputs.annotations import base
-from mot_ros.io.inputs.annotations.box_forms import MOST_SHARE
+from mot_ros.io.inputs.annotations.box_forms import MOST_SHARE, Form, converter
 from mot_ros.io.inputs.annotations.frames import frame_numbers
 from mot_ros.io.text import Table
 
@@ -49,17 +48,13 @@ def read(path: Path, notices: Notices) -> base.Annotations:
             kind, *values = table.numbers(line, cells, _FORM)
             if not 4 <= len(values) <= 6 or not all(abs(each) <= MOST_SHARE for each in values[:4]):
                 raise InputError(f"{table.path} line {line} is no YOLO label of a box: a row is {_FORM}")
-            x, y, width, height, score, identity = values + [np.nan, -1][len(values) - 4 :]
-            found.add(frame, identity, [x - width / 2, y - height / 2, width, height], score, kind)
+            *box, score, identity = values + [np.nan, -1][len(values) - 4 :]
+            found.add(frame, identity, box, score, kind)
     rows = found.array()
     sixth = rows[:, mot.SCORE]
     given = sixth[np.isfinite(sixth)]
     # A tracker that saves no score writes its id in that place.
     if len(given) and (rows[:, mot.ID] == -1).all() and (given == given.round()).all():
         rows[:, mot.ID], rows[:, mot.SCORE] = np.nan_to_num(sixth, nan=-1), np.nan
-
-    def to_pixels(boxes: Array, size: Size | None) -> None:
-        base.scale_shares(boxes, size, path)
-
     names = base.numbered_classes(rows, path) | (base.read_class_names(name_file, 0) if name_file else {})
-    return base.Annotations(rows, names, person=0, to_pixels=to_pixels)
+    return base.Annotations(rows, names, person=0, to_pixels=converter(Form.CENTRED, path, notices, origin=0))
