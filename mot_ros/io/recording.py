@@ -33,6 +33,8 @@ class Shot:
     """Those of a blank shot."""
     camera_info: Any = None
     """In a bag, the leading camera's newest good one. It is the same object until it changes."""
+    working_copies: dict[Any, Any] = dataclasses.field(default_factory=dict, repr=False)
+    """Small copies of its pixels, where the thread that decoded it has made them."""
 
 
 @dataclass

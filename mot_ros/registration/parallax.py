@@ -37,9 +37,9 @@ def correct_parallax(frame: Frame, people: Array) -> None:
     """
     if frame.visible is None or frame.thermal is None:
         return
-    near = people[
-        boxes.usable(people, frame.size) & (people[:, 3] >= _LEAST_PIXELS) & (people[:, 2] < 2 * people[:, 3])
-    ]
+    # Beyond the image a patch repeats its edge, and those streaks would match anything.
+    near = people[boxes.usable(people, frame.size) & (boxes.share_in_image(people, frame.size) > 0.5)]
+    near = near[(near[:, 3] >= _LEAST_PIXELS) & (near[:, 2] < 2 * near[:, 3])]
     source = frame.thermal
     # The nearest comes last, and so covers the others.
     for box in near[np.argsort(near[:, 3])[-_MOST_PEOPLE:]]:
