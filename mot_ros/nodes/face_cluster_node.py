@@ -37,7 +37,6 @@ _SAVE_INTERVAL = 10.0
 """Seconds. An album is hundreds of small files, and a robot's disk is often a card."""
 _FRESH_TRACKS_NS = 300_000_000
 """Older tracks no longer say where a head is."""
-_PROGRESS_INTERVAL = 1.0
 
 ALBUM_NOT_SAVED = Notice(
     "the album is not saved: {error}", "The disk is full, or the folder holds other files", "Make room, or move them"
@@ -52,14 +51,14 @@ class FaceClusterNode(PairedNode):
         super().__init__("face_cluster_node", Camera.VISIBLE, "face_detections")
         # Not latched: a forgotten face must not wait in the middleware for a late subscriber.
         self._publisher = self.create_publisher(FaceClusterArray, "face_clusters", 10)
-        self.create_subscription(TrackArray, "tracks", self._on_tracks, 30)
         self.serve(ForgetFaces, self._forget)
         self._recent_tracks: collections.deque[TrackArray] = collections.deque(maxlen=150)
+        self.create_subscription(TrackArray, "tracks", self._recent_tracks.append, 30)
         self._unowned: collections.deque[tuple[int, list[Face]]] = collections.deque(maxlen=150)
         self._clusters: LiveClusters | None = None
         self._header: Any = None
         self._solved = self._saved = self._last_frame = time.monotonic()
-        self._solved_at = self._told_progress = 0.0
+        self._solved_at = 0.0
         self._saved_ids: set[int] = set()
         self.every(1.0, self._expire_while_inactive)
 
@@ -67,7 +66,7 @@ class FaceClusterNode(PairedNode):
         if changed is None or any(name.startswith(_REBUILDING) for name in changed):
             if wants_download(settings.faces):
                 log.info(self, "the face model YuNet is not here yet: fetching it")
-            stream = FaceStream(settings, self.notices, self._on_download)
+            stream = FaceStream(settings, self.notices, self.log_download)
             warm_up_faces()
             if settings.faces.folder:
                 with self.lock:
@@ -79,14 +78,6 @@ class FaceClusterNode(PairedNode):
                     settings.faces, stream.collector, self._clusters.last_id + 1 if self._clusters else 1
                 )
         self.configure_pairing(settings, settings.faces.detector == "topic" and not settings.faces.detections)
-
-    def _on_download(self, share: float) -> None:
-        if share >= 1 or time.monotonic() - self._told_progress > _PROGRESS_INTERVAL:
-            self._told_progress = time.monotonic()
-            log.info(self, f"downloading a face model: {share:.0%}")
-
-    def _on_tracks(self, message: TrackArray) -> None:
-        self._recent_tracks.append(message)
 
     def process(self, pair: Pair) -> None:
         self._unowned.append((pair.lead.stamp_ns, self._stream.add(pair, self._people_at(pair.lead.stamp_ns))))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
-import time
 from typing import Any
 
 from std_srvs.srv import Trigger
@@ -54,7 +53,6 @@ class TrackerNode(PairedNode):
         self._target = TargetTopics(self, lambda: self.pipeline.following, placer.tree if placer else None)
         self._people, self._events = PeopleTopics(self), EventTopics(self, of_camera=True)
         self._observations = ObservationsTopic(self)
-        self._told_of_download = 0.0
         self._track_count = 0
         self._tracks = self.create_publisher(TrackArray, "tracks", 100)
         self._tracks_2d = self.create_publisher(Detection2DArray, "tracks_2d", 100)
@@ -65,7 +63,7 @@ class TrackerNode(PairedNode):
 
     def configure(self, settings: NodeSettings, changed: set[str] | None) -> None:
         """Whatever may be refused, or is slow, comes before the lock is taken."""
-        fresh = Pipeline(settings, self.notices, self._ids, self._on_download) if changed is None else None
+        fresh = Pipeline(settings, self.notices, self._ids, self.log_download) if changed is None else None
         apply = None if fresh else self.pipeline.prepare_change(settings)
         if changed is None or any(name.startswith(("tracker", settings.tracker)) for name in changed):
             warm_up(settings)
@@ -83,11 +81,6 @@ class TrackerNode(PairedNode):
         from_topic = settings.detector == "topic" and not settings.detections
         self.configure_pairing(settings, from_topic, wait=not self.pipeline.detecting.go_live(settings))
 
-    def _on_download(self, share: float) -> None:
-        if share == 1 or time.monotonic() - self._told_of_download > 1:
-            self._told_of_download = time.monotonic()
-            log.info(self, f"fetching the model: {share:.0%}")
-
     def take_late(self, stamp_ns: int, detections: Detections) -> None:
         self.pipeline.detecting.take_late(stamp_ns, detections)
 
@@ -104,7 +97,7 @@ class TrackerNode(PairedNode):
                 self._apply_registration(self.settings)
 
     def work(self) -> float:
-        self._world.take_tf()
+        self._world.take_inputs()
         return super().work()
 
     def process(self, pair: Pair) -> None:

@@ -76,7 +76,7 @@ class VisualizerNode(ManagedNode):
     def configure(self, settings: NodeSettings, changed: set[str] | None) -> None:
         rules = read_rules(settings.zones)
         pictures = Pictures(settings, rules, self._preparer, self.notices)
-        rig = Rig(self, settings, self._inputs.topics[Camera.VISIBLE])
+        rig = Rig(self, settings, self._inputs.images[Camera.VISIBLE].topic)
         with self.lock:
             if hasattr(self, "_rig"):
                 self._rig.close()
@@ -171,7 +171,7 @@ class VisualizerNode(ManagedNode):
         shots = (shot for camera in CAMERAS for shot in reversed(self._shots[camera].copy()))
         lead = next((shot for shot in shots if shot.stamp_ns == stamp_ns), None) if watched else None
         # A tracker that is given detections alone has its boxes drawn on black.
-        blank = watched and lead is None and not self._inputs.offered and not any(self._shots.values())
+        blank = watched and lead is None and not (self._inputs.offered or self._inputs.heard)
         visible_may_come = watched and not blank and (lead is None or lead.camera is Camera.THERMAL)
         if visible_may_come and time.monotonic() - arrived < (0.03 if lead else _IMAGE_PATIENCE):
             return 0.02

@@ -10,6 +10,7 @@ from collections.abc import Mapping
 from mot_ros.core.notices import Notice
 from mot_ros.core.types import NANOSECONDS, Camera
 from mot_ros.io.recording import Shot
+from mot_ros.ros.inputs.cadence import Cadence
 from mot_ros.ros.inputs.cameras import CameraInputs
 from mot_ros.ros.node.base import ManagedNode
 
@@ -47,6 +48,14 @@ class StreamHealth:
         # For each recent result, in ms: from its image's stamp, and from its arrival.
         self._latencies: collections.deque[tuple[float, float]] = collections.deque(maxlen=100)
         self._was_silent: list[Camera] = []
+        self._cadences = {camera: Cadence() for camera in inputs.images}
+        self._behind_ns = dict.fromkeys(inputs.images, 0)
+        """How far the other camera's stamps have advanced since each one's last image."""
+
+    def received(self, shot: Shot) -> None:
+        step_ns = self._cadences[shot.camera].add(shot.stamp_ns)
+        for each in self._behind_ns:
+            self._behind_ns[each] = 0 if each is shot.camera else self._behind_ns[each] + step_ns
 
     def answered(self, shot: Shot) -> None:
         """The result for `shot` has just been published."""
@@ -63,21 +72,21 @@ class StreamHealth:
         """A replay may end, pause or wait for us. Its camera has stopped only if the other one plays on."""
         inputs = self._inputs
         held_back = inputs.replayed or (working and self._node.settings.pairing.lossless)
-        for camera, topic in inputs.topics.items():
-            # Seen twice, since once may be this process that was kept from its images.
+        for camera, image in inputs.images.items():
+            # One silent report may only mean that this process was held up, so it takes two in a row.
             lasting = camera in self._was_silent and not held_back
-            stopped = camera in silent and (lasting or inputs.behind_ns[camera] > _LEFT_BEHIND_NS)
-            self._node.notices.set(CAMERA_STOPPED, stopped, str(camera.name).lower(), topic=topic)
+            stopped = camera in silent and (lasting or self._behind_ns[camera] > _LEFT_BEHIND_NS)
+            self._node.notices.set(CAMERA_STOPPED, stopped, str(camera.name).lower(), topic=image.topic)
         self._was_silent = silent
         return {"replay": "waiting or ended" if silent else "playing"} if inputs.replayed else {}
 
     def _gaps(self) -> dict[str, str]:
-        for camera, cadence in self._inputs.cadences.items():
+        for camera, cadence in self._cadences.items():
             cadence.count()
             # A recording's own gaps are counted, but no transport would mend them.
             lossy = cadence.gap_share > _GAP_SHARE and not self._inputs.own_replay
-            self._node.notices.set(LOST, lossy, str(camera.name).lower(), topic=self._inputs.topics[camera])
-        return {"missing frames": str(sum(cadence.missing for cadence in self._inputs.cadences.values()))}
+            self._node.notices.set(LOST, lossy, str(camera.name).lower(), topic=self._inputs.images[camera].topic)
+        return {"missing frames": str(sum(cadence.missing for cadence in self._cadences.values()))}
 
     def _latency(self, flowing: bool) -> dict[str, str]:
         pairs = self._latencies.copy()

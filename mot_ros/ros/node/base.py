@@ -27,6 +27,7 @@ from mot_ros.ros.node import log, parameters
 from mot_ros.ros.settings import NodeSettings
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+DISCOVERY_SECONDS = 3.0  # DDS finds a publisher within two.
 _PASSING_SECONDS = 10.0  # Long enough for a person to see an event in the diagnostics.
 _COMPILING_SECONDS = 60.0  # A pause this long between two kernels ends one round of compiling.
 _FAILURES_FOR_ERROR = 3  # One bad frame is a warning. This many in a row mean that the node does not do its job.
@@ -51,7 +52,7 @@ def ros_class(name: str) -> Any:
 
 
 class ManagedNode(LifecycleNode):
-    """Subclasses fill in the hooks below. Callbacks only queue; `work` runs on a thread of its own, under `lock`."""
+    """Subclasses fill in the hooks below. `work` runs on a thread of its own, and `lock` guards what it shares."""
 
     uses: tuple[str, ...] = ()
     """The prefixes of the parameters that the node declares."""
@@ -79,7 +80,7 @@ class ManagedNode(LifecycleNode):
         self.every(1.0, self._publish_diagnostics)
         self.add_on_set_parameters_callback(self._on_parameters)
         self._worker: threading.Thread | None = None
-        self._compiled_at = -math.inf
+        self._compiled_at = self._progress_at = -math.inf
         on_compile(self._on_compile)
 
     def configure(self, settings: NodeSettings, changed: set[str] | None) -> None:
@@ -105,6 +106,16 @@ class ManagedNode(LifecycleNode):
     def every(self, seconds: float, callback: Callable[[], None]) -> Any:
         """A timer on the steady clock, which runs also while a simulation's clock does not."""
         return self.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def is_remapped(self, name: str) -> bool:
+        """Whether the user named a topic for this input, and so expects data on it. `none` turns an input off."""
+        topic = self.resolve_topic_name(name)
+        return topic != self.resolve_topic_name(name, only_expand=True) and not topic.endswith("/none")
+
+    def log_download(self, share: float) -> None:
+        if share >= 1 or time.monotonic() - self._progress_at > 1:
+            self._progress_at = time.monotonic()
+            log.info(self, f"fetching the model: {share:.0%}")
 
     def serve(self, kind: Any, action: Callable[[Any, Any], str]) -> None:
         """A private service named after `action`, which returns its message or raises InputError."""

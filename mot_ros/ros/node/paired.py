@@ -17,11 +17,8 @@ from mot_ros.io.recording import Found, Shot, blank_shot
 from mot_ros.pipeline.sync.pairing import Pair, Pairer
 from mot_ros.ros.inputs.cameras import CameraInputs
 from mot_ros.ros.inputs.health import StreamHealth
-from mot_ros.ros.node.base import ManagedNode
+from mot_ros.ros.node.base import DISCOVERY_SECONDS, ManagedNode
 from mot_ros.ros.settings import NodeSettings
-
-_DETECTION_PATIENCE = 3.0
-"""Seconds. Discovery takes up to two."""
 
 NO_DETECTIONS = Notice(
     "no messages on {topic}: start the detector",
@@ -36,14 +33,12 @@ class PairedNode(ManagedNode):
         self.pairer = Pairer(self.settings.pairing, self.notices)
         self._queue_lock = threading.Lock()
         self.inputs = CameraInputs(self, cameras, self._on_shot)
-        self.health = StreamHealth(self, self.inputs)
         self._from_topic = False
         self._detections_topic = detections_topic
         self._detections_heard = time.monotonic()
         self._detections: Any = None
         self.blank_camera: tuple[Size, str] | None = None
         """The image's size and frame, from camera_info. With them, detections need no images."""
-        self._has_images = False
 
     def process(self, pair: Pair) -> None:
         raise NotImplementedError
@@ -65,32 +60,33 @@ class PairedNode(ManagedNode):
         self._detections_heard = time.monotonic()
 
     def activate(self) -> None:
+        self.health = StreamHealth(self, self.inputs)
         self.inputs.enable(True)
 
     def deactivate(self) -> None:
         self.inputs.enable(False)
 
     def enqueue(self, push: Callable[[Shot], None], shot: Shot) -> None:
-        """Call `push` while the worker is not at the queues."""
+        """Call `push` under the lock that guards the pairer's queues."""
         with self._queue_lock:
             push(shot)
         if self.pairer.is_waiting:
             self.wake.set()
 
     def _on_shot(self, shot: Shot) -> None:
-        self._has_images = True
+        self.health.received(shot)
         self.pairer.expected = self.inputs.offered
         self.enqueue(self.pairer.push, shot)
 
     def _on_detections(self, message: Detection2DArray) -> None:
         self._detections_heard = time.monotonic()
         stamp_ns, detections = messages.nanoseconds(message.header.stamp), messages.detections_from(message)
-        if self.pairer.awaits_detections and self.blank_camera and not (self._has_images or self.inputs.offered):
+        if self.pairer.awaits_detections and self.blank_camera and not (self.inputs.heard or self.inputs.offered):
             if self.active:
                 size, frame_id = self.blank_camera
                 found = Found(stamp_ns, time.monotonic_ns(), detections)
                 # Images are missed only by a user who named their topic.
-                self.inputs.quiet = self.inputs.topics[Camera.VISIBLE].endswith("/visible/image")
+                self.inputs.quiet = not self.inputs.images[Camera.VISIBLE].is_remapped
                 self.enqueue(self.pairer.push, blank_shot(found, message.header.frame_id or frame_id, size))
         elif self.pairer.awaits_detections:
             with self._queue_lock:
@@ -113,7 +109,7 @@ class PairedNode(ManagedNode):
         with self._queue_lock:
             counts, stopped = self.pairer.counts.copy(), self.pairer.stopped(time.monotonic_ns())
         rates = self.rates(counts)
-        unheard = self._from_topic and time.monotonic() - self._detections_heard > _DETECTION_PATIENCE
+        unheard = self._from_topic and time.monotonic() - self._detections_heard > DISCOVERY_SECONDS
         topic = self.resolve_topic_name(self._detections_topic)
         self.notices.set(NO_DETECTIONS, unheard and rates["processed"] > 0, topic=topic)
         return self.health.report(counts, rates, stopped)

@@ -24,6 +24,7 @@ from mot_ros.io import messages
 from mot_ros.io.decode import decode_message
 from mot_ros.io.recording import ASSUMED_RATE, Found, Links, Recording, Shot
 from mot_ros.ros import conversions
+from mot_ros.ros.inputs.cameras import topic_of
 from mot_ros.ros.node.base import LATCHED, ManagedNode, ros_class
 from mot_ros.ros.recorded import Results
 from mot_ros.ros.settings import NodeSettings
@@ -88,11 +89,11 @@ class CameraReplay(Replay):
         self._statics: dict[str, Link] = {}
         self._epoch_ns: int | None = 0 if recording.has_clock else None
         self.has_pixels, self.rate = recording.has_pixels, recording.rate
-        self.lead = _topic(recording.lead) if self.has_pixels else "detections"
+        self.lead = topic_of(recording.lead) if self.has_pixels else "detections"
         for each in CAMERAS:
-            self._offer(_topic(each, "camera_info"), CameraInfo, 10)
+            self._offer(topic_of(each, "camera_info"), CameraInfo, 10)
             if each in recording.cameras and self.has_pixels:
-                self._offer(_topic(each), CompressedImage if self._settings.compressed else Image, _IMAGE_QUEUE)
+                self._offer(topic_of(each), CompressedImage if self._settings.compressed else Image, _IMAGE_QUEUE)
         for topic, kind, qos, held in (
             ("/tf", TFMessage, _QUEUE, recording.transforms),
             ("/tf_static", TFMessage, LATCHED, recording.transforms),
@@ -116,7 +117,7 @@ class CameraReplay(Replay):
     def announce(self) -> None:
         if self._camera:
             info = conversions.camera_info_message(self._camera)
-            self.publishers[_topic(self._recording.lead, "camera_info")].publish(info)
+            self.publishers[topic_of(self._recording.lead, "camera_info")].publish(info)
 
     def steps(self) -> Iterator[Step]:
         if self._epoch_ns is None:
@@ -159,19 +160,15 @@ class CameraReplay(Replay):
         if self._camera and shot.camera is self._recording.lead:
             info = conversions.camera_info_message(self._camera)
             info.header = header
-            self.publishers[_topic(shot.camera, "camera_info")].publish(info)
+            self.publishers[topic_of(shot.camera, "camera_info")].publish(info)
         if shot.detections is not None:
             self.publishers["detections"].publish(conversions.found_message(shot.detections, header))
         if image is not None and self._settings.compressed:
             lossy = shot.camera is Camera.VISIBLE
-            self.publishers[_topic(shot.camera)].publish(conversions.compressed_message(image, header, lossy))
+            self.publishers[topic_of(shot.camera)].publish(conversions.compressed_message(image, header, lossy))
         elif image is not None:
-            self.publishers[_topic(shot.camera)].publish(conversions.image_message(image, header))
+            self.publishers[topic_of(shot.camera)].publish(conversions.image_message(image, header))
         self.counts[str(shot.camera.name).lower()] += 1
-
-
-def _topic(camera: Camera, name: str = "image") -> str:
-    return f"{str(camera.name).lower()}/{name}"
 
 
 class ResultReplay(Replay):
