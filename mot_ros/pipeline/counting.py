@@ -13,5 +13,6 @@ from mot_ros.pipeline.pipeline import Result
 def instant_of(result: Result, number: int, camera: CameraModel | None, picture: Callable[[], Array]) -> Instant:
     frame, found = result.frame, result.detections
     names_classes = found is not None and (found.movers_only or any(found.labels))
-    view = frame.size, camera, picture, frame.quarter_turns, names_classes
+    placed = result.pair.pose_and_depth
+    view = frame.size, camera, picture, frame.quarter_turns, names_classes, bool(placed.placement or placed.problem)
     return Instant(number, frame.stamp, result.tracks, result.events, result.pair.lead.stamp_ns, *view)

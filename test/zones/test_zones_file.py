@@ -111,14 +111,14 @@ def test_a_damaged_file_is_read_or_refused_and_never_crashes(read):
     assert 100 < refused < 300
 
 
-def test_depths_agree_with_opencv_on_concave_polygons(read):
+def test_distances_agree_with_opencv_on_concave_polygons(read):
     rng = np.random.default_rng(1)
     for _ in range(20):
         turns = (np.arange(9) + rng.random(9)) * 2 * np.pi / 9
         corners = (rng.uniform(20, 100, (9, 1)) * np.column_stack([np.cos(turns), np.sin(turns)])).round()
         rule, points = read(f"zones: {{z: {{polygon: {corners.tolist()}}}}}").all[0], rng.integers(-110, 110, (50, 2))
         theirs = [cv2.pointPolygonTest(np.float32(corners), tuple(each), True) for each in points.tolist()]
-        assert Shapes([rule]).depths(points)[:, 0] == pytest.approx(theirs, abs=1e-3)
+        assert Shapes([rule]).signed_distances(points)[:, 0] == pytest.approx(theirs, abs=1e-3)
 
 
 def test_a_poster_is_ignored_and_whoever_walks_before_it_is_not(read):

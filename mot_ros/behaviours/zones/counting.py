@@ -1,4 +1,4 @@
-"""The zones file at work: events to a file, snapshots and MQTT. The commands and the nodes all use this."""
+"""Runs the rules of a zones file and sends their events to a file, snapshots and MQTT, in commands and nodes."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ import functools
 import urllib.parse
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 import cv2
 
@@ -16,18 +16,17 @@ from mot_ros.behaviours.zones.instant import Count, Event, Instant
 from mot_ros.behaviours.zones.monitor import Monitor
 from mot_ros.behaviours.zones.mqtt import MqttPublisher
 from mot_ros.behaviours.zones.rules import Rule
-from mot_ros.behaviours.zones.settings import EventSettings, MqttSettings
+from mot_ros.behaviours.zones.settings import ZoneSettings
 from mot_ros.core.atomic import Outputs, free_name, whole_file, writing
 from mot_ros.core.errors import InputError
 from mot_ros.core.notices import Notice, Notices
 from mot_ros.core.types import Array, TrackState
-from mot_ros.geometry.settings import GeometrySettings
 from mot_ros.io.outputs.clock import clock_time
 
 _PARTING_SECONDS = 10.0
 """How long a command that has ended waits for the broker."""
 _UNCOUNTED_TRACKS = 3
-"""So many tracks that no rule counts, before any that one does, are worth a warning."""
+"""If no rule counts any of the first so many tracks, the user is warned."""
 
 UNUSABLE_RULE = Notice(
     "{about} does nothing: {problem}",
@@ -47,19 +46,6 @@ OTHER_CLASSES = Notice(
 )
 
 
-class CountingSettings(Protocol):
-    """The part of the pipeline's settings that counting reads."""
-
-    @property
-    def zones(self) -> str: ...
-    @property
-    def events(self) -> EventSettings: ...
-    @property
-    def mqtt(self) -> MqttSettings: ...
-    @property
-    def geometry(self) -> GeometrySettings: ...
-
-
 class Counting:
     """A context manager that does nothing where there is no zones file.
 
@@ -70,7 +56,7 @@ class Counting:
 
     def __init__(
         self,
-        settings: CountingSettings,
+        settings: ZoneSettings,
         notices: Notices,
         annotate: Callable[[Array, Event, Instant], Array] | None = None,
         namespace: str | None = None,
@@ -116,7 +102,7 @@ class Counting:
             self._mqtt.start()
         return self
 
-    def __exit__(self, failure: Any, *details: Any) -> None:
+    def __exit__(self, failure: Any = None, error: Any = None, trace: Any = None) -> None:
         try:
             if failure is None:
                 self.finish()
@@ -124,7 +110,7 @@ class Counting:
             if self._mqtt:
                 # A node must stop within two seconds.
                 self._mqtt.stop(patience=0.5 if self._in_node or failure else _PARTING_SECONDS)
-            self._files.__exit__(failure, *details)
+            self._files.__exit__(failure, error, trace)
 
     def update(self, instant: Instant) -> list[Event]:
         """Takes each frame in turn, and gives the events that it has sent out."""
@@ -146,7 +132,7 @@ class Counting:
 
     def report(self) -> dict[str, str]:
         """For a node's diagnostics."""
-        values = {"events": str(self._monitor.told)} if self.rules.counted else {}
+        values = {"events": str(self._monitor.event_count)} if self.rules.counted else {}
         return values | (self._mqtt.report() if self._mqtt else {})
 
     def _check_rules(self, instant: Instant) -> None:
@@ -156,7 +142,7 @@ class Counting:
             return
         self._checked = facts
         for rule in self.rules.all:
-            problem = misfit(rule, instant, camera_moves=bool(self._settings.geometry.fixed_frame))
+            problem = misfit(rule, instant)
             if not problem and rule.hours and not facts[2]:
                 problem = "it has 'hours', and the input has no clock time: for a video, give --start"
             if problem and not self._in_node and self._last is None:
@@ -224,11 +210,11 @@ def _append(path: str, text: str) -> None:
         file.write(text.encode())
 
 
-def misfit(rule: Rule, instant: Instant, camera_moves: bool = False) -> str:
+def misfit(rule: Rule, instant: Instant) -> str:
     """Why `rule` cannot work on this input. Empty if it can."""
     if instant.size is None:
         return "" if rule.in_metres else "it is in pixels, and a site has no one picture: use 'units: metres'"
-    if rule.in_metres and camera_moves:
+    if rule.in_metres and instant.on_tf:
         return ""
     if rule.in_metres and not (instant.camera and instant.camera.knows_ground):
         return "it is in metres, and no calibration shows the ground: give one (see `mot-ros calibrate`), or use pixels"

@@ -33,6 +33,8 @@ class Instant:
     """Clockwise, that make the picture upright. They say at which end of a box the feet are."""
     names_classes: bool = False
     """Whether the detector has shown that it names classes. A track with none is then only something that moves."""
+    on_tf: bool = False
+    """Whether TF places the camera, so that it may come to see a rule in metres that it does not see now."""
 
 
 class Moment(NamedTuple):

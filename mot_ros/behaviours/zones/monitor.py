@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import bisect
 import collections
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,14 +14,23 @@ import numpy as np
 from mot_ros.behaviours.zones.instant import Count, Event, Instant, Moment
 from mot_ros.behaviours.zones.paths import Path, Sample, best_predecessor, samples_of
 from mot_ros.behaviours.zones.rules import Rule, Shapes
-from mot_ros.behaviours.zones.sides import ABSENCE, HELD, SETTLE, SIDE, WIDE, first_state, observe
+from mot_ros.core.jit import kernel
 from mot_ros.core.types import PERSON, Array, Change, Size, Track, TrackState
 from mot_ros.io.outputs.clock import clock_time
 
-_PATIENCE = 5.0
-"""Seconds that someone may be hidden before they count as gone. Out of the picture, it is `ABSENCE`."""
+_MARGIN = 0.1
+"""In body heights: how far past a rule is clearly past it."""
+_SETTLE = 0.3
+"""Seconds on the new side before it counts, as a box jumps for a frame or two."""
+_ABSENCE = 2.0
+"""Seconds outside a zone that end a stay."""
+_MAX_HIDDEN = 5.0
+"""Seconds that someone may be hidden before they count as gone. Out of the picture, it is `_ABSENCE`."""
 _WIDE = 1.25
 """Width over height. A car or a dog has more; a person has less, also from above."""
+_SIDE, _ON_SIDE, _NEAR_SIDE = range(3)
+"""The rows of a person's state, which has a column for each rule: their side (1 inside, -1 outside, 0 not yet known),
+when they were last seen on it, and when they were last seen on it or within the margin."""
 
 
 @dataclass
@@ -30,12 +40,12 @@ class _Stay:
 
 
 class _Person:
-    """Outlives a change of id."""
+    """Someone's path, sides and stays, which are kept when their id changes."""
 
-    def __init__(self, state: Array) -> None:
+    def __init__(self, is_zone: Array) -> None:
         self.id, self.label, self.path = 0, "", Path()
-        self.state, self.row = state, 0
-        """The state is a view of that row of everyone's, which one kernel updates."""
+        # Everyone starts outside the zones, so that whoever appears in one enters it.
+        self.state = np.vstack([-1.0 * is_zone, np.full((2, len(is_zone)), -np.inf)])
         self.stays: dict[int, _Stay] = {}
         self.next_alarm = math.inf
         self.seen, self.is_missed = -math.inf, False
@@ -56,14 +66,12 @@ class Monitor:
     def __init__(self, rules: Sequence[Rule]) -> None:
         self.rules, self._shapes = rules, Shapes(rules)
         self.counts = {rule.name: Count() for rule in rules}
-        self.told = 0
+        self.event_count = 0
         self._in_metres = any(rule.in_metres for rule in rules)
         self._is_zone = np.array([rule.kind == "zone" for rule in rules], bool)
-        self._has_hours = any(rule.hours for rule in rules)
         self._on, self._names_classes = np.ones(len(rules), bool), False
-        self._classes: dict[str, Array] = {}
+        self._counted = functools.cache(lambda label: np.array([rule.counts_class(label) for rule in rules], bool))
         self._people: dict[int, _Person] = {}
-        self._states = np.zeros((0, 3, len(rules)))
         self._tentative: dict[int, Path] = {}
         self._picture_size: Size | None = None
         self._size: Size | None = None
@@ -74,9 +82,8 @@ class Monitor:
 
     def warm_up(self) -> None:
         """Compile the kernels, which would otherwise hold up the frame in which the first person comes."""
-        nobody = np.zeros(0)
-        depths = self._shapes.depths(nobody)
-        observe(self._states, nobody.astype(int), depths, nobody, nobody, self._is_zone, 0.0)
+        nobody = np.zeros((0, 3, len(self.rules)))
+        _update_sides(nobody, self._shapes.signed_distances(nobody), self._is_zone, 0.0)
 
     def update(self, instant: Instant) -> list[Event]:
         """The events that this frame settles. Each is dated when it happened, which may be a little earlier."""
@@ -87,7 +94,7 @@ class Monitor:
         self._now = Moment(instant.time, instant.number, instant.stamp_ns)
         self._picture_size, self._size = instant.size, None if self._in_metres else instant.size
         self._moments.append(self._now)
-        if self._has_hours:
+        if any(rule.hours for rule in self.rules):
             clock = clock_time(instant.stamp_ns)
             second = None if clock is None else 3600 * clock.hour + 60 * clock.minute + clock.second
             self._on = np.array([not rule.hours if second is None else rule.is_on(second) for rule in self.rules])
@@ -120,20 +127,17 @@ class Monitor:
 
     def _take_events(self) -> list[Event]:
         events, self._events = self._events, []
-        self.told += len(events)
+        self.event_count += len(events)
         return sorted(events, key=lambda event: event.when.time)
 
     def _admit(self, track: Track, instant: Instant) -> None:
-        """A new id goes on from whoever vanished where it appears, or else is someone new."""
+        """A new id continues the person who vanished where it appears, if there is one."""
         path, label = self._tentative.pop(track.id), track.label
         hidden = [each for each in self._people.values() if not (label and each.label) or label == each.label]
         found = best_predecessor([each.path for each in hidden], path)
-        person = _Person(first_state(self._is_zone)) if found is None else self._people.pop(hidden[found].id)
+        person = _Person(self._is_zone) if found is None else self._people.pop(hidden[found].id)
         person.id, self._people[track.id] = track.id, person
         person.classify(track, instant, self._names_classes)
-        self._states = np.array([each.state for each in self._people.values()])
-        for row, each in enumerate(self._people.values()):
-            each.state, each.row = self._states[row], row
         for sample in path:
             if sample.time > person.seen:
                 self._advance([person], [sample])
@@ -146,11 +150,11 @@ class Monitor:
         if (person := self._people.pop(identity, None)) is None:
             return
         if known := self._people.get(into):
-            # What happened while they were hidden, and then one stay where there were two.
+            # Count the lines that they crossed while hidden, and join the old stays to the new ones.
             if person.path[0].time > known.path.last.time:
                 known.path.append(person.path[0])
-                first = self._shapes.depths(np.array(person.path[0].point))[0]
-                for index in np.flatnonzero((first * known.state[SIDE] < 0) & ~self._is_zone).tolist():
+                first = self._shapes.signed_distances(np.array(person.path[0].point))[0]
+                for index in np.flatnonzero((first * known.state[_SIDE] < 0) & ~self._is_zone).tolist():
                     self._change_side(known, index)
             for index in known.stays.keys() & person.stays.keys():
                 earlier, stay = known.stays[index], person.stays[index]
@@ -164,76 +168,71 @@ class Monitor:
         if not people:
             return
         (now, *_), x, y, heights = zip(*samples)
-        depths = self._shapes.depths(np.array([x, y]).T, self._size)
+        distances = self._shapes.signed_distances(np.array([x, y]).T, self._size)
         # A zone is left at the end of its hours, and never entered by another class.
         for label in {each.counts_as for each in people}:
             if (closed := self._is_zone & ~(self._on & self._counted(label))).any():
-                depths[np.ix_([each.counts_as == label for each in people], closed)] = -math.inf
-        rows, last_seen = np.array([each.row for each in people]), np.array([each.seen for each in people])
-        changed = observe(self._states, rows, depths, np.array(heights), last_seen, self._is_zone, float(now))
-        for person, sample in zip(people, samples):
+                distances[np.ix_([each.counts_as == label for each in people], closed)] = -math.inf
+        states = np.array([each.state for each in people])
+        changed = _update_sides(states, distances / np.array(heights)[:, None], self._is_zone, float(now))
+        for person, sample, state in zip(people, samples, states):
             person.path.append(sample)
-            person.seen, person.is_missed = now, False
+            person.state, person.seen, person.is_missed = state, now, False
         for place in np.flatnonzero(changed).tolist():
             self._change_side(people[place // len(self.rules)], place % len(self.rules))
         for person in people:
             if now >= person.next_alarm:
                 self._raise_alarms(person)
 
-    def _counted(self, label: str) -> Array:
-        if label not in self._classes:
-            self._classes[label] = np.array([rule.counts_class(label) for rule in self.rules], bool)
-        return self._classes[label]
-
     def _change_side(self, person: _Person, index: int) -> None:
-        rule, inward = self.rules[index], person.state[SIDE, index] < 0
-        before, after = person.path.around(person.state[HELD, index])
+        rule, inward = self.rules[index], person.state[_SIDE, index] < 0
+        before, after = person.path.around(person.state[_ON_SIDE, index])
         if rule.kind == "line":
             self._cross(person, index, before, after, "in" if inward else "out")
         elif inward:
             person.stays[index] = stay = _Stay(after.time, after.time + (rule.dwell or math.inf))
             person.next_alarm = min(person.next_alarm, stay.alarm_at)
-            self._tell("entered", rule, person, self._moment_near(after.time))
+            self._emit("entered", rule, person, self._moment_near(after.time))
         else:
             self._leave(person, index)
-        person.state[:, index] = (1 if inward else -1), person.path.last.time, WIDE
+        person.state[:, index] = (1 if inward else -1), person.path.last.time, person.path.last.time
 
     def _cross(self, person: _Person, index: int, before: Sample, after: Sample, direction: str) -> None:
-        """Tell of it, unless they went round an end of the line."""
+        """Emit the crossing, unless they went round an end of the line."""
         line = self.rules[index]
         share = line.passed_at(before.point, after.point, self._size)
         if share is not None and self._on[index] and line.counts_class(person.counts_as):
             when = self._moment_near(before.time + share * (after.time - before.time))
-            self._tell("crossed", line, person, when, direction)
+            self._emit("crossed", line, person, when, direction)
 
     def _leave(self, person: _Person, index: int) -> None:
-        since, when = person.stays.pop(index).since, self._moment_near(person.state[HELD, index])
-        self._tell("left", self.rules[index], person, when, stayed=max(when.time - since, 0.0))
+        since, when = person.stays.pop(index).since, self._moment_near(person.state[_ON_SIDE, index])
+        self._emit("left", self.rules[index], person, when, stayed=max(when.time - since, 0.0))
 
     def _raise_alarms(self, person: _Person) -> None:
         person.next_alarm = math.inf
         for index, stay in person.stays.items():
-            if stay.alarm_at <= person.seen and stay.alarm_at <= person.state[HELD, index]:
+            if stay.alarm_at <= person.seen and stay.alarm_at <= person.state[_ON_SIDE, index]:
                 passed = bisect.bisect(self._moments, (stay.alarm_at - 1e-6,))
                 when, stay.alarm_at = self._moments[min(passed, len(self._moments) - 1)], math.inf
-                self._tell("loitering", self.rules[index], person, when, stayed=when.time - stay.since)
+                self._emit("loitering", self.rules[index], person, when, stayed=when.time - stay.since)
             elif stay.alarm_at < person.next_alarm:
                 person.next_alarm = stay.alarm_at
 
     def _time_out(self) -> None:
-        lately = self._now.time - SETTLE
+        lately = self._now.time - _SETTLE
         for person in [each for each in self._people.values() if each.seen < lately]:
             if not person.is_missed:
                 person.is_missed = True
                 self._settle(person, ~self._is_zone)
             unseen_for = self._now.time - person.seen
-            if unseen_for > _PATIENCE or (unseen_for > ABSENCE and person.path.leads_out_of(self._size)):
+            if unseen_for > _MAX_HIDDEN or (unseen_for > _ABSENCE and person.path.leads_out_of(self._size)):
                 self._end([person])
 
     def _settle(self, person: _Person, among: Array) -> None:
-        """Whoever was last seen clearly past one of these rules is past it: no later frame will say otherwise."""
-        last, (sides, _, margins) = person.path.last, person.state
-        is_past = -sides * self._shapes.depths(np.array(last.point), self._size)[0] > margins * last.height
+        """For someone no longer seen: a rule `among` these that they were clearly past counts, without waiting."""
+        last, sides = person.path.last, person.state[_SIDE]
+        is_past = -sides * self._shapes.signed_distances(np.array(last.point), self._size)[0] > _MARGIN * last.height
         # Only being seen in a zone begins a stay.
         for index in np.flatnonzero(is_past & among & ~(self._is_zone & (sides < 0))).tolist():
             self._change_side(person, index)
@@ -250,10 +249,32 @@ class Monitor:
         earlier, later = self._moments[max(after - 1, 0)], self._moments[min(after, len(self._moments) - 1)]
         return earlier if time - earlier.time <= later.time - time else later
 
-    def _tell(
+    def _emit(
         self, kind: str, rule: Rule, person: _Person, when: Moment, direction: str = "", stayed: float | None = None
     ) -> None:
         self._events.append(Event(kind, rule, person.id, person.label, when, direction, stayed))
         count_in, count_out = self.counts[rule.name]
         inward, outward = kind == "entered" or direction == "in", kind == "left" or direction == "out"
         self.counts[rule.name] = Count(count_in + inward, count_out + outward)
+
+
+@kernel
+def _update_sides(states: Array, distances: Array, is_zone: Array, now: float) -> Array:
+    """Update `states` from people x rules of signed distances in body heights. Returns who has changed sides."""
+    changed = np.zeros(distances.shape, np.bool_)
+    for i in range(len(states)):
+        side, on_side, near_side = states[i, _SIDE], states[i, _ON_SIDE], states[i, _NEAR_SIDE]
+        for rule in range(len(is_zone)):
+            if side[rule] == 0 and abs(distances[i, rule]) > _MARGIN / 2:
+                side[rule] = np.sign(distances[i, rule])
+            past = -side[rule] * distances[i, rule]
+            on_side[rule] = now if past <= 0 else on_side[rule]
+            near_side[rule] = now if past <= _MARGIN else near_side[rule]
+            if not is_zone[rule]:
+                changed[i, rule] = now - near_side[rule] > _SETTLE
+            elif side[rule] > 0:
+                changed[i, rule] = now - on_side[rule] > _ABSENCE and past > _MARGIN
+            else:
+                # Entering needs no margin, as a zone may be too narrow to get far into.
+                changed[i, rule] = now - on_side[rule] > _SETTLE
+    return changed

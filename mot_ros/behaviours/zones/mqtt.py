@@ -55,14 +55,14 @@ class MqttPublisher:
         except ImportError:
             raise InputError("MQTT needs paho-mqtt: apt install python3-paho-mqtt, or pip install paho-mqtt") from None
         self._paho: Any = client
-        self._rules, self._notices, self._most = rules, notices, settings.queue
+        self._rules, self._notices, self._capacity = rules, notices, settings.queue
         self._host, self._port, self._user, secure = _address(settings)
         self._name = f"{self._host}:{self._port}"
         self._password, self._tls = _password(settings, self._user), _tls(settings) if secure else None
         self._topics = Topics(settings.topic or "mot_ros" + (namespace or ""), settings.discovery)
         self._lock = threading.Lock()
         self._waiting: collections.deque[str] = collections.deque()
-        self._on_the_way: dict[int, str] = {}
+        self._in_flight: dict[int, str] = {}
         """By the id of the message."""
         self._counts = {rule.name: Count() for rule in rules}
         self._dropped, self._connected, self._was_away = 0, False, False
@@ -87,10 +87,10 @@ class MqttPublisher:
         with self._lock:
             self._counts = dict(counts)
             self._waiting.extend(event.to_json() for event in events)
-            while self._waiting and not self._connected and self._backlog > self._most:
+            while self._waiting and not self._connected and self._backlog > self._capacity:
                 self._waiting.popleft()
                 self._dropped += 1
-                self._notices.say(EVENTS_DROPPED, most=self._most)
+                self._notices.say(EVENTS_DROPPED, most=self._capacity)
 
     def report(self) -> dict[str, str]:
         state = "connected" if self._connected else "away"
@@ -98,7 +98,7 @@ class MqttPublisher:
 
     @property
     def _backlog(self) -> int:
-        return len(self._waiting) + len(self._on_the_way)
+        return len(self._waiting) + len(self._in_flight)
 
     def _is_done(self, unsent: bool) -> bool:
         return self._give_up_at is not None and (not unsent or time.monotonic() > self._give_up_at)
@@ -112,12 +112,12 @@ class MqttPublisher:
                 return
             except (OSError, ValueError) as error:
                 reason = getattr(error, "verify_message", None) or getattr(error, "strerror", None) or error
-                self._notices.say(BROKER_AWAY, self._name, reason=reason, most=self._most)
+                self._notices.say(BROKER_AWAY, self._name, reason=reason, most=self._capacity)
             finally:
                 with self._lock:
                     self._connected = False
-                    self._waiting.extendleft(reversed(self._on_the_way.values()))
-                    self._on_the_way.clear()
+                    self._waiting.extendleft(reversed(self._in_flight.values()))
+                    self._in_flight.clear()
                 if connection := client.socket():
                     connection.close()
             self._was_away, retry_at = True, time.monotonic() + _RETRY
@@ -127,7 +127,7 @@ class MqttPublisher:
                 time.sleep(_POLL)
 
     def _new_client(self) -> Any:
-        # paho-mqtt 2 must be told which form its callbacks have. Ours take either.
+        # paho-mqtt 2 must be published which form its callbacks have. Ours take either.
         version = [self._paho.CallbackAPIVersion.VERSION2] if hasattr(self._paho, "CallbackAPIVersion") else []
         client = self._paho.Client(*version, client_id="motros" + uuid.uuid4().hex[:16])
         client.will_set(self._topics.status, "offline", qos=1, retain=True)
@@ -139,7 +139,7 @@ class MqttPublisher:
         return client
 
     def _serve(self, client: Any) -> None:
-        """One connection. It ends well only when told to stop."""
+        """One connection. It ends well only when published to stop."""
         answers: list[Any] = []
         acknowledged: list[int] = []
         retained: set[int] = set()
@@ -158,7 +158,7 @@ class MqttPublisher:
             with self._lock:
                 while acknowledged:
                     retained.discard(acknowledged[-1])
-                    self._on_the_way.pop(acknowledged.pop(), None)
+                    self._in_flight.pop(acknowledged.pop(), None)
 
         def retain(topic: str, payload: str) -> None:
             retained.add(client.publish(topic, payload, qos=1, retain=True).mid)
@@ -171,19 +171,19 @@ class MqttPublisher:
         self._notices.clear(EVENTS_DROPPED)
         for message in (*self._topics.discovery(self._rules), (self._topics.status, "online")):
             retain(*message)
-        told: Mapping[str, Count] = {}
+        published: Mapping[str, Count] = {}
         send_from = time.monotonic() + _HEAD_START * self._was_away
-        while not self._is_done(bool(self._backlog or retained or told is not self._counts)):
+        while not self._is_done(bool(self._backlog or retained or published is not self._counts)):
             with self._lock:
                 due = self._give_up_at is not None or time.monotonic() >= send_from
-                while due and self._waiting and len(self._on_the_way) < _WINDOW:
+                while due and self._waiting and len(self._in_flight) < _WINDOW:
                     identity = client.publish(self._topics.events, self._waiting[0], qos=1).mid
-                    self._on_the_way[identity] = self._waiting.popleft()
+                    self._in_flight[identity] = self._waiting.popleft()
                 counts = self._counts
-            for rule in self._rules if counts is not told else ():
-                if counts[rule.name] != told.get(rule.name):
+            for rule in self._rules if counts is not published else ():
+                if counts[rule.name] != published.get(rule.name):
                     retain(*self._topics.count(rule, counts[rule.name]))
-            told = counts
+            published = counts
             exchange()
         # A broker sends no will for a client that says goodbye.
         retain(self._topics.status, "offline")

@@ -12,16 +12,16 @@ from mot_ros.behaviours.zones.instant import Instant
 from mot_ros.behaviours.zones.rules import DOWN
 from mot_ros.core.types import Size, Track, TrackState
 
-_STATURE = 2.5
-"""Metres that stand for a body height on the ground, where places are less sure than in the picture."""
+_BODY_HEIGHT = 2.5
+"""In metres, for rules on the ground. It is larger than life, as positions there are noisier than in the picture."""
 _LENGTH = 256
 """Samples kept: several seconds at any camera's rate."""
 _OVERLAP = 0.5
 """Seconds for which an old and a new id may both be reported on one person."""
-_REACH, _REACH_GROWTH = 0.4, 0.25
-"""How far from the expected place a path may go on, in body heights, and how much further for each second unseen."""
-_GAP = 3.0
-"""Seconds. After longer, the place alone does not say who it is."""
+_GATE, _GATE_GROWTH = 0.4, 0.25
+"""How far a new path may start from the old one's prediction, in body heights, and its growth per second unseen."""
+_MAX_GAP = 3.0
+"""Seconds. After a longer gap, position alone cannot identify someone."""
 _OPPOSED = 0.05
 """The product of two speeds in body heights a second. More, in opposite directions, is two people."""
 
@@ -49,7 +49,7 @@ def samples_of(instant: Instant, in_metres: bool) -> Iterator[tuple[Track, Sampl
             x, y = left + width * (1 + across) / 2, top + height * (1 + down) / 2
             height = height if down else width
         elif track.location and track.location.on_ground:
-            (x, y), height = track.location.position[:2].tolist(), _STATURE
+            (x, y), height = track.location.position[:2].tolist(), _BODY_HEIGHT
         else:
             continue
         if height > 0 and math.isfinite(x + y + height):
@@ -92,12 +92,10 @@ def best_predecessor(paths: Sequence[Path], new: Path) -> int | None:
     for index, path in enumerate(paths):
         last = path.last
         gap = first.time - last.time
-        if last.time < new.last.time and -_OVERLAP < gap < _GAP and 2 / 3 < first.height / last.height < 3 / 2:
+        if last.time < new.last.time and -_OVERLAP < gap < _MAX_GAP and 2 / 3 < first.height / last.height < 3 / 2:
             if sum(a * b for a, b in zip(path.velocity, new.velocity)) < -_OPPOSED * last.height**2:
                 continue
-            # They went on or they stopped, or anything between.
-            x, y = path.expected(first.time)
-            distance = min(math.dist(first.point, (x, y)), math.dist(first.point, ((x + last.x) / 2, (y + last.y) / 2)))
-            costs.append((distance / last.height / (_REACH + _REACH_GROWTH * max(gap, 0)), index))
+            distance = math.dist(first.point, path.expected(first.time))
+            costs.append((distance / last.height / (_GATE + _GATE_GROWTH * max(gap, 0)), index))
     cost, index = min(costs, default=(math.inf, 0))
     return index if cost < 1 else None

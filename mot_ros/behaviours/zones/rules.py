@@ -97,7 +97,7 @@ class Rule:
         # With no edge in the picture, a polygon holds either all of it or none.
         point = np.array([[size[0] / 2, size[1] - 1.0]])
         point = camera.to_ground(point)[:, :2] if self.in_metres and camera else point
-        return self.kind != "line" and bool(Shapes([self]).depths(point)[0, 0] > 0)
+        return self.kind != "line" and bool(Shapes([self]).signed_distances(point)[0, 0] > 0)
 
 
 class Shapes:
@@ -107,18 +107,18 @@ class Shapes:
         self._edges = np.concatenate([np.zeros((0, 4)), *(rule.edges.reshape(-1, 4) for rule in rules)])
         self._starts = np.cumsum([0, *(len(rule.edges) for rule in rules)])
 
-    def depths(self, points: Array, size: Size | None = None) -> Array:
+    def signed_distances(self, points: Array, size: Size | None = None) -> Array:
         """Points x rules: the distance from the line or the polygon's outline, positive inside and negative outside.
 
         A line is endless here. With `size`, feet that the picture cuts off stand in the polygon at its edge.
         """
         points = np.array(points, float, order="C").reshape(-1, 2)
         width, height = size or (0, 0)
-        return _depths(points, float(width), float(height), self._edges, self._starts)
+        return _signed_distances(points, float(width), float(height), self._edges, self._starts)
 
 
 @kernel
-def _depths(points: Array, width: float, height: float, edges: Array, starts: Array) -> Array:
+def _signed_distances(points: Array, width: float, height: float, edges: Array, starts: Array) -> Array:
     """Points are the inner loop, which the compiler then vectorises."""
     result = np.empty((len(points), len(starts) - 1))
     xs, ys = points[:, 0].copy(), points[:, 1].copy()
@@ -170,7 +170,7 @@ class Rules:
         feet = found[:, :2] + (found[:, 2:] + body) / 2
         # The box of a figure on a poster often ends a little below the poster, so its shins and middle do as well.
         at_feet, at_shins, at_middle = (
-            self._in_pixels.depths(feet - share * body, size) >= 0 for share in (0, 0.1, 0.5)
+            self._in_pixels.signed_distances(feet - share * body, size) >= 0 for share in (0, 0.1, 0.5)
         )
         result = (at_feet | (at_shins & at_middle)).any(axis=1)
         if camera and camera.knows_ground and any(rule.in_metres for rule in self.ignore):
@@ -179,4 +179,4 @@ class Rules:
 
     def ignored_points(self, metres: Array) -> Array:
         """Which of n x 2 places on the ground are in an ignored area."""
-        return (self._in_metres.depths(metres) > 0).any(axis=1)
+        return (self._in_metres.signed_distances(metres) > 0).any(axis=1)
