@@ -7,7 +7,7 @@ import functools
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import cv2
 import numpy as np
@@ -23,7 +23,7 @@ from mot_ros.io.recording import Found, Links, Recording, Shot, blank_shot, coun
 from mot_ros.scene.hall import CEILING, Hall
 from mot_ros.scene.lidar import Lidar, legs
 from mot_ros.scene.routes import PILLARS, ROUTE, WALKERS, Mount, Path, Pillar, Walker, along
-from mot_ros.scene.walkers import Figure, Projection, limbs_of, looks_of
+from mot_ros.scene.walkers import Figure, Projection, body_of, limbs_of
 
 FIXED_FRAME, CAMERA_FRAME, SCAN_FRAME = "odom", "camera_optical", "laser"
 START_NS = 1000 * NANOSECONDS
@@ -37,11 +37,6 @@ _DEPTH_NOISE, _HOLES, _DEPTH_RANGE = 0.003, 0.05, 12.0
 """As of a small stereo camera: metres of error at 1 m, growing with the square; the share of holes; its reach."""
 _BOX_NOISE = 0.015
 """Of each edge of a detection, in heights: a good detector."""
-
-
-class _Sight(NamedTuple):
-    image: Array
-    depth: Array
 
 
 class Drive:
@@ -63,7 +58,7 @@ class Drive:
         self.lidar = lidar or Lidar()
         focal = 0.75 * max(size)
         self.camera = pinhole(size, [[focal, 0, size[0] / 2], [0, focal, size[1] / 2], [0, 0, 1]])
-        self._sight = functools.lru_cache(4)(self._draw)
+        self._rendered = functools.lru_cache(4)(self._draw)
 
     @functools.cached_property
     def _hall(self) -> Hall:
@@ -98,13 +93,13 @@ class Drive:
         """Everyone in front of the camera, in the image or not."""
         camera, figures = self.camera_at(time), []
         for identity, walker in self.walkers.items():
-            position, looks = walker.position(time), looks_of(self._seed, identity)
+            position, body = walker.position(time), body_of(self._seed, identity)
             own: dict[str, Any] = {"stature": walker.stature, "shirt": walker.shirt, "trousers": walker.trousers}
             own = {name: np.array(value, float) for name, value in own.items() if value}
-            looks = looks._replace(**own)
+            body = body._replace(**own)
             swing = math.sin(5.5 * time + identity) * min(float(np.linalg.norm(walker.velocity(time))), 1.0)
-            if project := _cut_out(camera, position, float(looks.stature)):
-                figures.append(Figure(identity, position, limbs_of(looks, swing, 1, project)))
+            if project := _billboard(camera, position, float(body.stature)):
+                figures.append(Figure(identity, position, limbs_of(body, swing, 1, project)))
         return figures
 
     def truth(self, time: float) -> dict[int, Array]:
@@ -134,12 +129,12 @@ class Drive:
         return Detections(noisy, 0.95 - 0.5 * hidden, ["person"] * len(found)).select(hidden < 0.65)
 
     def visible(self, time: float) -> Array:
-        image = self._sight(time).image
+        image = self._rendered(time)[0]
         return cv2.add(image, self._rng(time).integers(0, 4, image.shape, np.uint8))
 
     def depth(self, time: float) -> Array:
         """Metres along z, aligned with the image, with noise, and 0 in its holes."""
-        depth, rng = self._sight(time).depth, self._rng(time)
+        depth, rng = self._rendered(time)[1], self._rng(time)
         noisy = depth + _DEPTH_NOISE * depth**2 * rng.standard_normal(depth.shape, np.float32)
         return noisy * ((rng.random(depth.shape, np.float32) > _HOLES) & (depth < _DEPTH_RANGE))
 
@@ -158,30 +153,31 @@ class Drive:
     def _pillars(self, camera: CameraModel) -> Iterator[tuple[Pillar, Array]]:
         """Those in front of the camera, with their outlines in pixels."""
         for pillar in self.pillars:
-            if project := _cut_out(camera, np.array([pillar.x, pillar.y, 0.0]), 1.0):
+            if project := _billboard(camera, np.array([pillar.x, pillar.y, 0.0]), 1.0):
                 corners = np.array([[-1, 0], [1, 0], [1, 1], [-1, 1]]) * (pillar.radius, CEILING)
                 yield pillar, project(corners)[0].round().astype(np.int32)
 
-    def _draw(self, time: float) -> _Sight:
+    def _draw(self, time: float) -> tuple[Array, Array]:
         camera = self.camera_at(time)
-        sight = _Sight(*self._hall.draw(camera))
+        image, depth = self._hall.draw(camera)
 
-        def stand(layer: Array, box: Array, place: Array, thickness: float) -> None:
+        def paste(layer: Array, box: Array, place: Array, thickness: float) -> None:
             assert camera.rotation is not None
             away = (place - camera.position) * (1, 1, 0)
             distance, window = float(np.linalg.norm(away)), boxes.window(box + (-2, -2, 4, 4), self.size)
-            self._hall.stand(*sight, layer[window], window, camera.rotation @ away / distance, distance - thickness)
+            normal = camera.rotation @ away / distance
+            self._hall.paste(image, depth, layer[window], window, normal, distance - thickness)
 
         for pillar, outline in self._pillars(camera):
-            layer = np.zeros_like(sight.image)
+            layer = np.zeros_like(image)
             cv2.fillConvexPoly(layer, outline, (176, 184, 194))
             cv2.polylines(layer, [outline], True, (130, 138, 148), 2)
-            stand(layer, np.array(cv2.boundingRect(outline), float), np.array([pillar.x, pillar.y, 0]), pillar.radius)
+            paste(layer, np.array(cv2.boundingRect(outline), float), np.array([pillar.x, pillar.y, 0]), pillar.radius)
         for figure in self.figures(time):
-            layer = np.zeros_like(sight.image)
+            layer = np.zeros_like(image)
             figure.draw(layer, Camera.VISIBLE, cv2.LINE_8)
-            stand(layer, figure.box, figure.position, _CHEST)
-        return sight
+            paste(layer, figure.box, figure.position, _CHEST)
+        return image, depth
 
     def recording(
         self,
@@ -234,8 +230,8 @@ def _link(parent: str, child: str, pose: Pose, time: float) -> Link:
     return Link(parent, child, START_NS + round(time * NANOSECONDS), tuple(pose.position.tolist()), turn)
 
 
-def _cut_out(camera: CameraModel, feet: Array, unit: float) -> Projection | None:
-    """For an upright plane through `feet` that faces the camera, if it is in front of it. `unit` is in metres."""
+def _billboard(camera: CameraModel, feet: Array, unit: float) -> Projection | None:
+    """The projection of an upright plane through `feet` that faces the camera, if in front. `unit` is in metres."""
     assert camera.rotation is not None
     away = feet - camera.position
     if (away + (0, 0, 1)) @ camera.rotation[2] < max(_NEAREST, 0.3 * float(np.linalg.norm(away))):

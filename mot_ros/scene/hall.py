@@ -43,7 +43,7 @@ class Hall:
         image[level & (rays[2] > 0)] = 226, 222, 216
         return image, depth
 
-    def stand(
+    def paste(
         self, image: Array, depth: Array, layer: Array, window: tuple[slice, slice], normal: Array, distance: float
     ) -> None:
         """Put a cut-out into `window`, on the plane normal . p = distance of the optical frame. Black is clear."""

@@ -25,7 +25,7 @@ Projection: TypeAlias = Callable[[Array], tuple[Array, Array]]
 """From points of a figure, right and up of its feet in statures, to their pixels and the pixels to a stature there."""
 
 
-class Looks(NamedTuple):
+class Body(NamedTuple):
     stature: float
     sway: float
     shirt: Array
@@ -86,33 +86,27 @@ class Crowd:
         self._speeds = 0.075 * (self._depths + 3.8) * rng.uniform(0.95, 1.05, count)
         lanes = np.arange(count)
         self._head_starts = (lanes // 2 / ((count + 1 - lanes % 2) // 2) + rng.uniform(0.05, 0.15, count)) % 1
-        self._last: tuple[float, list[Figure]] = math.nan, []
-
-    def at(self, time: float) -> list[Figure]:
-        last = self._last
-        if last[0] != time:
-            self._last = last = time, [self._walk(lane, time) for lane in range(self._count)]
-        return last[1]
+        self.at = functools.lru_cache(1)(lambda time: [self._walk(lane, time) for lane in range(count)])
 
     def _walk(self, lane: int, time: float) -> Figure:
         depth = self._depths[lane]
         length = 0.87 * (depth + 1.5) + 2.0
         turn, progress = divmod(self._head_starts[lane] + time * self._speeds[lane] / length, 1.0)
         identity = 1 + lane + int(turn) * self._count
-        looks, side = looks_of(self._seed, identity), 1 if lane % 2 else -1
-        sway = looks.sway * math.sin(2 * math.pi * progress)
+        body, side = body_of(self._seed, identity), 1 if lane % 2 else -1
+        sway = body.sway * math.sin(2 * math.pi * progress)
         position = np.array([depth + sway, side * length * (progress - 0.5), 0.0])
-        feet, crown = self._camera.to_pixels(np.array([position, position + (0, 0, looks.stature)]))
+        feet, crown = self._camera.to_pixels(np.array([position, position + (0, 0, body.stature)]))
         height, swing = feet[1] - crown[1], math.sin(progress * length * 4.4)
 
         def project(points: Array) -> tuple[Array, Array]:
             return feet + points * (height, -height), np.full(len(points), height)
 
-        return Figure(identity, position, limbs_of(looks, swing, side, project))
+        return Figure(identity, position, limbs_of(body, swing, side, project))
 
 
-def limbs_of(looks: Looks, swing: float, side: int, project: Projection) -> list[Limb]:
-    shirt, trousers, warmth = looks.shirt, looks.trousers, looks.warmth
+def limbs_of(body: Body, swing: float, side: int, project: Projection) -> list[Limb]:
+    shirt, trousers, warmth = body.shirt, body.trousers, body.warmth
     parts = [
         ((-0.04, 0.48, -0.06 - 0.07 * swing, 0.05), 0.05, trousers * 0.8, warmth[1]),
         ((0.04, 0.48, 0.06 + 0.07 * swing, 0.05), 0.05, trousers, warmth[1]),
@@ -120,7 +114,7 @@ def limbs_of(looks: Looks, swing: float, side: int, project: Projection) -> list
         ((0.1, 0.77, 0.145 - 0.02 * swing, 0.48), 0.036, shirt * 0.82, warmth[0] + 15),
         ((0, 0.73, 0, 0.55), 0.11, shirt, warmth[0]),
         ((0, 0.93, 0, 0.925), 0.07, np.array([40.0, 44, 56]), 215),
-        ((-0.012 * side, 0.905, -0.012 * side, 0.89), 0.058, looks.skin, 240),
+        ((-0.012 * side, 0.905, -0.012 * side, 0.89), 0.058, body.skin, 240),
     ]
     pixels, scales = project(np.array([part[0] for part in parts]).reshape(-1, 2))
     return [
@@ -130,11 +124,11 @@ def limbs_of(looks: Looks, swing: float, side: int, project: Projection) -> list
 
 
 @functools.lru_cache(1024)
-def looks_of(seed: int, identity: int) -> Looks:
+def body_of(seed: int, identity: int) -> Body:
     rng = np.random.default_rng([seed, identity, 1])
     hue = (0.05 + 0.382 * identity + 0.1 * seed) % 1
     shirt = 255 * np.array(colorsys.hsv_to_rgb(hue, rng.uniform(0.65, 0.85), rng.uniform(0.65, 0.9)))
     trousers = 255 * np.array(colorsys.hsv_to_rgb(rng.random(), rng.uniform(0.2, 0.5), rng.uniform(0.2, 0.42)))
     skin = np.array(_SKINS[rng.integers(len(_SKINS))], float)
     stature, sway = rng.uniform(1.6, 1.85), rng.uniform(-0.7, 0.7)
-    return Looks(stature, sway, shirt, trousers, skin, rng.uniform(150, 215, 2).tolist())
+    return Body(stature, sway, shirt, trousers, skin, rng.uniform(150, 215, 2).tolist())

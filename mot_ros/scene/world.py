@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import heapq
 import itertools
 from collections.abc import Iterator
 
@@ -86,14 +85,11 @@ class Scene:
         """With `seconds` of 0, it never ends."""
         length = round(seconds * rate) or None
 
-        def of(camera: Camera) -> Iterator[Shot]:
-            draw = self.visible if camera is Camera.VISIBLE else self.thermal
+        def shots() -> Iterator[Shot]:
             for index in itertools.islice(itertools.count(), length):
                 stamp = counted_stamp(index, rate)
-                yield Shot(camera, stamp, stamp, functools.partial(draw, index / rate))
-
-        def shots() -> Iterator[Shot]:
-            return heapq.merge(of(Camera.THERMAL), of(Camera.VISIBLE), key=lambda shot: shot.stamp_ns)
+                yield Shot(Camera.THERMAL, stamp, stamp, functools.partial(self.thermal, index / rate))
+                yield Shot(Camera.VISIBLE, stamp, stamp, functools.partial(self.visible, index / rate))
 
         return Recording(shots, Camera.VISIBLE | Camera.THERMAL, length, rate)
 

@@ -24,7 +24,7 @@ class Tick(enum.Enum):
     REWOUND = enum.auto()
     """A bag has looped, or a clock was set back."""
     STUCK = enum.auto()
-    """The stamps say nothing: arrival time must stand in."""
+    """The stamps do not advance, so arrival time is used."""
 
 
 class StampClock:
@@ -33,25 +33,25 @@ class StampClock:
         self.period_ns = NANOSECONDS // 30
         self._steps = 0
         self._repeats = self._late = 0
-        self._sound: collections.deque[tuple[int, int]] = collections.deque(maxlen=30)
-        """The stamps and arrivals of recent frames that needed no mending."""
+        self._good: collections.deque[tuple[int, int]] = collections.deque(maxlen=30)
+        """The stamps and arrivals of recent frames that needed no correction."""
 
-    def mended(self, stamp_ns: int, arrival_ns: int) -> int:
+    def corrected(self, stamp_ns: int, arrival_ns: int) -> int:
         """The stamp, unless it is 0 or has leapt ahead of its arrival: then the one that the frame should have had.
 
-        Arrivals are believed only while they keep pace with the stamps, as in a fast replay they do not.
+        Arrival times are trusted only while they keep pace with the stamps, which in a fast replay they do not.
         """
-        if len(self._sound) >= _PATIENCE and self.last_ns is not None:
-            leads = [stamp - arrival for stamp, arrival in self._sound]
-            (first_ns, _), (last_ns, arrived_ns) = self._sound[0], self._sound[-1]
+        if len(self._good) >= _PATIENCE and self.last_ns is not None:
+            leads = [stamp - arrival for stamp, arrival in self._good]
+            (first_ns, _), (last_ns, arrived_ns) = self._good[0], self._good[-1]
             in_pace = max(leads) - min(leads) < (last_ns - first_ns) / 3
             odd = stamp_ns - arrival_ns - max(leads) > _LEAP_NS or (stamp_ns == 0 < first_ns - 3600 * NANOSECONDS)
             if odd and in_pace and arrival_ns - arrived_ns < _LONGEST_GLITCH_NS + self.period_ns:
                 due_ns = last_ns + round((arrival_ns - arrived_ns) / self.period_ns) * self.period_ns
                 return max(due_ns, self.last_ns + self.period_ns // 2)
             if odd or stamp_ns < last_ns - REWIND_NS:
-                self._sound.clear()
-        self._sound.append((stamp_ns, arrival_ns))
+                self._good.clear()
+        self._good.append((stamp_ns, arrival_ns))
         return stamp_ns
 
     def tick(self, stamp_ns: int) -> Tick:

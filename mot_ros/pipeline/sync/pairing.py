@@ -77,7 +77,7 @@ class Pair:
     thermal: Shot | None = None
     detections: Detections | None = None
     pose_and_depth: PoseAndDepth = field(default_factory=PoseAndDepth)
-    mended: Shot | None = None
+    restamped: Shot | None = None
     """`lead` with the stamp that it should have had, where its own is a glitch."""
 
     @property
@@ -128,9 +128,9 @@ class Pairer:
         stream.arrival_ns = shot.arrival_ns
         if self._first_arrival_ns is None:
             self._first_arrival_ns = shot.arrival_ns
-        stamp_ns, mended = stream.clock.mended(shot.stamp_ns, shot.arrival_ns), None
+        stamp_ns, restamped = stream.clock.corrected(shot.stamp_ns, shot.arrival_ns), None
         if stamp_ns != shot.stamp_ns:
-            mended = dataclasses.replace(shot, stamp_ns=stamp_ns)
+            restamped = dataclasses.replace(shot, stamp_ns=stamp_ns)
             self._notices.say(GLITCH, name)
         tick = stream.clock.tick(stamp_ns)
         if tick is Tick.LATE:
@@ -145,16 +145,16 @@ class Pairer:
             if is_visible or self._visible.arrival_ns is None:
                 self._clock_lead_ns = time_ns - shot.arrival_ns
         stream.time_ns, stream.step_ns = time_ns, time_ns - stream.time_ns
-        pair = Pair(shot, time_ns, restart=tick is Tick.REWOUND, detections=shot.detections, mended=mended)
+        pair = Pair(shot, time_ns, restart=tick is Tick.REWOUND, detections=shot.detections, restamped=restamped)
         if is_visible:
-            self._count(pair)
+            self._assign_number(pair)
         else:
             self._measure_skew(shot, time_ns)
         stream.waiting.append(pair)
         self._trim(stream.waiting, _LOSSLESS_QUEUE if self.settings.lossless else _QUEUE, counted=is_visible)
 
-    def _count(self, pair: Pair) -> None:
-        """Given detections go by the number, so it starts again only when the stream is back at its start."""
+    def _assign_number(self, pair: Pair) -> None:
+        """A detections file is indexed by this number, so it restarts only when the stream is back at its start."""
         self._start_ns = self._start_ns if self._number else pair.time_ns
         looped = pair.restart and abs(pair.time_ns - self._start_ns) < REWIND_NS
         self._number = pair.number = 1 if looped else self._number + 1
@@ -174,14 +174,14 @@ class Pairer:
 
     @property
     def is_waiting(self) -> bool:
-        """Whether time alone may make a frame due."""
+        """Whether a frame is held, which may become due with no further input."""
         return bool(self._visible.waiting or self._thermal.waiting)
 
     @property
     def next_stamp_ns(self) -> int | None:
         """Of the frame that `pop` will give next, if it has come. Only the thread that pops may ask."""
         queue = self._ready or self._visible.waiting or self._thermal.waiting
-        return (queue[0].mended or queue[0].lead).stamp_ns if queue else None
+        return (queue[0].restamped or queue[0].lead).stamp_ns if queue else None
 
     def stopped(self, now_ns: int) -> list[Camera]:
         """The cameras that have sent images, and have fallen silent."""
@@ -262,7 +262,7 @@ class Pairer:
         patience = max(self.settings.tf_wait, _LOSSLESS_WAIT if lossless else 0)
         if self.placer is None or now_ns - pair.lead.arrival_ns >= _ns(patience):
             return False
-        waits = self.placer.awaits(pair.mended or pair.lead, now_ns, lossless)
+        waits = self.placer.awaits(pair.restamped or pair.lead, now_ns, lossless)
         # Slow TF makes several frames due at once, which is no sign of overload.
         self._waited_for_tf = waits or (self._waited_for_tf and bool(self._ready or len(self._visible.waiting) > 1))
         return waits
@@ -286,7 +286,7 @@ class Pairer:
             pair = thermal.waiting.popleft()
             pair.thermal, pair.time_ns = pair.lead, pair.time_ns - self._skew_ns
             if pair.restart or self._last_time_ns is None or pair.time_ns > self._last_time_ns:
-                self._count(pair)
+                self._assign_number(pair)
                 self._emit(pair)
 
     def _emit(self, pair: Pair) -> None:
@@ -299,7 +299,7 @@ class Pairer:
         if self.awaits_detections:
             self._attach_detections(pair)
         if self.placer:
-            pair.pose_and_depth = self.placer.pose_and_depth(pair.mended or pair.lead)
+            pair.pose_and_depth = self.placer.pose_and_depth(pair.restamped or pair.lead)
         self._ready.append(pair)
 
     def _attach_detections(self, pair: Pair) -> None:

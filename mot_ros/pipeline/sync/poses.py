@@ -19,7 +19,7 @@ from mot_ros.pipeline.sync.clock import REWIND_NS
 from mot_ros.pipeline.sync.tf_filter import TfFilter
 
 Reading = TypeVar("Reading", Shot, Scan)
-_REACH_NS = NANOSECONDS // 60
+_EXTRAPOLATION_NS = NANOSECONDS // 60
 """Live, TF this little behind is extrapolated rather than waited for: at 3 m/s² that errs by under a millimetre."""
 _STOPPED_NS = NANOSECONDS
 """TF, depth or scans this far behind have stopped, and waiting for them would only delay every frame."""
@@ -112,7 +112,7 @@ class Placer:
         if not self.settings.fixed_frame:
             return False
         try:
-            self._found = lead, self._place(lead, lead.stamp_ns, 0 if lossless else _REACH_NS)
+            self._found = lead, self._place(lead, lead.stamp_ns, 0 if lossless else _EXTRAPOLATION_NS)
             if lossless and (scan := self.scans.nearest(lead.stamp_ns, self._half_step_ns(lead))):
                 self._place(lead, max(lead.stamp_ns, scan.stamp_ns + round(abs(scan.sweep) / 2 * NANOSECONDS)), 0)
         except NoTransformError as error:
@@ -127,12 +127,12 @@ class Placer:
             self._jumps, self._scan_used_ns = JumpAbsorber(), stamp_ns
         self._last_ns = stamp_ns
         if self.settings.fixed_frame:
-            lineage = self.tree.ancestors(self._frame_of(lead))
-            self.tf.report(lineage)
+            ancestors = self.tree.ancestors(self._frame_of(lead))
+            self.tf.report(ancestors)
             try:
                 known = self._found[1] if self._found and self._found[0] is lead else None
-                placement = known or self._place(lead, stamp_ns, _REACH_NS)
-                paused = self.tf.resumed(lineage, self._placed_ns, stamp_ns)
+                placement = known or self._place(lead, stamp_ns, _EXTRAPOLATION_NS)
+                paused = self.tf.resumed(ancestors, self._placed_ns, stamp_ns)
                 found.placement = self._jumps.follow(placement, (stamp_ns or lead.arrival_ns) / NANOSECONDS, paused)
                 self._placed_ns = stamp_ns
             except NoTransformError as error:

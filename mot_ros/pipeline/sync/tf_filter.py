@@ -1,8 +1,8 @@
-"""Screening TF before it is used: a stray transform, a second publisher of one link, a pause, a jump.
+"""Filtering TF before it is used: a stray transform, a second publisher of one link, a pause, a jump.
 
-A transform that does not continue its link's motion is a surprise. If the next one does continue that motion, it was a
-stray; if none does, the link has jumped. The first surprise is let through, as most are jumps and no frame should
-wait. One that is huge, or that follows another, is held back until it is known which it is.
+A transform that does not continue its link's motion is an outlier. If a later one does continue that motion, the
+outlier was a stray value; if none does, the link has jumped. A first outlier is add on, as most are jumps and no
+frame should wait. One that is huge, or that follows another, is held back until it is known which it is.
 """
 
 from __future__ import annotations
@@ -20,10 +20,10 @@ from mot_ros.geometry.transforms import MAX_SAMPLES, PAUSE_NS, REWIND_NS, Link, 
 _LEVER = 3.0
 """Metres. A turn counts for as much as it moves a person this far away, so that one distance measures both."""
 _JITTER, _ACCELERATION = 0.08, 20.0
-"""In those metres, and metres per second squared: more than a sound link shows."""
+"""In those metres, and metres per second squared: more than a healthy link shows."""
 _JUMP, _HUGE = 0.3, 20.0
-_RIVAL_SURPRISES, _RIVAL_NS = 6, 3 * NANOSECONDS
-"""This many surprises in this time are no accident."""
+_RIVAL_OUTLIERS, _RIVAL_NS = 6, 3 * NANOSECONDS
+"""This many outliers in this time mean that the link has two publishers."""
 
 BAD_TRANSFORM = Notice(
     "{error}", "A TF publisher sends what tf2 would refuse too", "Mend that publisher; the rest is used", passing=True
@@ -47,65 +47,65 @@ def _coordinates(link: Link, like: Link) -> list[float]:
     return [*link.translation, *(scale * each for each in link.quaternion)]
 
 
-class _Screen:
+class _LinkFilter:
     """Of one moving link."""
 
     def __init__(self, first: Link) -> None:
         self.last = first
         self.event = ""
-        """What last went wrong, until it has been told."""
+        """What last went wrong, until it has been reported."""
         self.resumed_ns = 0
         self._before: Link | None = None
         self._period_ns = NANOSECONDS // 10
-        self._surprising: list[Link] = []
+        self._outliers: list[Link] = []
         """Those since `last`."""
         self._let_through = False
-        self._surprises: collections.deque[int] = collections.deque(maxlen=_RIVAL_SURPRISES)
+        self._outlier_stamps: collections.deque[int] = collections.deque(maxlen=_RIVAL_OUTLIERS)
         self._count = 0
 
     @property
-    def has_rival(self) -> bool:
-        return len(self._surprises) == _RIVAL_SURPRISES and self.last.stamp_ns - self._surprises[0] < _RIVAL_NS
+    def has_two_publishers(self) -> bool:
+        return len(self._outlier_stamps) == _RIVAL_OUTLIERS and self.last.stamp_ns - self._outlier_stamps[0] < _RIVAL_NS
 
-    def passed(self, link: Link) -> list[Link]:
+    def add(self, link: Link) -> list[Link]:
         """What may go into the tree, now that `link` has come."""
-        step_ns, (miss, allowed) = link.stamp_ns - self.last.stamp_ns, self._miss(link)
+        step_ns, (residual, allowed) = link.stamp_ns - self.last.stamp_ns, self._residual(link)
         if step_ns < -REWIND_NS:
-            self._surprises.append(link.stamp_ns)
-            self.last, self._before, self._surprising = link, None, []
+            self._outlier_stamps.append(link.stamp_ns)
+            self.last, self._before, self._outliers = link, None, []
             return [link]
-        if self._before and step_ns > max(PAUSE_NS, 3 * self._period_ns) and miss > _JUMP and not self._surprising:
+        if self._before and step_ns > max(PAUSE_NS, 3 * self._period_ns) and residual > _JUMP and not self._outliers:
             self.event = f"paused for {step_ns / NANOSECONDS:.1f} s, and came back elsewhere"
             self.last, self._before, self.resumed_ns = link, None, link.stamp_ns
             return [link._replace(jumped=True)]
-        if miss <= allowed:
-            if self._surprising:
-                self._surprises.append(link.stamp_ns)
-                if self._surprising[0].jumped:
+        if residual <= allowed:
+            if self._outliers:
+                self._outlier_stamps.append(link.stamp_ns)
+                if self._outliers[0].jumped:
                     self.event, link = "had a stray value", link._replace(jumped=self._let_through)
             self._accept([link])
             return [link]
-        if not self._surprising:
-            calm = not self._surprises or abs(link.stamp_ns - self._surprises[-1]) > _RIVAL_NS
-            self._let_through = calm and (miss < _HUGE or link.parent != self.last.parent)
-            link = link._replace(jumped=bool(self._before) and miss > allowed + _JUMP)
-        surprising = self._surprising
-        surprising.append(link)
-        patience_ns = max(3 * self._period_ns // 2, PAUSE_NS if self.has_rival else 0)
-        if lasts := len(surprising) > 1 and (step_ns > patience_ns or len(surprising) > MAX_SAMPLES):
-            self._surprises.append(link.stamp_ns)
-            self._accept(surprising)
-        return [link] if self._let_through else surprising if lasts else []
+        if not self._outliers:
+            is_first = not self._outlier_stamps or abs(link.stamp_ns - self._outlier_stamps[-1]) > _RIVAL_NS
+            self._let_through = is_first and (residual < _HUGE or link.parent != self.last.parent)
+            link = link._replace(jumped=bool(self._before) and residual > allowed + _JUMP)
+        outliers = self._outliers
+        outliers.append(link)
+        patience_ns = max(3 * self._period_ns // 2, PAUSE_NS if self.has_two_publishers else 0)
+        if lasts := len(outliers) > 1 and (step_ns > patience_ns or len(outliers) > MAX_SAMPLES):
+            self._outlier_stamps.append(link.stamp_ns)
+            self._accept(outliers)
+        return [link] if self._let_through else outliers if lasts else []
 
     def _accept(self, links: list[Link]) -> None:
-        self._surprising = []
+        self._outliers = []
         for link in links:
             if (step_ns := link.stamp_ns - self.last.stamp_ns) > 0:
                 self._count += 1
                 self._period_ns += (step_ns - self._period_ns) // min(self._count, 8)
                 self._before, self.last = self.last, link
 
-    def _miss(self, link: Link) -> tuple[float, float]:
+    def _residual(self, link: Link) -> tuple[float, float]:
         """How far `link` is from where it would be had it driven on or stopped, and how far it may be."""
         last, before = self.last, self._before
         seconds = (link.stamp_ns - last.stamp_ns) / NANOSECONDS
@@ -124,7 +124,7 @@ class _Screen:
 class TfFilter:
     def __init__(self, tree: TransformTree, notices: Notices) -> None:
         self._tree, self._notices = tree, notices
-        self._screens: dict[str, _Screen] = {}
+        self._filters: dict[str, _LinkFilter] = {}
         self._statics: dict[str, Link] = {}
         self._contested: set[str] = set()
 
@@ -136,27 +136,27 @@ class TfFilter:
                 self._notices.say(BAD_TRANSFORM, error=error)
 
     def _push(self, link: Link) -> None:
-        screen = None if link.static else self._screens.get(link.child)
-        for each in screen.passed(link) if screen else [link]:
+        own = None if link.static else self._filters.get(link.child)
+        for each in own.add(link) if own else [link]:
             self._tree.add(each)
         if link.static:
             first = self._statics.setdefault(link.child, link)
             if first.parent == link.parent and math.dist(_coordinates(first, link), _coordinates(link, link)) > _JITTER:
                 self._contested.add(link.child)
-        elif screen is None:
-            self._screens[link.child] = _Screen(link)
+        elif own is None:
+            self._filters[link.child] = _LinkFilter(link)
 
     def report(self, frames: list[str]) -> None:
-        """Warn of the links between `frames`, each of which is the child of the next. A wheel's are no matter."""
+        """Warn of the links between `frames`, each of which is the child of the next. Others are ignored."""
         for child, parent in itertools.pairwise(frames):
-            screen = self._screens.get(child)
-            rivals = child in self._contested or bool(screen and screen.has_rival)
-            self._notices.set(TWO_PUBLISHERS, rivals, child, parent=parent)
-            if screen and screen.event:
-                if not rivals:
-                    self._notices.say(TF_JUMPED, child, parent=parent, what=screen.event)
-                screen.event = ""
+            own = self._filters.get(child)
+            contested = child in self._contested or bool(own and own.has_two_publishers)
+            self._notices.set(TWO_PUBLISHERS, contested, child, parent=parent)
+            if own and own.event:
+                if not contested:
+                    self._notices.say(TF_JUMPED, child, parent=parent, what=own.event)
+                own.event = ""
 
     def resumed(self, frames: list[str], since_ns: int, until_ns: int) -> bool:
         """Whether a link above one of `frames` came back from a pause in that time."""
-        return any(since_ns < self._screens[each].resumed_ns <= until_ns for each in frames if each in self._screens)
+        return any(since_ns < self._filters[each].resumed_ns <= until_ns for each in frames if each in self._filters)

@@ -1,4 +1,4 @@
-"""Where a stream stands, and when it must start again."""
+"""A stream's time and frame numbers, and the rewinds and resizes that restart tracking."""
 
 from __future__ import annotations
 
@@ -41,7 +41,7 @@ class Timeline:
         return self._number
 
     def stamp_of(self, pair: Pair) -> float:
-        """Whole nanoseconds from the first frame are the same numbers whatever the epoch, so replays are exact."""
+        """Seconds since the first frame. Subtracting in whole nanoseconds makes replays exact, whatever the epoch."""
         self._origin_ns = pair.time_ns if self._origin_ns is None else self._origin_ns
         return (pair.time_ns - self._origin_ns) / NANOSECONDS
 
