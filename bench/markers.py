@@ -12,8 +12,8 @@ from mot_ros.core.types import Location, Track, TrackState
 from mot_ros.io import messages
 from mot_ros.ros import conversions
 from mot_ros.ros.node.base import ros_class
-from mot_ros.ros.outputs.markers import MarkerMaker, News
 from mot_ros.ros.settings import NodeSettings
+from mot_ros.ros.view.markers import MarkerMaker, Overlays
 from mot_ros.ros.view.stage import Stage
 from mot_ros.scene.world import Scene
 
@@ -40,7 +40,9 @@ def measure(people):
     for message in crowd(people):
         began, stamp_ns = time.thread_time(), messages.nanoseconds(message.header.stamp)
         maker.note(message)
-        data = maker.markers(conversions.tracks_from(message), stamp_ns, "camera", Stage(cameras={"": camera}), News())
+        data = maker.markers(
+            conversions.tracks_from(message), stamp_ns, "camera", Stage(cameras={"": camera}), Overlays()
+        )
         seconds.append(time.thread_time() - began)
     began = time.thread_time()
     serialize_message(deserialize_message(data, MarkerArray))

@@ -53,8 +53,8 @@ class FaceClusterNode(PairedNode):
         self._publisher = self.create_publisher(FaceClusterArray, "face_clusters", 10)
         self.serve(ForgetFaces, self._forget)
         self._recent_tracks: collections.deque[TrackArray] = collections.deque(maxlen=150)
-        self.create_subscription(TrackArray, "tracks", self._recent_tracks.append, 30)
-        self._unowned: collections.deque[tuple[int, list[Face]]] = collections.deque(maxlen=150)
+        self.create_subscription(TrackArray, "tracks", lambda message: self._recent_tracks.append(message), 30)
+        self._unassigned: collections.deque[tuple[int, list[Face]]] = collections.deque(maxlen=150)
         self._clusters: LiveClusters | None = None
         self._header: Any = None
         self._solved = self._saved = self._last_frame = time.monotonic()
@@ -80,7 +80,7 @@ class FaceClusterNode(PairedNode):
         self.configure_pairing(settings, settings.faces.detector == "topic" and not settings.faces.detections)
 
     def process(self, pair: Pair) -> None:
-        self._unowned.append((pair.lead.stamp_ns, self._stream.add(pair, self._people_at(pair.lead.stamp_ns))))
+        self._unassigned.append((pair.lead.stamp_ns, self._stream.add(pair, self._people_at(pair.lead.stamp_ns))))
         self._header, self._last_frame = conversions.header_of(pair.lead), time.monotonic()
 
     def _people_at(self, stamp_ns: int) -> Array | None:
@@ -91,11 +91,11 @@ class FaceClusterNode(PairedNode):
 
     def work(self) -> float:
         pause = super().work()
-        # A fast replay is solved as often, in its own time, as a live camera.
+        # The interval also counts in the stream's time, so a fast replay is clustered as often as a live camera.
         due = max(time.monotonic() - self._solved, self._stream.now - self._solved_at) >= self.settings.faces.interval
         if due and self._clusters and self._header:
             with self.lock:
-                self._find_owners()
+                self._assign_to_tracks()
                 for gone, kept in self._clusters.solve(self._now()):
                     log.info(self, f"cluster {gone} merged into {kept}")
                 self._solved, self._solved_at = time.monotonic(), self._stream.now
@@ -109,15 +109,15 @@ class FaceClusterNode(PairedNode):
     def _expire_while_inactive(self) -> None:
         if self._clusters and not self.active:
             with self.lock:
-                self._unowned.clear()
+                self._unassigned.clear()
                 self._clusters.expire(self._now())
                 if self._saved_ids - self._clusters.people.keys():
                     self._save()
 
-    def _find_owners(self) -> None:
+    def _assign_to_tracks(self) -> None:
         by_stamp = {messages.nanoseconds(each.header.stamp): each.tracks for each in self._recent_tracks.copy()}
-        while self._unowned:
-            stamp_ns, faces = self._unowned.popleft()
+        while self._unassigned:
+            stamp_ns, faces = self._unassigned.popleft()
             tracks = by_stamp.get(stamp_ns, ())
             self._stream.find_owners(
                 faces, {each.id: each.box for each in tracks if each.state != TrackState.TENTATIVE}
@@ -170,7 +170,7 @@ class FaceClusterNode(PairedNode):
             self._clusters.forget_everyone()
         elif not self._clusters.forget(request.id):
             raise InputError(f"there is no cluster {request.id}")
-        self._unowned.clear()
+        self._unassigned.clear()
         self._publish(save=True)
         return "forgotten"
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from rclpy.qos import qos_profile_sensor_data
 from rosgraph_msgs.msg import Clock
+from std_msgs.msg import Header
 
 from mot_ros.core.notices import Notice
 from mot_ros.core.types import NANOSECONDS
@@ -48,7 +49,7 @@ GAVE_UP = Notice(
 )
 STALLED = Notice(
     "no tracks come back for the images, so lossless playback cannot hold: is the tracker up?",
-    "No tracker answers the replay",
+    "No tracker answers the replay, or no picture reaches the recorder that wants them",
     "Start one, or turn `player.lossless` off",
 )
 
@@ -63,6 +64,7 @@ class PlayerNode(ManagedNode):
         self._unanswered: collections.deque[int] = collections.deque()
         self._answered_at = 0.0
         self.create_subscription(TrackArray, "tracks", self._on_tracks, qos_profile_sensor_data)
+        self.create_subscription(Header, "image_tracks/recorded", self._on_answer, 100)
 
     def configure(self, settings: NodeSettings, changed: set[str] | None) -> None:
         if changed is not None and changed <= {"player.speed", "player.loop", "player.exit_at_end"}:
@@ -92,7 +94,13 @@ class PlayerNode(ManagedNode):
         return open_replay(player, self.notices), None
 
     def _on_tracks(self, message: TrackArray) -> None:
-        stamp_ns = messages.nanoseconds(message.header.stamp)
+        """Where pictures are recorded, a frame is answered only by its picture, or a slow machine would lose some."""
+        is_drawn = self.count_publishers(self.resolve_topic_name("image_tracks"))
+        if not (is_drawn and "recorder_node" in self._listeners("image_tracks")):
+            self._on_answer(message.header)
+
+    def _on_answer(self, header: Header) -> None:
+        stamp_ns = messages.nanoseconds(header.stamp)
         with self.lock:
             if stamp_ns in self._unanswered:
                 while self._unanswered.popleft() != stamp_ns:
@@ -163,7 +171,7 @@ class PlayerNode(ManagedNode):
         return missing
 
     def _optional_listeners(self) -> list[str]:
-        """Those that the start of playback would be lost on, but that may never come."""
+        """Listeners that should not miss the start of playback, but that may never subscribe."""
         missing = ["RViz"] if "rviz" in self._named() and not self._has_viewer() else []
         for topic in sorted({"thermal/image", "depth/image"} & self._replay.publishers.keys()):
             missing += [f"{name} to take {topic}" for name in sorted(self._trackers() - self._listeners(topic))]

@@ -11,6 +11,7 @@ from typing import Any
 
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message, serialize_message
+from std_msgs.msg import Header
 
 from mot_ros.core.atomic import Outputs
 from mot_ros.core.errors import InputError
@@ -45,6 +46,7 @@ _SYNC_SECONDS = 0.5  # What a power cut may cost. More often would wear a memory
 _DRAIN_SECONDS = 1.0  # A node must stop within two.
 _CLOCK_PATIENCE = 1.5  # Seconds. Discovery of /clock takes less, and what waits for it is not on the disk.
 _PICTURE_PATIENCE = 10.0  # Seconds of tracks with no picture, in which a visualizer has had time to start.
+_UNDRAWN_AT_STOP = 2  # Frames. When all nodes stop at once, the visualizer is still drawing so many.
 
 NO_CLOCK = Notice(
     "use_sim_time is set but nothing has come on /clock, so the bag's times are the tracks' stamps",
@@ -60,6 +62,11 @@ NO_PICTURES = Notice(
     "tracks come, but no pictures to record on {topic}: start visualizer_node",
     "`record.video` and `record.images` take the visualizer's pictures",
     "Start it, with the tracker's camera topics",
+)
+PICTURES_MISSING = Notice(
+    "the recorded pictures lack {missing} of {frames} frames",
+    "The visualizer or the recorder started late, or could not keep up with the tracker",
+    "Lower the camera's rate or size. A replay waits for every picture unless `lossless` is off",
 )
 
 
@@ -85,9 +92,11 @@ class RecorderNode(ManagedNode):
         self._inputs: list[Any] = []
         self._bag: BagWriter
         self._add_to_video: Callable[[Array, float], None]
-        self._written = self._pictures = self._last_stamp_ns = self._start_ns = 0
+        self._written = self._frames = self._pictures = self._last_stamp_ns = self._start_ns = 0
         self._untimed: list[tuple[str, str, bytes]] = []
         self._first_tracks: float | None = None
+        self._recorded = self.create_publisher(Header, "image_tracks/recorded", 100)
+        """The header of each picture that was taken, by which a replay paces itself."""
         self.every(_SYNC_SECONDS, functools.partial(self._store, sync=True))
 
     def configure(self, settings: NodeSettings, changed: set[str] | None) -> None:
@@ -97,8 +106,14 @@ class RecorderNode(ManagedNode):
             raise InputError("a recording is under way: deactivate the node first")
         protect_inputs({"record.bag": settings.record.bag, "record.video": settings.record.video})
 
+    @property
+    def _takes_pictures(self) -> bool:
+        return bool(self.settings.record.video or self.settings.record.images)
+
     def activate(self) -> None:
-        record, self._open, self._first_tracks, self._pictures = self.settings.record, {}, None, 0
+        record, self._open, self._first_tracks = self.settings.record, {}, None
+        self._frames = self._pictures = 0
+        self.notices.clear(PICTURES_MISSING)
         with contextlib.ExitStack() as session:
             if record.video:
                 outputs = self._open["record.video"] = session.enter_context(Outputs(live=True))
@@ -113,7 +128,7 @@ class RecorderNode(ManagedNode):
                 self._inputs.append(self.create_subscription(ros_class(kind), topic, callback, qos, raw=True))
                 session.callback(lambda: self.destroy_subscription(self._inputs.pop()))
 
-            if record.video or record.images:
+            if self._takes_pictures:
                 subscribe("image_tracks", messages.IMAGE, self._on_image, 30)
             # A player takes the subscription to `tracks` as the sign that we are ready, so it comes last, and always.
             for topic, kind in [*(_TOPICS.items() if record.bag else ()), ("tracks", messages.TRACK_ARRAY)]:
@@ -129,6 +144,8 @@ class RecorderNode(ManagedNode):
                 for data in itertools.takewhile(lambda _: time.monotonic() < deadline, backlog(subscription)):
                     self.guarded(subscription.callback, data)
             self._store(closing=True)
+            if self._takes_pictures and (missing := self._frames - self._pictures) > _UNDRAWN_AT_STOP:
+                self.notices.say(PICTURES_MISSING, missing=missing, frames=self._frames)
             for name in list(self._open):
                 with self._recording(name):
                     self._open[name].close()
@@ -145,8 +162,8 @@ class RecorderNode(ManagedNode):
             self.exit_status = 1
 
     def _on_message(self, topic: str, kind: str, data: bytes) -> None:
-        if kind == messages.TRACK_ARRAY and self._first_tracks is None:
-            self._first_tracks = time.monotonic()
+        if kind == messages.TRACK_ARRAY:
+            self._frames, self._first_tracks = self._frames + 1, self._first_tracks or time.monotonic()
         # TF may flow for hours before a simulated clock starts.
         if "record.bag" in self._open and (len(self._untimed) < _QUEUE or self._first_tracks):
             self._untimed.append((topic, kind, data))
@@ -189,9 +206,9 @@ class RecorderNode(ManagedNode):
         if self.settings.record.images:
             data = serialize_message(conversions.compressed_message(image, message.header, lossy=True))
             self._on_message(self.resolve_topic_name("image_tracks") + "/compressed", messages.COMPRESSED_IMAGE, data)
+        self._recorded.publish(message.header)
 
     def report(self) -> dict[str, str]:
-        record, topic = self.settings.record, self.resolve_topic_name("image_tracks")
-        unfed = bool(record.video or record.images) and not self._pictures and self._tracks_for(_PICTURE_PATIENCE)
-        self.notices.set(NO_PICTURES, unfed, topic=topic)
+        unfed = self._takes_pictures and not self._pictures and self._tracks_for(_PICTURE_PATIENCE)
+        self.notices.set(NO_PICTURES, unfed, topic=self.resolve_topic_name("image_tracks"))
         return {"messages": str(self._written), "pictures": str(self._pictures)}

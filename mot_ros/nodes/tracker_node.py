@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
+import secrets
 from typing import Any
 
 from std_srvs.srv import Trigger
 from vision_msgs.msg import Detection2DArray
 
 from mot_ros.behaviours.zones.settings import DESTINATIONS
+from mot_ros.core import boxes
 from mot_ros.core.errors import InputError
 from mot_ros.core.runtime import share_cores
 from mot_ros.core.types import Camera, Detections
 from mot_ros.io import messages
-from mot_ros.msg import FaceClusterArray, TrackArray
+from mot_ros.msg import FaceClusterArray, Observations, TrackArray
 from mot_ros.msg import Registration as RegistrationMessage
-from mot_ros.pipeline.pipeline import Pipeline
+from mot_ros.pipeline.pipeline import Pipeline, Result
 from mot_ros.pipeline.settings import Settings
 from mot_ros.pipeline.sync.pairing import Pair
 from mot_ros.pipeline.warmup import warm_up
@@ -29,7 +31,7 @@ from mot_ros.ros.node.base import LATCHED, ros_class
 from mot_ros.ros.node.paired import PairedNode
 from mot_ros.ros.outputs.events import EventTopics
 from mot_ros.ros.outputs.following import TargetTopics
-from mot_ros.ros.outputs.observations import ObservationsTopic
+from mot_ros.ros.outputs.observations import observations_message
 from mot_ros.ros.outputs.paths import PathTopics
 from mot_ros.ros.outputs.people import PeopleTopics
 from mot_ros.ros.settings import NodeSettings
@@ -52,10 +54,12 @@ class TrackerNode(PairedNode):
         placer = self.pairer.placer
         self._target = TargetTopics(self, lambda: self.pipeline.following, placer.tree if placer else None)
         self._people, self._events = PeopleTopics(self), EventTopics(self, of_camera=True)
-        self._observations = ObservationsTopic(self)
+        self._run_id = secrets.randbits(32)
         self._track_count = 0
         self._tracks = self.create_publisher(TrackArray, "tracks", 100)
         self._tracks_2d = self.create_publisher(Detection2DArray, "tracks_2d", 100)
+        self._observations = self.create_publisher(Observations, "observations", 30)
+        self._blur_boxes = self.create_publisher(Detection2DArray, "blur_boxes", 30)
         self.create_subscription(RegistrationMessage, "registration", self._on_registration, LATCHED)
         self.create_subscription(FaceClusterArray, "face_clusters", self._on_faces, 1)
         for kind, action in ((Trigger, self._reset), (AddTarget, self._add_target), (DropTarget, self._drop_target)):
@@ -106,10 +110,12 @@ class TrackerNode(PairedNode):
             return
         header, geometry, camera = conversions.header_of(pair.lead), self.settings.geometry, self.pipeline.camera
         size, frame = result.frame.size, geometry.position_frame
+        if self._blur_boxes.get_subscription_count():
+            self._blur_boxes.publish(conversions.found_message(_everyone_seen(result), header))
         self._tracks.publish(messages.tracks_message(ros_class, header, result.tracks, size, frame))
         self.health.answered(pair.lead)
-        if result.observations:
-            self._observations.publish(header, result.observations)
+        if result.observations and self._observations.get_subscription_count():
+            self._observations.publish(observations_message(header, result.observations, self._run_id, frame))
         if is_optical := bool(camera and not camera.knows_ground and not geometry.fixed_frame):
             frame = header.frame_id or messages.FALLBACK_FRAME
         self._target.publish(header, size, frame, is_optical)
@@ -162,3 +168,9 @@ class TrackerNode(PairedNode):
         if self.pipeline.registration:
             values["registration quality"] = f"{self.pipeline.registration.quality:.2f}"
         return values
+
+
+def _everyone_seen(result: Result) -> Detections:
+    """Also those who are not in `tracks`: in an ignored area, not yet tracked, or left out by a site."""
+    detected = result.detections.boxes if result.detections else ()
+    return Detections(boxes.stack([*(each.box for each in result.tracks), *detected, *result.ignored]))

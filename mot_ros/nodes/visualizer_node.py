@@ -5,10 +5,12 @@ from __future__ import annotations
 import collections
 import contextlib
 import time
+from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import Image
+from vision_msgs.msg import Detection2DArray
 from visualization_msgs.msg import MarkerArray
 
 from mot_ros.behaviours.zones.file import read_rules
@@ -28,12 +30,13 @@ from mot_ros.render.gallery import Portrait
 from mot_ros.ros import conversions
 from mot_ros.ros.inputs import cameras as inputs
 from mot_ros.ros.node.base import LATCHED, ManagedNode
-from mot_ros.ros.outputs.markers import MarkerMaker, News
 from mot_ros.ros.settings import NodeSettings
+from mot_ros.ros.view.markers import MarkerMaker, Overlays
 from mot_ros.ros.view.pictures import Pictures
 from mot_ros.ros.view.rig import Rig
 from mot_ros.ros.view.stage import Floor, Stage
 
+_SETTINGS = ("draw.", "registration", "geometry.", "zones", "blur", "faces.", "rotate", "site.file")
 _KEPT_IMAGES = 40
 """Over a second of a camera: the tracker is never further behind."""
 _IMAGE_PATIENCE = 0.3
@@ -46,7 +49,7 @@ _COMPILING = "the tracker is compiling for this machine: it can take a minute, o
 
 
 class VisualizerNode(ManagedNode):
-    uses = ("draw.", "registration", "geometry.", "zones", "blur", "faces.", "rotate", "site.file", *inputs.PARAMETERS)
+    uses = (*_SETTINGS, "pairing.time_offset", *inputs.PARAMETERS)
     _rig: Rig
 
     def __init__(self) -> None:
@@ -56,8 +59,9 @@ class VisualizerNode(ManagedNode):
             c: collections.deque(maxlen=_KEPT_IMAGES) for c in CAMERAS
         }
         self._pending: collections.deque[tuple[float, TrackArray]] = collections.deque(maxlen=_KEPT_IMAGES // 2)
-        self._news, self._last, self._drawn_at = News(), TrackArray(), time.monotonic()
+        self._overlays, self._last, self._drawn_at = Overlays(), TrackArray(), time.monotonic()
         self._offset = 0.0
+        self._blur_input: Any = None
         # The tracker reports what is wrong with the cameras. Saying it twice would not help.
         self._preparer = FramePreparer(Notices(lambda _: None))
         self._images = self.create_publisher(Image, "image_tracks", 30)
@@ -77,6 +81,8 @@ class VisualizerNode(ManagedNode):
         rules = read_rules(settings.zones)
         pictures = Pictures(settings, rules, self._preparer, self.notices)
         rig = Rig(self, settings, self._inputs.images[Camera.VISIBLE].topic)
+        if settings.blur and not self._blur_input:
+            self._blur_input = self.create_subscription(Detection2DArray, "blur_boxes", self._on_blur_boxes, 30)
         with self.lock:
             if hasattr(self, "_rig"):
                 self._rig.close()
@@ -92,7 +98,7 @@ class VisualizerNode(ManagedNode):
         return bool(self._images.get_subscription_count() or self._thermal_images.get_subscription_count())
 
     def _scene_wanted(self) -> bool:
-        """Also where a replay's recorded markers take the place of ours, as they need the view's frames too."""
+        """Also when a replay publishes recorded markers in place of ours, as RViz still needs our TF frames."""
         plain = self.resolve_topic_name("markers", only_expand=True)
         return bool(self._markers.get_subscription_count() or self.count_subscribers(plain))
 
@@ -116,25 +122,25 @@ class VisualizerNode(ManagedNode):
         self._register(conversions.registration_from(message))
 
     def _on_field(self, message: MotionField) -> None:
-        self._news.paths = message
+        self._overlays.paths = message
 
     def _on_target(self, message: Target) -> None:
         known = message.id and message.state
-        self._news.target = (
+        self._overlays.target = (
             TargetStatus(message.id, TargetState(message.state), message.unseen_for, None) if known else None
         )
 
     def _on_counts(self, message: CountArray) -> None:
-        self._news.counts = counts_from(message)
+        self._overlays.counts = counts_from(message)
 
     def _on_event(self, message: Event) -> None:
-        self._news.events[message.name] = time.monotonic()
+        self._overlays.events[message.name] = time.monotonic()
 
     def _on_diagnostics(self, message: DiagnosticArray) -> None:
         for status in message.status:
             if self.configured and status.hardware_id == self.get_namespace() and status.name.endswith(_TRACKERS):
                 calm = _COMPILING if status.message == "compiling" else ""
-                self._news.warning = calm if status.level == DiagnosticStatus.OK else status.message
+                self._overlays.warning = calm if status.level == DiagnosticStatus.OK else status.message
                 turned = next((each.value for each in status.values if each.key == "rotate"), "")
                 self._pictures.turns = int(turned) // 90 if turned else self._pictures.turns
 
@@ -146,6 +152,11 @@ class VisualizerNode(ManagedNode):
                 for each in latest
                 if len(each.thumbnail.data)
             ]
+
+    def _on_blur_boxes(self, message: Detection2DArray) -> None:
+        if self.configured:
+            stamp = messages.nanoseconds(message.header.stamp) / NANOSECONDS
+            self._pictures.to_blur.append((stamp, messages.detections_from(message).boxes))
 
     def _on_shot(self, shot: Shot) -> None:
         self._shots[shot.camera].append(shot)
@@ -196,19 +207,19 @@ class VisualizerNode(ManagedNode):
         if self._scene_wanted():
             self._rig.publish_frames(stage, *maker.frame_of(stage, camera_frame), stamp_ns)
         if self._markers.get_subscription_count() and (tracks is not None or self._shows_idle_scene()):
-            self._markers.publish(maker.markers(tracks, stamp_ns, camera_frame, stage, self._news))
+            self._markers.publish(maker.markers(tracks, stamp_ns, camera_frame, stage, self._overlays))
         return stage
 
     def _shows_idle_scene(self) -> bool:
         """A warning, or a site's cameras, for a viewer. A recording has markers only for its frames."""
-        has_news = self._news.warning or self.settings.site.file
-        listeners = self.get_subscriptions_info_by_topic(self._markers.topic_name) if has_news else ()
+        has_content = self._overlays.warning or self.settings.site.file
+        listeners = self.get_subscriptions_info_by_topic(self._markers.topic_name) if has_content else ()
         return any(each.node_name != "recorder_node" for each in listeners)
 
     def _draw_pictures(self, message: TrackArray, stage: Stage) -> None:
         if self._images.get_subscription_count():
             camera = stage.camera if stage.floor is Floor.GROUND else None
-            image = self._pictures.main(self._news.target, self._news.counts, camera)
+            image = self._pictures.main(self._overlays.target, self._overlays.counts, camera)
             self._images.publish(conversions.image_message(image, message.header))
         if self._thermal_images.get_subscription_count() and (thermal := self._pictures.thermal()) is not None:
             self._thermal_images.publish(conversions.image_message(thermal, message.header))
@@ -217,6 +228,6 @@ class VisualizerNode(ManagedNode):
         """The visible and the thermal image of a frame."""
         if lead is None or lead.camera is Camera.THERMAL:
             return None, lead
-        wanted = lead.stamp_ns - round(self._offset * NANOSECONDS)
+        wanted = lead.stamp_ns - round((self.settings.pairing.time_offset or self._offset) * NANOSECONDS)
         partner = min(self._shots[Camera.THERMAL].copy(), key=lambda shot: abs(shot.stamp_ns - wanted), default=None)
         return lead, partner if partner and abs(partner.stamp_ns - wanted) < NANOSECONDS / 4 else None

@@ -2,24 +2,28 @@
 
 from __future__ import annotations
 
+import os
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from rosbags.highlevel import AnyReader
 
 from mot_ros.core.errors import REFUSED, InputError
+from mot_ros.core.notices import Notices
 from mot_ros.core.types import NANOSECONDS, Array, TrackState
 from mot_ros.evaluation.demo import describe_demo
 from mot_ros.io import messages
+from mot_ros.io.inputs.bag_files import Bag
 from mot_ros.pipeline.settings import Settings
 from mot_ros.pipeline.warmup import warm_up
 from mot_ros.registration.transform import Registration
+from mot_ros.ros.launching.actions import REPLAY_ARGUMENTS, make_plan
+from mot_ros.ros.launching.plan import Plan
 from mot_ros.ros.launching.process import node_command, stay_on_this_machine, stop
-from mot_ros.scene.world import CAMERA_HEIGHT, CAMERA_TILT, Scene
+from mot_ros.scene.world import Scene
 
 _RATE, _FRAMES = 25.0, 300  # What the player makes of the scene by default.
 _TIMEOUT = 600  # Seconds, for a slow machine.
@@ -47,46 +51,28 @@ def main(folder: Path, tracker: str) -> int:
 
 
 def _run_nodes(folder: Path, tracker: str, registration: Path) -> bool:
-    geometry = {"geometry.camera_height": CAMERA_HEIGHT, "geometry.camera_tilt": CAMERA_TILT}
-    commands = [
-        node_command(
-            "player_node",
-            {
-                "player.lossless": True,
-                "player.wait_for": "tracker_node,registration_node,visualizer_node,recorder_node",
-            },
-        ),
-        node_command("registration_node", {"registration": registration, "rig.first_after": 0.3}),
-        node_command(
-            "tracker_node", {"tracker": tracker, "detector": "background", "pairing.lossless": True, **geometry}
-        ),
-        node_command("visualizer_node", {}),
-        node_command(
-            "recorder_node", {"record.bag": folder / "bag", "record.video": folder / "tracks.mp4", "record.fps": _RATE}
-        ),
+    """Those that replay.launch.py would start. `ros2 launch` itself may be absent."""
+    given = {"tracker": tracker, "registration": str(registration), "record": str(folder / "bag")}
+    given["record.video"] = str(folder / "tracks.mp4")
+    given["player.wait_for"] = "tracker_node,registration_node,visualizer_node,recorder_node"
+    *_, player = processes = [
+        subprocess.Popen(node_command(node.executable, node.implied), env=os.environ | node.environment)
+        for node in make_plan(REPLAY_ARGUMENTS, Plan, given)[0].nodes
     ]
-    player, *others = processes = [subprocess.Popen(command) for command in commands]
     try:
-        for _ in range(5 * _TIMEOUT):
-            try:
-                player.wait(0.2)
-                break
-            except subprocess.TimeoutExpired:
-                if any(process.poll() is not None for process in others):
-                    break
+        deadline = time.monotonic() + _TIMEOUT
+        while time.monotonic() < deadline and all(process.poll() is None for process in processes):
+            time.sleep(0.2)
         played = player.poll() == 0
     finally:
         statuses = [stop(process) for process in processes]
     return played and not any(statuses)
 
 
-def _read_tracks(bag: Path) -> Array:
+def _read_tracks(folder: Path) -> Array:
     """MOT rows, numbered back from the last frame."""
-    with AnyReader([bag]) as reader:
-        connections = [each for each in reader.connections if each.msgtype == messages.TRACK_ARRAY]
-        arrays: list[Any] = [
-            reader.typestore.deserialize_cdr(data, messages.TRACK_ARRAY) for _, _, data in reader.messages(connections)
-        ]
+    bag = Bag(folder, Notices())
+    arrays = [bag.parse(topic, data) for topic, _, data in bag.records({"/tracks"})]
     stamps = np.array([messages.nanoseconds(each.header.stamp) for each in arrays])
     numbers = np.rint((stamps - stamps[-1]) * _RATE / NANOSECONDS).astype(int) + _FRAMES
     rows = [

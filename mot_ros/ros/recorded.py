@@ -7,7 +7,7 @@ import itertools
 import posixpath
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from mot_ros.core.errors import InputError
 from mot_ros.core.notices import Notices
@@ -25,14 +25,6 @@ _TOPIC_SETTINGS = ("visible_topic", "thermal_topic", "depth_topic", "detections_
 _MESSAGES_TO_FIND_A_FRAME = 300
 
 
-class Stored(NamedTuple):
-    """One serialised message, and its topic in the bag."""
-
-    topic: str
-    arrival_ns: int
-    data: bytes
-
-
 class Results:
     """A bag of tracks with nothing in it to track again, such as `record:=` and `--bag` write."""
 
@@ -46,9 +38,6 @@ class Results:
             shown = kind.startswith("mot_ros/") or posixpath.basename(name) in _SHOWN
             if shown and bag.counts[topic] and name not in self.topics.values():
                 self.topics.setdefault(topic, "/" + name.lstrip("/") if kind in messages.TF_TYPES else name)
-
-    def everything(self) -> Iterator[Stored]:
-        return (Stored(*record) for record in self.bag.records(set(self.topics)))
 
     def fixed_frame(self) -> str:
         """The frame of the recorded positions, if the recorded TF has it too."""

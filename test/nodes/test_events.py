@@ -88,6 +88,27 @@ def test_a_crossing_is_told_within_a_second_everywhere_and_pictures_hide_heads(r
     assert red > blue + 50
 
 
+def test_the_head_of_someone_in_an_ignored_area_is_hidden_too(rig, start, tmp_path):
+    (tmp_path / "zones.yaml").write_text("ignore: {all: {polygon: [[0, 0], [320, 0], [320, 240], [0, 240]]}}")
+    pictures = rig.listen(Image, "image_tracks")
+    rig.start("visualizer_node", {"blur": True})
+    start({})
+    rig.connect(V, listeners=2)
+    play(rig, times(0, 0.5))
+    wait_until(lambda: pictures and seconds_of(pictures[-1]) > EPOCH + 0.3)
+    at, picture = seconds_of(pictures[-1]) - EPOCH, decode_message(pictures[-1])
+    assert not any(each.tracks for each in rig.tracks)
+    assert head_contrast(picture, at) < head_contrast(STROLL.visible(at), at) / 2
+
+
+def test_a_live_site_refuses_snapshots_rather_than_write_none(rig, tmp_path):
+    (tmp_path / "site.yaml").write_text("cameras: {north: {visible_topic: /north/image}}")
+    (tmp_path / "zones.yaml").write_text("units: metres" + ZONES)
+    files = {"site.file": "site.yaml", "zones": "zones.yaml", "events.snapshots": "shots"}
+    rig.start("site_node", {name: tmp_path / each for name, each in files.items()})
+    assert rig.processes.pop("site_node").wait(120) == 2 and "leave out events.snapshots" in rig.log("site_node")
+
+
 @needs_broker
 def test_tracking_goes_on_while_the_broker_is_away_and_its_events_follow_in_order(rig, start, tmp_path):
     with Broker(tmp_path) as broker:

@@ -189,3 +189,13 @@ def test_a_replay_asks_the_player_for_topics_and_only_a_bag_for_detections(tmp_p
 def test_a_model_leaves_the_detector_alone(declared):
     tracker = plan_of(declared, model="mine.onnx", follow="nearest").nodes[0]
     assert tracker.given == {"onnx.model": "mine.onnx", "follow": "nearest"} and "detector" not in tracker.implied
+
+
+def test_a_thermal_recording_alone_is_not_taken_for_the_generated_scene():
+    assert plan_of(REPLAY_ARGUMENTS).value("tracker_node", "detector") == "background"
+    assert plan_of(REPLAY_ARGUMENTS, thermal="night.mp4").value("tracker_node", "detector") is None
+
+
+def test_camera_info_is_found_beside_a_foxglove_topic():
+    remappings = plan_of(LIVE_ARGUMENTS, visible_topic="/a/image/foxglove").nodes[0].remappings
+    assert ("visible/camera_info", "/a/camera_info") in remappings

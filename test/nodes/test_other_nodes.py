@@ -86,6 +86,17 @@ def tracks_at(at, identities, location=None, frame_id="camera", boxes=None):
     return messages.tracks_message(ros_class, header(EPOCH + at, frame_id), tracks, STROLL.size, "ground")
 
 
+def test_the_visualizer_finds_the_thermal_image_of_a_camera_with_another_clock(rig):
+    pictures, tracks = rig.listen(Image, "thermal/image_tracks"), rig.offer("tracks", TrackArray)
+    rig.start("visualizer_node", {"pairing.time_offset": 10.0})
+    rig.connect(V, "thermal/image")
+    for at in times(0, 1):
+        rig.send("thermal/image", STROLL.thermal(at), EPOCH + at - 10)
+        rig.send(V, STROLL.visible(at), EPOCH + at)
+        tracks.publish(tracks_at(at, [1]))
+    wait_until(lambda: pictures)
+
+
 def test_the_visualizer_draws_and_its_markers_go_with_their_tracks(rig):
     rig.start("visualizer_node")
     publisher, field, markers = (

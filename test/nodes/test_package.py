@@ -16,7 +16,7 @@ from harness import header
 from mot_ros.io.decode import decode_message
 from mot_ros.io.messages import image_typestore, typestore_with_ours
 from mot_ros.ros import conversions
-from mot_ros.ros.launching.fast_dds import profile_variable
+from mot_ros.ros.launching.process import profile_variable
 from support import ROOT, STROLL
 
 SHARE = Path(get_package_share_directory("mot_ros"))

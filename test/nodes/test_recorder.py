@@ -102,6 +102,19 @@ def test_what_is_still_queued_at_a_stop_is_recorded(rig, tmp_path):
     assert Bag(tmp_path / "bag", Heard()).counts[f"{rig.namespace}/tracks"] == 500
 
 
+def test_a_video_that_lacks_frames_says_so(rig, tmp_path):
+    rig.offer("tracks", TrackArray)
+    rig.start("recorder_node", {"record.bag": tmp_path / "bag", "record.video": tmp_path / "v.mp4"}, OWN_TF)
+    rig.connect("tracks", listeners=2)
+    rig.connect("image_tracks")
+    for index in range(10):
+        rig.publishers["tracks"].publish(TrackArray(header=header(START + index)))
+    rig.send("image_tracks", STROLL.visible(0), START)
+    wait_until(lambda: [rig.status("recorder_node").get(each) for each in ("messages", "pictures")] == ["10", "1"])
+    rig.stop_nodes()
+    assert "lack 9 of 10 frames" in rig.log("recorder_node")
+
+
 def test_an_earlier_recording_is_kept_and_nothing_else_is_touched(tmp_path):
     def names():
         return sorted(each.name for each in tmp_path.iterdir())

@@ -1,5 +1,8 @@
 """The player with the other nodes."""
 
+import signal
+import time
+
 import cv2
 import numpy as np
 import pytest
@@ -70,7 +73,7 @@ def test_each_loop_gives_the_same_tracks_under_new_ids(rig, tracker, clock, clip
     assert max(first)[0] < min(second)[0] and bool(ticks) == clock
 
 
-def test_the_recorder_leaves_a_whole_bag_and_video(rig, clip, tmp_path):
+def test_the_recorder_leaves_a_whole_bag_and_video_though_the_visualizer_stalls(rig, clip, tmp_path):
     recorder = rig.start("recorder_node", {"record.bag": tmp_path / "bag", "record.video": tmp_path / "out.mp4"})
     player = rig.start(
         "player_node",
@@ -81,12 +84,15 @@ def test_the_recorder_leaves_a_whole_bag_and_video(rig, clip, tmp_path):
             "player.wait_for": "tracker_node,visualizer_node,recorder_node,harness",
         },
     )
-    rig.start("visualizer_node")
+    visualizer = rig.start("visualizer_node")
     rig.start("tracker_node", {"pairing.lossless": True})
     rig.admit_playback()
-    assert player.wait(300) == 0
-    # The player waits for the tracker, and not for the visualizer.
-    wait_until(lambda: rig.status("recorder_node").get("pictures") == "30", what="the pictures")
+    wait_until(lambda: rig.tracks, 300)
+    visualizer.send_signal(signal.SIGSTOP)
+    time.sleep(3.5)
+    held_at = len(rig.tracks)
+    visualizer.send_signal(signal.SIGCONT)
+    assert player.wait(300) == 0 and held_at < 30
     recorder.terminate()
     assert recorder.wait(2) == 0
     with AnyReader([tmp_path / "bag"]) as reader:

@@ -15,11 +15,10 @@ from mot_ros.core.settings import updated
 from mot_ros.core.types import Location, TargetState, TargetStatus, Track, TrackState
 from mot_ros.geometry.camera import pinhole
 from mot_ros.geometry.transforms import Pose
-from mot_ros.ros.outputs.markers import MarkerMaker, News
 from mot_ros.ros.settings import NodeSettings
 from mot_ros.ros.view import shapes
-from mot_ros.ros.view.layout import PITCH
-from mot_ros.ros.view.stage import Floor, Stage
+from mot_ros.ros.view.markers import MarkerMaker, Overlays
+from mot_ros.ros.view.stage import PITCH, Floor, Stage
 
 SIZE = 640, 480
 LENS = pinhole(SIZE, [[600, 0, 320], [0, 600, 240], [0, 0, 1]])
@@ -38,8 +37,8 @@ def maker_for(rules=(), **settings):
     return MarkerMaker(updated(NodeSettings(), {"draw.marker_frame": "ground"} | settings), Rules(rules))
 
 
-def draw(maker, tracks, stage, seconds=0.0, **news):
-    data = maker.markers(tracks, round(seconds * 1e9), "camera", stage, News(**news))
+def draw(maker, tracks, stage, seconds=0.0, **overlays):
+    data = maker.markers(tracks, round(seconds * 1e9), "camera", stage, Overlays(**overlays))
     every = deserialize_message(data, MarkerArray).markers
     assert len({(each.ns, each.id) for each in every}) == len(every)
     return {(each.ns, each.id): each for each in every if each.action == Marker.ADD}

@@ -1,4 +1,4 @@
-"""Hearing TF, and other fast topics, without waking the executor for each message."""
+"""Polling TF, and other fast topics, so that the executor does not wake for each message."""
 
 from __future__ import annotations
 
@@ -14,24 +14,23 @@ from tf2_msgs.msg import TFMessage
 from mot_ros.geometry.transforms import Link
 from mot_ros.io import messages
 
-TF_QOS = QoSProfile(depth=100)
-STATIC_TF_QOS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+_STATIC_TF_QOS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _ANY_PUBLISHER = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
 """Microcontrollers publish TF as best effort. A sample that is lost is only interpolated over."""
 _OUR_FRAMES = ("person_", "mot_ros_")
-"""No camera hangs from these, and people's come and go without end."""
+"""Frames that we publish. They place no camera, and a new one for each person would fill the tree."""
 
 
-class _Unwatched(MutuallyExclusiveCallbackGroup):
+class _NeverExecuted(MutuallyExclusiveCallbackGroup):
     """Its subscriptions never wake the executor, one turn of which costs more than ten messages of TF do."""
 
     def can_execute(self, entity: Any) -> bool:
         return False
 
 
-def subscribe_quietly(node: Node, kind: Any, topic: str, qos: QoSProfile) -> Any:
+def subscribe_polled(node: Node, kind: Any, topic: str, qos: QoSProfile) -> Any:
     """Its messages wait for `backlog`."""
-    return node.create_subscription(kind, topic, lambda _: None, qos, callback_group=_Unwatched(), raw=True)
+    return node.create_subscription(kind, topic, lambda _: None, qos, callback_group=_NeverExecuted(), raw=True)
 
 
 def backlog(subscription: Any) -> list[bytes]:
@@ -46,8 +45,8 @@ class TfInput:
         # Made now, or the first frame would wait for it.
         messages.typestore()
         self.subscriptions = {
-            True: subscribe_quietly(node, TFMessage, "/tf_static", STATIC_TF_QOS),
-            False: subscribe_quietly(node, TFMessage, "/tf", _ANY_PUBLISHER),
+            True: subscribe_polled(node, TFMessage, "/tf_static", _STATIC_TF_QOS),
+            False: subscribe_polled(node, TFMessage, "/tf", _ANY_PUBLISHER),
         }
         """By whether they are static."""
 

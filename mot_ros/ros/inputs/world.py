@@ -23,7 +23,7 @@ from mot_ros.pipeline.steps.locating import BAD_CAMERA_INFO, TF_UNUSED, Locating
 from mot_ros.pipeline.sync.poses import Placer
 from mot_ros.ros.inputs.cameras import topic_of
 from mot_ros.ros.inputs.images import ImageTopic
-from mot_ros.ros.inputs.tf import TfInput, backlog, subscribe_quietly
+from mot_ros.ros.inputs.tf import TfInput, backlog, subscribe_polled
 from mot_ros.ros.node import log
 from mot_ros.ros.node.base import DISCOVERY_SECONDS
 from mot_ros.ros.node.paired import PairedNode
@@ -75,7 +75,7 @@ class WorldTopics:
         if settings.geometry.fixed_frame and not self._tf:
             self._tf = TfInput(node)
             if not self._scan_topic.endswith("/none"):
-                self._scan_input = subscribe_quietly(node, LaserScan, "scan", _SENSOR_QOS)
+                self._scan_input = subscribe_polled(node, LaserScan, "scan", _SENSOR_QOS)
             self._since = time.monotonic()
 
     def report(self) -> dict[str, str]:

@@ -5,12 +5,12 @@ from __future__ import annotations
 import functools
 import os
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from mot_ros.ros.launching.fast_dds import profile_variable
 from mot_ros.ros.launching.plan import Launched, Plan, ends_launch
+from mot_ros.ros.launching.process import profile_variable
 from mot_ros.ros.launching.settings import typed_settings
 
 # An argument that stands for a setting is empty by default, so that one not given leaves params_file alone.
@@ -49,8 +49,8 @@ REPLAY_ARGUMENTS = SHARED_ARGUMENTS | {
 }
 
 
-def describe(declared: Mapping[str, tuple[str, str]], planner: Callable[..., Any] = Plan) -> Any:
-    """The LaunchDescription of a launch file with these arguments. `planner` is called as `Plan` is."""
+def describe(declared: Mapping[str, tuple[str, str]], planner: type[Plan] = Plan) -> Any:
+    """The LaunchDescription of a launch file with these arguments."""
     from launch import LaunchDescription
     from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
@@ -63,18 +63,18 @@ def describe(declared: Mapping[str, tuple[str, str]], planner: Callable[..., Any
 
 def make_plan(
     declared: Mapping[str, tuple[str, str]],
-    planner: Callable[..., Any],
+    planner: type[Plan],
     given: Mapping[str, Any],
     included: bool = False,
-) -> tuple[Any, list[str]]:
+) -> tuple[Plan, list[str]]:
     """The plan for the arguments that a launch was `given`, and warnings about them."""
     settings, warnings = typed_settings(given, declared, included)
     arguments = {name: given.get(name, default) for name, (default, _) in declared.items()}
     plan = planner(arguments, settings, given.get("ros_namespace", ""))
-    return plan, warnings + getattr(plan, "warnings", [])
+    return plan, warnings + plan.warnings
 
 
-def _start(context: Any, declared: Mapping[str, tuple[str, str]], planner: Callable[..., Any]) -> list[Any]:
+def _start(context: Any, declared: Mapping[str, tuple[str, str]], planner: type[Plan]) -> list[Any]:
     from ament_index_python.packages import get_package_share_directory
     from launch.logging import get_logger, launch_config
     from launch_ros.actions import Node

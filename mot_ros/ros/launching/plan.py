@@ -25,14 +25,14 @@ if TYPE_CHECKING:
     from mot_ros.ros.view.layout import Layout
 
 GIVEN_VARIABLE = "MOT_ROS_ARGUMENTS"
-"""Carries given settings to a node. As parameters they could lose to a section of the file that names the node."""
+"""Carries arguments to a node. Passed as parameters, they would lose to a section of the file that names the node."""
 
 _ON, _OFF = ("true", "1", "yes", "on"), ("", "false", "0", "no", "off")
 _TRACKING_ARGUMENTS = ("tracker", "detector", "model", "follow", "mqtt", "registration", "faces")
-_DRAWN_TOO = ("geometry.", "zones", "rotate", "blur")
+_SHARED_WITH_VISUALIZER = ("geometry.", "zones", "rotate", "blur", "pairing.time_offset")
 """The tracker's settings that the visualizer must share, though a parameter file gives them to the tracker alone."""
-_SHAPE_THE_VIEW = ("geometry.", "draw.", "site.")
-_WAY_TO_START = {
+_LAYOUT_SETTINGS = ("geometry.", "draw.", "site.")
+_OPTIONAL_NODES = {
     "faces.": ("face_cluster_node", "add faces:=true"),
     "player.": ("player_node", "use replay.launch.py"),
 }
@@ -81,7 +81,7 @@ class Plan:
         self._add_recorder()
         if "input" in arguments:
             self._connect_player()
-        for prefix, (executable, cure) in _WAY_TO_START.items():
+        for prefix, (executable, cure) in _OPTIONAL_NODES.items():
             for name in settings:
                 if name.startswith(prefix) and executable not in self._nodes:
                     raise InputError(f"setting '{name}' belongs to {executable}, which is not started: {cure}")
@@ -109,10 +109,10 @@ class Plan:
     def layout(self) -> Layout:
         """For RViz: this rig's frames and topics, seen from where the action fits in."""
         from mot_ros.ros.settings import NodeSettings
-        from mot_ros.ros.view.first_view import layout_for
+        from mot_ros.ros.view.layout import layout_for
 
         values = self._values("visualizer_node").items()
-        settings = updated(NodeSettings(), {name: each for name, each in values if name.startswith(_SHAPE_THE_VIEW)})
+        settings = updated(NodeSettings(), {name: each for name, each in values if name.startswith(_LAYOUT_SETTINGS)})
         return layout_for(settings, self._namespace, self._has_thermal, self._scan_topic)
 
     @property
@@ -197,21 +197,27 @@ class Plan:
             # The player says what is wrong with its input.
             with contextlib.suppress(InputError):
                 held = open_replay(updated(NodeSettings(), values).player, Notices(lambda _: None))
-        scene = "" if source or arguments["thermal"] else self.value("player_node", "player.scene") or "courtyard"
+        thermal = self.value("player_node", "player.thermal")
+        scene = "" if source or thermal else self.value("player_node", "player.scene") or "courtyard"
         if isinstance(held, Results):
             self._has_thermal, self._scan_topic = False, "scan" * ("scan" in held.topics.values())
             self._add_viewing(held)
-        else:
-            both = Camera.VISIBLE | Camera.THERMAL
-            self._has_thermal = (
-                held.cameras == both if held else bool(scene == "courtyard" or (source and arguments["thermal"]))
-            )
-            self._scan_topic = "scan" * bool(held.scans if held else scene == "drive")
-            self._add_tracking(held is None or held.has_pixels, _mount_of(scene))
+            return
+        self._has_thermal = held.cameras == Camera.VISIBLE | Camera.THERMAL if held else bool(source and thermal)
+        self._has_thermal |= scene == "courtyard"
+        self._scan_topic = "scan" * bool(held.scans if held else scene == "drive")
+        # The courtyard's camera looks down from a pole, which its camera_info cannot say.
+        self._add_tracking(held is None or held.has_pixels, _courtyard_mount() if scene == "courtyard" else {})
+        if scene:
+            # The generated lights soon go off, and the cameras have no clock offset to measure.
+            self._nodes["registration_node"].implied["rig.first_after"] = 0.3
+        if scene and not self.value("tracker_node", "onnx.model"):
+            # Drawn people need no network, so a first try needs no download. The drive has detections.
+            self._nodes["tracker_node"].implied["detector"] = "topic" if scene == "drive" else "background"
 
     def _add_tracking(self, has_pixels: bool = True, implied: Mapping[str, Any] | None = None) -> None:
         arguments, registration = self._arguments, self._arguments["registration"]
-        drawn_too = {"geometry.fixed_frame": arguments["fixed_frame"], "zones": arguments["zones"]}
+        for_both = {"geometry.fixed_frame": arguments["fixed_frame"], "zones": arguments["zones"]}
         tracker = self._add(
             "tracker_node",
             {
@@ -220,7 +226,7 @@ class Plan:
                 "onnx.model": arguments["model"],
                 "follow": arguments["follow"],
                 "mqtt.broker": arguments["mqtt"],
-                **drawn_too,
+                **for_both,
             },
         )
         tracker.implied.update(implied or {})
@@ -231,8 +237,12 @@ class Plan:
             self._add("registration_node", {"registration": registration})
         elif tracker.given.setdefault("detector", "topic").lower() != "topic" or self.is_on("faces"):
             raise InputError("the bag has detections and no images: leave out detector and faces")
-        shared = {name: each for name, each in self._values("tracker_node").items() if name.startswith(_DRAWN_TOO)}
-        self._add_visualizer(drawn_too, shared)
+        shared = {
+            name: each
+            for name, each in self._values("tracker_node").items()
+            if name.startswith(_SHARED_WITH_VISUALIZER)
+        }
+        self._add_visualizer(for_both, shared)
         if self.is_on("faces"):
             self._add("face_cluster_node")
 
@@ -286,24 +296,14 @@ class Plan:
             self._nodes[name].implied["pairing.lossless"] = self.holds("player_node", "player.lossless")
             if self._arguments["lossless"]:
                 self._nodes[name].given.setdefault("pairing.lossless", self.is_on("lossless"))
-        if not self.value("player_node", "player.input"):
-            # The generated scene's lights soon go off, and its cameras have no clock offset to measure.
-            self._nodes["registration_node"].implied["rig.first_after"] = 0.3
-            if not self.value("tracker_node", "onnx.model"):
-                # Its drawn people need no network, so a first try needs no download. The drive has detections.
-                drives = self.value("player_node", "player.scene") == "drive"
-                self._nodes["tracker_node"].implied["detector"] = "topic" if drives else "background"
 
 
-def _mount_of(scene: str) -> dict[str, float]:
-    """The generated courtyard's camera looks down from a pole, which its camera_info cannot say."""
-    if scene != "courtyard":
-        return {}
+def _courtyard_mount() -> dict[str, float]:
     from mot_ros.scene.world import CAMERA_HEIGHT, CAMERA_TILT
 
     return {"geometry.camera_height": CAMERA_HEIGHT, "geometry.camera_tilt": CAMERA_TILT}
 
 
 def _info_beside(image_topic: str) -> str:
-    base = image_topic.removesuffix("/compressed").removesuffix("/ffmpeg")
+    base = image_topic.removesuffix("/compressed").removesuffix("/ffmpeg").removesuffix("/foxglove")
     return "" if base in ("", "none") else os.path.join(os.path.dirname(base), "camera_info")

@@ -1,4 +1,4 @@
-"""Starting the installed nodes on this machine alone, where `ros2 launch` may be absent: for the demo and the tests."""
+"""A node as a process: its DDS profile, and for the demo and the tests its command and a domain on this machine."""
 
 from __future__ import annotations
 
@@ -11,13 +11,24 @@ import subprocess
 import tempfile
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
-from ament_index_python.packages import get_package_prefix, get_package_share_directory
+from ament_index_python.packages import PackageNotFoundError, get_package_prefix, get_package_share_directory
 
 from mot_ros.core.errors import InputError
-from mot_ros.ros.launching.fast_dds import PROFILE_VARIABLES, profile_variable
 
 _DOMAINS = range(89, 19, -1)  # Robots mostly have low ids, and those above 101 clash with Linux's own ports.
+_PROFILE_VARIABLES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE")
+_KILTED_RMW = 9
+
+
+def profile_variable() -> str:
+    """Kilted renamed the variable, and warns if the old one is set. ROS_DISTRO cannot tell: PyPI's ROS has none."""
+    try:
+        manifest = ElementTree.parse(Path(get_package_share_directory("rmw_fastrtps_cpp"), "package.xml"))
+    except (PackageNotFoundError, OSError):
+        return _PROFILE_VARIABLES[0]
+    return _PROFILE_VARIABLES[int(manifest.findtext("version", "0").partition(".")[0]) >= _KILTED_RMW]
 
 
 def stay_on_this_machine() -> None:
@@ -30,7 +41,7 @@ def stay_on_this_machine() -> None:
     os.environ["ROS_DOMAIN_ID"] = str(_free_domain())
     # Shared memory only: fast enough for video, and unable to reach a network.
     profile = Path(get_package_share_directory("mot_ros"), "config", "fastdds_local.xml")
-    for name in PROFILE_VARIABLES:
+    for name in _PROFILE_VARIABLES:
         os.environ.pop(name, None)
     os.environ[profile_variable()] = str(profile)
 
@@ -50,12 +61,8 @@ def _free_domain() -> int:
 
 
 def node_command(executable: str, parameters: dict[str, Any], namespace: str = "/") -> list[str]:
-    command = [
-        str(Path(get_package_prefix("mot_ros"), "lib", "mot_ros", executable)),
-        "--ros-args",
-        "-r",
-        f"__ns:={namespace}",
-    ]
+    path = Path(get_package_prefix("mot_ros"), "lib", "mot_ros", executable)
+    command = [str(path), "--ros-args", "-r", f"__ns:={namespace}"]
     for name, value in parameters.items():
         command += ["-p", f"{name}:={json.dumps(str(value) if isinstance(value, Path) else value, ensure_ascii=False)}"]
     return command

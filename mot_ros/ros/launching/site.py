@@ -23,7 +23,7 @@ ARGUMENTS = {
     **{name: SHARED_ARGUMENTS[name] for name in _OF_CAMERAS + _OF_SITE},
 }
 _SITE_SETTINGS = ("site.", "events.", "mqtt.", "record.", "geometry.person_frames")
-_LEFT_TO_THE_SITE = {"zones": "", "events.file": "", "mqtt.broker": "", "follow": "none"}
+_LEFT_TO_THE_SITE = {"zones": "", "events.file": "", "events.snapshots": "", "mqtt.broker": "", "follow": "none"}
 """A parameter file for all nodes must not make each camera count and follow too."""
 
 

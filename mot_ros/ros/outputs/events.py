@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import contextlib
 from typing import Any
 
 from mot_ros.behaviours.zones.counting import Counting
 from mot_ros.behaviours.zones.instant import Count, Event, Instant
 from mot_ros.behaviours.zones.messages import counts_message, event_message
+from mot_ros.behaviours.zones.settings import ZoneSettings
 from mot_ros.core.errors import InputError
 from mot_ros.core.types import Array
 from mot_ros.geometry.camera import CameraModel
@@ -27,17 +27,17 @@ class EventTopics:
         self._node, self._of_camera = node, of_camera
         self._events = node.create_publisher(EventMessage, "events", 1000)
         self._counts = node.create_publisher(CountArray, "counts", LATCHED)
-        self._counting: Counting | None = None
-        self._running: contextlib.ExitStack | None = None
+        self._counting = Counting(ZoneSettings(), node.notices)
+        self._is_open = False
         self._blur: FaceBlur | None = None
         self._header: Any = None
-        self._told: dict[str, Count] = {}
+        self._published: dict[str, Count] = {}
 
     def configure(self, settings: NodeSettings) -> None:
         """Counts go on, unless the zones file is another."""
         node, geometry = self._node, settings.geometry
         counting = self._counting
-        if counting is None or counting.rules.path != settings.zones or not self._running:
+        if counting.rules.path != settings.zones or not self._is_open:
             counting = Counting(settings, node.notices, paint_event, node.get_namespace(), self._on_events)
         has_ground = geometry.fixed_frame or geometry.camera_height or geometry.calibration
         for rule in counting.rules.all:
@@ -46,36 +46,36 @@ class EventTopics:
                 raise InputError(f"{settings.zones}: {rule}: it is in metres, and nothing shows the ground: {cure}")
             if not (rule.in_metres or self._of_camera):
                 raise InputError(f"{settings.zones}: {rule}: a site has no one picture: use 'units: metres'")
+        if settings.events.snapshots and not self._of_camera:
+            raise InputError("a live site receives no pictures: leave out events.snapshots")
         hides = settings.blur and settings.events.snapshots
         blur = (self._blur or FaceBlur(settings.faces, node.notices)) if hides else None
         with node.lock:
             self._blur = blur
             if counting is not self._counting:
-                was_running = self._running is not None
+                was_open = self._is_open
                 self.close()
                 self._counting = counting
-                if was_running:
+                if was_open:
                     self.open()
 
     def open(self) -> None:
-        assert self._counting
-        running = contextlib.ExitStack()
-        running.enter_context(self._counting)
-        self._running = running
+        self._counting.__enter__()
+        self._is_open = True
 
     def close(self) -> None:
-        running, self._running = self._running, None
-        if running and self._node.lock.acquire(timeout=0.2):
+        was_open, self._is_open = self._is_open, False
+        if was_open and self._node.lock.acquire(timeout=0.2):
             try:
-                running.close()
+                self._counting.__exit__()
             finally:
                 self._node.lock.release()
-        elif running:
+        elif was_open:
             # The worker is still inside a frame, so the last events cannot be worked out.
-            running.__exit__(TimeoutError, TimeoutError(), None)
+            self._counting.__exit__(TimeoutError)
 
     def publish(self, header: Any, instant: Instant) -> None:
-        if self._counting and self._running:
+        if self._is_open:
             self._header = header
             self._counting.update(instant)
             self._publish_counts()
@@ -95,7 +95,7 @@ class EventTopics:
         self.publish(header, instant_of(result, result.pair.number, camera, picture))
 
     def report(self) -> dict[str, str]:
-        return self._counting.report() if self._counting else {}
+        return self._counting.report()
 
     def _on_events(self, events: list[Event]) -> None:
         # At shutdown, the last events can still go to the file and the broker.
@@ -105,6 +105,6 @@ class EventTopics:
             self._publish_counts()
 
     def _publish_counts(self) -> None:
-        if self._counting and self._counting.counts != self._told:
-            self._told = dict(self._counting.counts)
-            self._counts.publish(counts_message(ros_class, self._header, self._counting.rules.counted, self._told))
+        if self._counting.counts != self._published:
+            self._published = dict(self._counting.counts)
+            self._counts.publish(counts_message(ros_class, self._header, self._counting.rules.counted, self._published))

@@ -5,7 +5,6 @@ from __future__ import annotations
 import array
 import dataclasses
 import functools
-import secrets
 from typing import Any
 
 import numpy as np
@@ -19,21 +18,10 @@ from mot_ros.io import messages
 from mot_ros.msg import Observations as ObservationsMessage
 from mot_ros.msg import ObservedTracklet as TrackletMessage
 from mot_ros.people.observations import Observations
-from mot_ros.ros.node.base import ManagedNode, ros_class
+from mot_ros.ros.node.base import ros_class
 
 _SIGNATURES = {Camera.VISIBLE: "visible_signature", Camera.THERMAL: "thermal_signature"}
 _NO_MOTION, _NO_COVARIANCE = np.zeros(2), np.zeros((4, 4))
-
-
-class ObservationsTopic:
-    def __init__(self, node: ManagedNode) -> None:
-        self._node, self._run_id = node, secrets.randbits(32)
-        self._publisher = node.create_publisher(ObservationsMessage, "observations", 30)
-
-    def publish(self, header: Any, observations: Observations | None) -> None:
-        if observations and self._publisher.get_subscription_count():
-            frame = self._node.settings.geometry.position_frame
-            self._publisher.publish(observations_message(header, observations, self._run_id, frame))
 
 
 def observations_message(header: Any, seen: Observations, run_id: int, pose_frame: str) -> ObservationsMessage:

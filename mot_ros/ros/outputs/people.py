@@ -20,7 +20,7 @@ from mot_ros.ros.node.base import ManagedNode, ros_class
 
 _PERSON_WIDTH = 0.5
 """With the arms down, in metres. A person's box is wider than that, as it holds their stride."""
-_WALKING = 0.3
+WALKING_SPEED = 0.3
 """In m/s. Below it the velocity says nothing of where someone faces."""
 _UNKNOWN_ANGLE = math.pi**2 / 3
 """The variance of an angle that may be anything."""
@@ -32,11 +32,11 @@ _FIELDS = [PointField(name=name, offset=4 * i, datatype=PointField.FLOAT32, coun
 
 
 class _Block(NamedTuple):
-    """The room that a track takes."""
+    """A track's box in metres. Its centre is on the floor."""
 
     track: Track
     location: Location
-    floor_centre: Array
+    centre: Array
     size: Array
     """Along the heading, across it, and up."""
     heading: float
@@ -70,18 +70,11 @@ class PeopleTopics:
             if publisher.get_subscription_count():
                 publisher.publish(make(header, placed))
         if node.settings.geometry.person_frames:
-            self.configure(True)
             prefix, stamp_ns = (node.get_namespace().strip("/") + "/").lstrip("/"), messages.nanoseconds(header.stamp)
+            people = [each for each in placed if may_be_person(each.track.label)]
             links = [
-                Link(
-                    position_frame,
-                    f"{prefix}person_{track.id}",
-                    stamp_ns,
-                    tuple(where.position),
-                    _quaternion(where, yaw),
-                )
-                for track, where, _, _, yaw in placed
-                if may_be_person(track.label)
+                Link(position_frame, f"{prefix}person_{track.id}", stamp_ns, tuple(at.position), _quaternion(at, yaw))
+                for track, at, _, _, yaw in people
             ]
             if links:
                 self._tf.publish(messages.tf_message(ros_class, links))
@@ -104,7 +97,7 @@ def _to_frame(location: Location) -> Array:
 
 def _walking_heading(location: Location) -> float:
     x, y = location.velocity[:2].tolist()
-    return math.atan2(y, x) if location.on_ground and math.hypot(x, y) > _WALKING else 0.0
+    return math.atan2(y, x) if location.on_ground and math.hypot(x, y) > WALKING_SPEED else 0.0
 
 
 def _quaternion(location: Location, heading: float) -> tuple[float, ...]:

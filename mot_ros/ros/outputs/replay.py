@@ -114,9 +114,10 @@ class CameraReplay(Replay):
         name = self._node.resolve_topic_name(topic) + "/compressed" if kind is CompressedImage else topic
         self.publishers[topic] = self._node.create_publisher(kind, name, qos)
 
-    def announce(self) -> None:
+    def announce(self, header: Any = None) -> None:
         if self._camera:
             info = conversions.camera_info_message(self._camera)
+            info.header = header or info.header
             self.publishers[topic_of(self._recording.lead, "camera_info")].publish(info)
 
     def steps(self) -> Iterator[Step]:
@@ -156,11 +157,9 @@ class CameraReplay(Replay):
 
     def _publish_frame(self, shot: Shot, image: Array | None, stamp_ns: int) -> None:
         header = messages.header_message(ros_class, stamp_ns, shot.frame_id or self._settings.frame_id)
-        self._take_camera_info(shot.camera_info if shot.camera is self._recording.lead else None)
-        if self._camera and shot.camera is self._recording.lead:
-            info = conversions.camera_info_message(self._camera)
-            info.header = header
-            self.publishers[topic_of(shot.camera, "camera_info")].publish(info)
+        if shot.camera is self._recording.lead:
+            self._take_camera_info(shot.camera_info)
+            self.announce(header)
         if shot.detections is not None:
             self.publishers["detections"].publish(conversions.found_message(shot.detections, header))
         if image is not None and self._settings.compressed:
@@ -184,13 +183,13 @@ class ResultReplay(Replay):
 
     def steps(self) -> Iterator[Step]:
         bag = self._results.bag
-        for recorded, arrival_ns, data in self._results.everything():
+        for recorded, arrival_ns, data in bag.records(set(self._results.topics)):
             topic, message = self._results.topics[recorded], bytes(data)
             try:
                 if bag.types[recorded] == messages.COMPRESSED_IMAGE:
                     packed = bag.parse(recorded, data)
-                    stamp_ns, frame_id = messages.nanoseconds(packed.header.stamp), packed.header.frame_id
-                    header = messages.header_message(ros_class, stamp_ns, frame_id)
+                    stamp_ns = messages.nanoseconds(packed.header.stamp)
+                    header = messages.header_message(ros_class, stamp_ns, packed.header.frame_id)
                     message = conversions.image_message(decode_message(packed), header)
             except InputError as error:
                 yield self._skip(error)

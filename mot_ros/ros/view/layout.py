@@ -10,11 +10,14 @@ from typing import Any, NamedTuple
 
 import yaml
 
-from mot_ros.ros.settings import DrawSettings
+from mot_ros.core.notices import Notices
+from mot_ros.geometry.camera import pinhole
+from mot_ros.io.inputs.calibration import read_calibration
+from mot_ros.ros.settings import DrawSettings, NodeSettings
 from mot_ros.ros.view.docks import Row, window_state
+from mot_ros.ros.view.stage import PITCH, ROBOT_PITCH, Stage
+from mot_ros.site.file import read_site
 
-PITCH, ROBOT_PITCH = 0.55, 0.42
-"""How far the first view looks down, in radians. A robot's reaches to the horizon."""
 _WINDOW, _COLUMN = (1600, 900), (680, 750)
 """The column of panels is wide enough to show a 640x480 picture whole."""
 _PICTURE_HEIGHT = 510
@@ -22,6 +25,8 @@ _MOST_PICTURES = 7
 """Any more would be too small. RViz opens a panel even for a picture that is switched off."""
 _SETTINGS = ("Displays", "Views")
 _PLUGINS = "rviz_default_plugins/"
+_USUAL_LENS = pinhole((640, 480), [[640, 0, 320], [0, 640, 240], [0, 0, 1]])
+"""Stands in for one whose camera_info is still to come."""
 
 
 def view_frames(namespace: str, name: str) -> tuple[str, str]:
@@ -45,14 +50,11 @@ class Layout(NamedTuple):
     """A site's."""
 
     def text(self) -> str:
-        return yaml.safe_dump(self.document(), sort_keys=False, width=math.inf)
-
-    def document(self) -> dict[str, Any]:
         view, floor = view_frames(self.namespace, self.view_frame) if self.view_frame else ("<Fixed Frame>",) * 2
         grid = {"Reference Frame": floor, "Plane": "XY", "Cell Size": 1, "Color": "110; 120; 135", "Alpha": 0.35}
         pictures, rows = self._pictures()
         pitch = ROBOT_PITCH if self.yaw is None else PITCH
-        return {
+        document = {
             "Panels": [
                 {"Class": "rviz_common/Displays", "Name": "Displays", "Tree Height": 400, "Help Height": 0},
                 *({"Class": f"rviz_common/{name}", "Name": name} for name in ("Views", "Time")),
@@ -84,6 +86,7 @@ class Layout(NamedTuple):
                 "QMainWindow State": window_state(rows, _COLUMN[0], _WINDOW),
             },
         }
+        return yaml.safe_dump(document, sort_keys=False, width=math.inf)
 
     def _topic(self, name: str, depth: int, reliability: str = "Reliable") -> dict[str, Any]:
         policies = {"History Policy": "Keep Last", "Reliability Policy": reliability, "Durability Policy": "Volatile"}
@@ -134,6 +137,24 @@ class Layout(NamedTuple):
 
 def _display(kind: str, name: str, properties: dict[str, Any], enabled: bool = True) -> dict[str, Any]:
     return {"Class": _PLUGINS + kind, "Name": name, "Enabled": enabled, "Value": enabled} | properties
+
+
+def layout_for(settings: NodeSettings, namespace: str, has_thermal: bool, scan_topic: str) -> Layout:
+    """A site's, a robot's or a fixed camera's, by the visualizer's `settings`."""
+    geometry, quiet = settings.geometry, Notices(lambda _: None)
+    frame = geometry.position_frame if geometry.fixed_frame else settings.draw.marker_frame or geometry.ground_frame
+    layout = Layout(frame, 0, namespace.rstrip("/") or "/", settings.draw.view_frame, has_thermal)
+    if settings.site.file:
+        site = read_site(settings.site.file, quiet)
+        cameras = {each.name: each.placed(each.model or _USUAL_LENS) for each in site.cameras if each.pose}
+        stage = Stage(cameras=cameras, area=site.area)
+        layout = layout._replace(cameras=tuple(each.namespace for each in site.cameras))
+    elif geometry.fixed_frame:
+        stage, layout = Stage(on_tf=True), layout._replace(scan_topic=scan_topic)
+    else:
+        lens = read_calibration(geometry.calibration, quiet) if geometry.calibration else _USUAL_LENS
+        stage = Stage.of_camera(lens, geometry)
+    return layout._replace(distance=stage.view.distance, yaw=None if stage.on_tf else stage.view.yaw)
 
 
 SHIPPED = {

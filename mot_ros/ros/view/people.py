@@ -13,14 +13,13 @@ from mot_ros.geometry.placement import OPTICAL_IN_BODY
 from mot_ros.people.metres.sizes import priors_for
 from mot_ros.render.image_map import on_map
 from mot_ros.render.tracks import Trails, colour_of
+from mot_ros.ros.outputs.people import WALKING_SPEED
 from mot_ros.ros.view import figure, shapes
 from mot_ros.ros.view.shapes import Colour, Shape
 from mot_ros.ros.view.stage import Floor, Stage
 
-_FORESIGHT = np.arange(1, 9)[:, None] / 4
+_PREDICTION_TIMES = np.arange(1, 9)[:, None] / 4
 """The seconds ahead at which a path is dotted: people keep their course for about two."""
-_WALKING = 0.3
-"""In m/s. Below it the velocity says nothing of where someone faces."""
 _GAIT_HZ = 0.9
 _MAP_SCALE = 0.6
 """Of a figure on the map, where a metre means nothing."""
@@ -43,7 +42,7 @@ class PeopleShapes:
         """The target's id, feet and heading."""
 
     def of(self, tracks: list[Track], stamp: float, stage: Stage, target: TargetStatus | None) -> list[Shape]:
-        # In a real world, someone with no place must not be drawn at a made-up one.
+        # On a floor in metres, someone with no position is not drawn.
         shown = [t for t in tracks if t.state is not TrackState.TENTATIVE and (t.location or stage.floor is Floor.MAP)]
         motions = np.array([self._motion(each, stage) for each in shown]).reshape(-1, 2, 3)
         finite = np.isfinite(motions).all(axis=(1, 2))
@@ -51,24 +50,24 @@ class PeopleShapes:
         places = {track.id: place for track, place in zip(shown, feet)}
         self._trails.extend(stamp, places)
         self._headings = {
-            track.id: math.atan2(y, x) if math.hypot(x, y) > _WALKING else self._headings.get(track.id, math.pi)
+            track.id: math.atan2(y, x) if math.hypot(x, y) > WALKING_SPEED else self._headings.get(track.id, math.pi)
             for track, (x, y, _) in zip(shown, velocities.tolist())
         }
         tall, pens = self._height * (_MAP_SCALE if stage.floor is Floor.MAP else 1), stage.pens(feet).tolist()
         along, across, _ = stage.view.ahead.tolist()
         result, details = [], _details(shown, feet, velocities, stage, target.id if target else 0)
-        ahead, ellipses = velocities[:, None] * _FORESIGHT, _ellipses(shown)
+        ahead, ellipses = velocities[:, None] * _PREDICTION_TIMES, _ellipses(shown)
         for index, (track, (x, y, z), velocity) in enumerate(zip(shown, feet.tolist(), velocities.tolist())):
             key, place, pen = track.id, (x, y, z), pens[index]
             # Paler than in the picture, as the floor is dark.
             red, green, blue = ((each + 0.25) / 1.2 for each in colour_of(key))
             colour = red, green, blue, 1.0 if track.state is TrackState.CONFIRMED else 0.4
-            walks = math.hypot(*velocity) > _WALKING
+            walks = math.hypot(*velocity) > WALKING_SPEED
             step = int((stamp * _GAIT_HZ + key % 10 / 10) * figure.STEPS) % figure.STEPS if walks else 0
-            body, top = _body(("bodies", "heads"), key, track.label, place, self._headings[key], tall, step, colour)
+            body, top = _body(key, track.label, place, self._headings[key], tall, step, colour)
             pale = (red + 0.3) / 1.3, (green + 0.3) / 1.3, (blue + 0.3) / 1.3, 1.0
             name = str(key) if may_be_person(track.label) else f"{key} {track.label[:20]}"
-            # Further off as well as higher, so that the two are apart from above too.
+            # The id stands behind the details as well as above them, so that they do not overlap in a top view.
             above = x + 8 * pen * along, y + 8 * pen * across, z + top + pen * (15 if details[index] else 6)
             result += [*body, shapes.text("labels", key, name, above, 15 * pen, pale)]
             if details[index]:
@@ -108,7 +107,8 @@ class PeopleShapes:
         _, last, heading = self._last_seen
         pen = float(stage.pens((last if feet is None else feet)[None])[0])
         if not is_seen:
-            result, _ = _body(("ghost", "ghost_head"), 0, "", tuple(last), heading, tall, 0, _GHOST)
+            (body, head), _ = _body(0, "", tuple(last), heading, tall, 0, _GHOST)
+            result = [body._replace(ns="ghost"), head._replace(ns="ghost_head")]
         if feet is None:
             words = f"{target.id} {target.state.name.lower()} for {target.unseen_for:.0f}s"
             result.append(shapes.text("target", 3, words, last + (0, 0, tall + 12 * pen), 10 * pen, _GOLD))
@@ -140,27 +140,20 @@ def _details(shown: list[Track], feet: Array, velocities: Array, stage: Stage, t
 
 
 def _body(
-    names: tuple[str, str],
-    key: int,
-    label: str,
-    feet: tuple[float, ...],
-    heading: float,
-    tall: float,
-    step: int,
-    colour: Colour,
+    key: int, label: str, feet: tuple[float, ...], heading: float, tall: float, step: int, colour: Colour
 ) -> tuple[list[Shape], float]:
     """A figure, or a block for a thing; and its height."""
     x, y, z = feet
     if not may_be_person(label):
         usual = priors_for(label, tall)[0]
         size = usual.length, usual.breadth, usual.height
-        return [Shape(names[0], key, shapes.CUBE, size, colour, (x, y, z + size[2] / 2), heading)], size[2]
+        return [Shape("bodies", key, shapes.CUBE, size, colour, (x, y, z + size[2] / 2), heading)], size[2]
     return [
         Shape(
-            names[0], key, shapes.TRIANGLES, (tall,) * 3, colour, (x, y, z + tall / 2), heading, figure.posture(step)
+            "bodies", key, shapes.TRIANGLES, (tall,) * 3, colour, (x, y, z + tall / 2), heading, figure.posture(step)
         ),
         Shape(
-            names[1], key, shapes.SPHERE, (figure.HEAD_SIZE * tall,) * 3, colour, (x, y, z + figure.HEAD_HEIGHT * tall)
+            "heads", key, shapes.SPHERE, (figure.HEAD_SIZE * tall,) * 3, colour, (x, y, z + figure.HEAD_HEIGHT * tall)
         ),
     ], tall
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -23,6 +24,8 @@ from mot_ros.vision.thermal import ThermalRange
 
 _THERMAL_WIDTH = 320
 """About as wide as its panel. RViz would shrink a larger picture without filtering."""
+_BLUR_SPAN = 0.2
+"""Seconds around a frame whose boxes are blurred too, as the detector does not run on every frame."""
 
 
 class Pictures:
@@ -35,6 +38,8 @@ class Pictures:
         self.turns = settings.rotate // 90
         """Clockwise quarter turns that make the picture upright. They say where heads are."""
         self.gallery: list[Portrait] = []
+        self.to_blur: collections.deque[tuple[float, Array]] = collections.deque(maxlen=60)
+        """The stamps of recent frames, and the boxes of everyone whom the tracker saw in them."""
 
     def take(self, visible: Shot | None, thermal: Shot | None, tracks: list[Track], stamp_ns: int, size: Size) -> None:
         """The frame to draw. With neither camera, boxes are drawn on black."""
@@ -51,7 +56,11 @@ class Pictures:
     def _hidden(self, image: Array) -> Array:
         """At the size that the boxes are in, and with no face to be seen if there must be none."""
         image = image if size_of(image) == self._size else cv2.resize(image, self._size)
-        return self._blur.hide(image, self._frame.stamp, self._tracks, turns=self.turns) if self._blur else image
+        if self._blur:
+            stamp = self._frame.stamp
+            others = [box for then, found in self.to_blur.copy() if abs(stamp - then) < _BLUR_SPAN for box in found]
+            self._blur.hide(image, stamp, self._tracks, turns=self.turns, ignored=others)
+        return image
 
     def main(self, target: TargetStatus | None, counts: Mapping[str, Count], camera: CameraModel | None) -> Array:
         image = self._hidden(self._backdrop.of(self._frame, self._visible, self._tracks))

@@ -25,7 +25,7 @@ from mot_ros.geometry.transforms import Link, NoTransformError, Pose, TransformT
 from mot_ros.io import messages
 from mot_ros.io.inputs.calibration import read_calibration
 from mot_ros.msg import Observations
-from mot_ros.ros.inputs.tf import TF_QOS, TfInput
+from mot_ros.ros.inputs.tf import TfInput
 from mot_ros.ros.node.base import LATCHED, ManagedNode, ros_class
 from mot_ros.ros.outputs.observations import observations_from
 from mot_ros.ros.settings import NodeSettings
@@ -49,14 +49,14 @@ class Rig:
         self._site_stage: tuple[float, Stage] | None = None
         self.on_tf = bool(settings.geometry.fixed_frame) and not self._site
         self._subscriptions: list[Any] = []
-        self._heard: dict[str, bytes] = {}
+        self._latest: dict[str, bytes] = {}
         """The last message of each topic, unpacked only when a frame is drawn."""
         self._tf: TfInput | None = None
         self._tree = TransformTree()
         self._placed: tuple[Pose, Pose] | None = None
         """The camera and the base, when TF last had them."""
         self._publisher: Any = None
-        self._told: list[Link] = []
+        self._published: list[Link] = []
 
     def listen(self, on: bool) -> None:
         node = self._node
@@ -66,7 +66,7 @@ class Rig:
                 unknown = (each for each in self._site.cameras if not (each.model and each.pose))
                 topics = {f"{each.namespace}/observations": Observations for each in unknown}
             for topic, kind in topics.items():
-                keep = functools.partial(self._heard.__setitem__, topic)
+                keep = functools.partial(self._latest.__setitem__, topic)
                 self._subscriptions.append(
                     node.create_subscription(kind, topic, keep, qos_profile_sensor_data, raw=True)
                 )
@@ -84,7 +84,9 @@ class Rig:
     def _lens(self, size: Size) -> CameraModel | None:
         with contextlib.suppress(InputError):
             lens = self._calibration
-            if not lens and (data := self._heard.get("visible/camera_info") or self._heard.get("thermal/camera_info")):
+            if not lens and (
+                data := self._latest.get("visible/camera_info") or self._latest.get("thermal/camera_info")
+            ):
                 lens = from_camera_info(deserialize_message(data, CameraInfo), self._rectified)
             return lens.resized(size) if lens and min(size) else lens
         return None
@@ -98,14 +100,14 @@ class Rig:
         return Stage.of_camera(self._lens(size), self._geometry, floor, size)
 
     def _stage_of(self, site: Site) -> Stage:
-        """A camera that the file does not describe in full describes itself."""
+        """What the site file does not say of a camera is taken from its observations."""
         if not self._site_stage or time.monotonic() - self._site_stage[0] > (
-            _SITE_SECONDS if self._heard else math.inf
+            _SITE_SECONDS if self._latest else math.inf
         ):
             cameras = {}
             for each in site.cameras:
                 model = each.model
-                if data := self._heard.get(f"{each.namespace}/observations"):
+                if data := self._latest.get(f"{each.namespace}/observations"):
                     with contextlib.suppress(InputError):
                         model = observations_from(deserialize_message(data, Observations), site.frame).camera or model
                 if model and each.placed(model).knows_ground:
@@ -146,8 +148,8 @@ class Rig:
             quaternion = (Rotation.from_matrix(floor.rotation) * Rotation.from_rotvec((0, 0, turn))).as_quat()
             links.append(Link(frame, child, stamp_ns * self.on_tf, tuple(floor.apply(position)), tuple(quaternion)))
         if not self._publisher:
-            topic, qos = ("/tf", TF_QOS) if self.on_tf else ("/tf_static", LATCHED)
+            topic, qos = ("/tf", 100) if self.on_tf else ("/tf_static", LATCHED)
             self._publisher = self._node.create_publisher(TFMessage, topic, qos)
-        if self.on_tf or links != self._told:
-            self._told = links
+        if self.on_tf or links != self._published:
+            self._published = links
             self._publisher.publish(messages.tf_message(ros_class, links))

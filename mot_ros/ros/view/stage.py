@@ -16,20 +16,21 @@ from mot_ros.geometry.camera import CameraModel
 from mot_ros.geometry.settings import GeometrySettings
 from mot_ros.geometry.transforms import Pose
 from mot_ros.render.image_map import MAP_WIDTH, on_map
-from mot_ros.ros.view.layout import PITCH, ROBOT_PITCH
 
+PITCH, ROBOT_PITCH = 0.55, 0.42
+"""How far the first view looks down, in radians. A robot's reaches to the horizon."""
 _SMALLEST_PERSON = 0.125
 """Of the picture's height. A field of view is drawn out to where people are this small."""
 _NEAR_REACH = 12.0
 """In metres: the same for a camera at about head height, where what matters is near."""
 _ROBOT_DISTANCE, _NEAREST = 12.0, 8.0
-_PLAIN_DISTANCE, _PLAIN_AHEAD = 22.0, 10.0
+_DEFAULT_DISTANCE, _DEFAULT_AHEAD = 22.0, 10.0
 """For when nothing is known of the camera."""
 _ASIDE = 0.3
 """In radians. From straight behind, a fixed camera would hide what it sees."""
 _HALF_VIEW = np.array([0.44, 0.37])
 """The tangents of RViz's half angles across and up, less a margin for labels."""
-_TRIED = np.stack(np.meshgrid(*2 * [np.linspace(0, 1, 17)], [0]), -1).reshape(-1, 3)
+_FOCUS_GRID = np.stack(np.meshgrid(*2 * [np.linspace(0, 1, 17)], [0]), -1).reshape(-1, 3)
 
 
 class Viewpoint(NamedTuple):
@@ -54,13 +55,13 @@ class Viewpoint(NamedTuple):
         return (points - self.focus) @ self.axes.T + (0, 0, self.distance)
 
 
-def _framing(points: Array, yaw: float) -> Viewpoint:
-    """The nearest that takes in all `points`, of those that look at the floor among them."""
+def _fit_view(points: Array, yaw: float) -> Viewpoint:
+    """The nearest viewpoint that shows all `points`, found by trying a grid of foci on the floor among them."""
     axes = Viewpoint(points[0], yaw, 0).axes
-    foci = (points.min(axis=0) + _TRIED * np.ptp(points, axis=0)) * (1, 1, 0)
+    foci = (points.min(axis=0) + _FOCUS_GRID * np.ptp(points, axis=0)) * (1, 1, 0)
     seen = (points @ axes.T) - (foci @ axes.T)[:, None]
     distances = ((abs(seen[..., :2]) / _HALF_VIEW).max(axis=2) - seen[..., 2]).max(axis=1)
-    # A focus near the viewer is a short distance too, and turns the view about the wrong place.
+    # Off-centre foci are penalised, or the user would orbit about a point near the viewer.
     best = (distances + np.linalg.norm(foci - points.mean(axis=0), axis=1)).argmin()
     return Viewpoint(foci[best], yaw, max(float(distances[best]), _NEAREST))
 
@@ -95,7 +96,7 @@ def floor_points(camera: CameraModel, pixels: Array, reach: float, height: float
 
 
 def _wedge(camera: CameraModel, height: float) -> Array:
-    """From the camera's foot: at head height it also sees those whose feet are too near."""
+    """The field of view from the camera's own foot, as a low camera also sees people whose feet it cuts off."""
     assert camera.position is not None
     points = np.vstack([floor_points(camera, rim_of(camera.size, 6), _NEAR_REACH, height), camera.position])
     corners = cv2.convexHull((points - points[-1])[:, :2].astype(np.float32), returnPoints=False)[:, 0]
@@ -168,9 +169,9 @@ class Stage:
             return Viewpoint(np.array([_NEAR_REACH / 2 * (self.floor is Floor.LEVEL), 0, 0]), 0.0, 1.5 * MAP_WIDTH)
         shown = self.footprints if self.area is None else [np.pad(self.area, ((0, 0), (0, 1)))]
         if not shown:
-            return Viewpoint(np.array([_PLAIN_AHEAD, 0, 0]), 0.0, _PLAIN_DISTANCE)
+            return Viewpoint(np.array([_DEFAULT_AHEAD, 0, 0]), 0.0, _DEFAULT_DISTANCE)
         lenses = [each.position for each in self.cameras.values() if each.position is not None]
-        return _framing(np.vstack(shown + lenses), yaw + _ASIDE)
+        return _fit_view(np.vstack(shown + lenses), yaw + _ASIDE)
 
     @property
     def pen(self) -> float:

@@ -1,4 +1,4 @@
-"""`markers`: the scene for RViz. What is in it is drawn by ros/view."""
+"""`markers`: the people and the scenery as one message for RViz."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ _LIT_SECONDS = 1.5
 
 
 @dataclass
-class News:
+class Overlays:
     """The latest of what is drawn beside the tracks."""
 
     target: TargetStatus | None = None
@@ -66,18 +66,20 @@ class MarkerMaker:
         unseen = self._ground_frame if stage.floor is Floor.GROUND else camera_frame or messages.FALLBACK_FRAME
         return self._own_frame or unseen, self._in_optical if stage.floor is Floor.LEVEL else Pose()
 
-    def markers(self, tracks: list[Track] | None, stamp_ns: int, camera_frame: str, stage: Stage, news: News) -> bytes:
+    def markers(
+        self, tracks: list[Track] | None, stamp_ns: int, camera_frame: str, stage: Stage, overlays: Overlays
+    ) -> bytes:
         """A serialised MarkerArray. With None for `tracks`, people are left as they are."""
         now, drawn, shown = time.monotonic(), [], self._shown
         if tracks is not None:
-            drawn = self._people.of(tracks, stamp_ns / NANOSECONDS, stage, news.target)
+            drawn = self._people.of(tracks, stamp_ns / NANOSECONDS, stage, overlays.target)
             self._shown = {(each.ns, each.id) for each in drawn}
-        # The rest seldom goes, and is then left to its lifetime.
-        drawn += scenery.warning_shapes(news.warning, stage)
-        lit = {name for name, moment in news.events.copy().items() if now - moment < _LIT_SECONDS}
-        drawn += scenery.rig_shapes(stage) + scenery.rule_shapes(self._rules.all, news.counts, lit, stage)
+        # Scenery is never deleted: it seldom changes, and its lifetime removes it.
+        drawn += scenery.warning_shapes(overlays.warning, stage)
+        lit = {name for name, moment in overlays.events.copy().items() if now - moment < _LIT_SECONDS}
+        drawn += scenery.rig_shapes(stage) + scenery.rule_shapes(self._rules.all, overlays.counts, lit, stage)
         # The field is large and changes seldom, so it is only sent often enough to outlive its lifetime.
-        if news.paths and now - self._field_sent > shapes.LIFETIME_SECONDS / 2:
-            drawn += scenery.field_shapes(news.paths, stage)
+        if overlays.paths and now - self._field_sent > shapes.LIFETIME_SECONDS / 2:
+            drawn += scenery.field_shapes(overlays.paths, stage)
             self._field_sent = now
         return shapes.marker_array(drawn, sorted(shown - self._shown), stamp_ns, *self.frame_of(stage, camera_frame))
