@@ -16,10 +16,10 @@ from mot_ros.detection.onnx import PeopleDetector
 from mot_ros.detection.settings import DetectorSettings
 from mot_ros.models.store import ModelUnavailable
 
-_LIVE_HOG_HEIGHT = 360
-"""HOG then answers in a third of the time. A late box loses more than the distant people are worth."""
+_HOG_SHARE = 2 / 3
+"""Of `hog.height`. It then answers in a third of the time, and tracks from a moving camera are as good."""
 _HOG_SECONDS = 4.0
-"""With no network, a camera that only pauses is not worth a new background."""
+"""HOG's false boxes hide the background, so a moving camera can seem to pause. That must not start a new background."""
 _PERSON_SCORE = 0.3
 """A blob under a weaker box may be anything."""
 _MARGIN = np.array([-0.35, -0.1, 0.7, 0.5])
@@ -37,7 +37,6 @@ NO_MODEL = Notice(
 class AutoDetector(Detector):
     def __init__(self, settings: DetectorSettings, context: DetectorContext) -> None:
         self._background = BackgroundDetector(settings, context)
-        self._hog_height = settings.hog.height
         self._people: Detector
         try:
             self._people = PeopleDetector(settings, context)
@@ -47,13 +46,10 @@ class AutoDetector(Detector):
             if settings.onnx.model:
                 raise
             context.notices.say(NO_MODEL, error=error)
-            self._people, self.rate, self._has_network = HogDetector(settings, context), PeopleDetector.rate, False
+            self._people = HogDetector(settings, context, _HOG_SHARE)
+            self.rate, self._has_network = PeopleDetector.rate, False
         self._background.learns_size = not self._has_network
         self.reset()
-
-    def set_async(self, is_async: bool) -> None:
-        if isinstance(self._people, HogDetector):
-            self._people.height = min(self._hog_height, _LIVE_HOG_HEIGHT) if is_async else self._hog_height
 
     def reset(self) -> None:
         self._people.reset()

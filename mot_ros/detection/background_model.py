@@ -77,10 +77,8 @@ class BackgroundModel:
 
 def _planes(image: Array) -> Array:
     """Channels x pixels, which the compiler can vectorise."""
-    return image.reshape(1, -1) if image.ndim == 2 else _split(image)
-
-
-def _split(image: Array) -> Array:
+    if image.ndim == 2:
+        return image.reshape(1, -1)
     planes = np.empty((3, *image.shape[:2]), np.uint8)
     cv2.split(image, list(planes))
     return planes.reshape(3, -1)

@@ -51,9 +51,6 @@ class Detector(abc.ABC):
         """Called for every frame, with what `detect` has just found if it ran: the place for a cheap second source."""
         return found
 
-    def set_async(self, is_async: bool) -> None:
-        """Hears whether frames go on while it runs, so that a quick answer may be worth more than a good one."""
-
     def reset(self) -> None:
         """Forget what was learned of the scene."""
 

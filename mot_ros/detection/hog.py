@@ -18,14 +18,13 @@ _PADDING = (8, 16)  # that margin may lie outside the image, for someone who fil
 
 
 class HogDetector(Detector):
-    def __init__(self, settings: DetectorSettings, context: DetectorContext) -> None:
-        self._settings = settings.hog
-        self.height = settings.hog.height
+    def __init__(self, settings: DetectorSettings, context: DetectorContext, zoom: float = 1.0) -> None:
+        self._settings, self._height = settings.hog, zoom * settings.hog.height
         self._hog: Any = cv2.HOGDescriptor()
         self._hog.setSVMDetector(cv2.HOGDescriptor.getDefaultPeopleDetector())
 
     def detect(self, frame: Frame, expected: list[Track]) -> Detections:
-        scale = self.height / frame.size[1]
+        scale = self._height / frame.size[1]
         if frame.size[0] * scale < 64:
             return Detections()
         rows = []

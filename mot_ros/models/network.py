@@ -41,10 +41,6 @@ class Network:
             self._load_with_onnx_runtime(runtime, any_size, device or "cpu")
         self.is_accelerated = self.device != "opencv" and devices.DEVICES[self.device].is_accelerator
 
-    @property
-    def input_side(self) -> int | None:
-        return self.input_shape[-1] if self.input_shape else None
-
     def _load_with_onnx_runtime(self, runtime: Any, any_size: bool, device: str) -> None:
         try:
             model = onnx_file.with_free_size(Path(self.path).read_bytes()) if any_size else self.path

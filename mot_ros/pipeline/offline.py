@@ -28,6 +28,7 @@ from mot_ros.pipeline.sync.pairing import Pair, Pairer, PairingSettings
 from mot_ros.pipeline.sync.poses import BAD_SCAN, Placer
 from mot_ros.registration.settings import RigSettings
 from mot_ros.registration.transform import Registration
+from mot_ros.vision.flow import shrink_ahead
 
 if TYPE_CHECKING:
     from mot_ros.registration.rig import RigFootage
@@ -155,14 +156,16 @@ def _in_order(recording: Recording, offset: float) -> Iterator[Shot]:
 
 
 def decoded(frames: Iterable[Pair], until: threading.Event | None = None) -> Generator[Pair, None, None]:
-    """`frames`, read and decoded ahead of their use."""
+    """`frames`, read, decoded and shrunk ahead of their use."""
 
     def load(pair: Pair) -> Pair:
         for shot in filter(None, (pair.visible, pair.thermal, pair.pose_and_depth.depth)):
             shot.load = functools.cache(shot.load)
             # The error comes again, and is reported, when the frame's turn comes.
             with contextlib.suppress(InputError):
-                shot.load()
+                image = shot.load()
+                if shot is pair.visible:
+                    shot.working_copies = shrink_ahead(image)
         return pair
 
     return ahead(map(load, frames), until)
@@ -185,8 +188,9 @@ def run(
     ) as frames:
         for pair in frames:
             last_number = pair.number
-            if pair.lead.camera_info is not None and pair.lead.camera_info is not info:
-                _calibrate(pipeline, recording, info := pair.lead.camera_info)
+            # A site file that gives the lens takes the recording's away.
+            if recording.camera_info is not None and (own := pair.lead.camera_info) is not None and own is not info:
+                _calibrate(pipeline, recording, info := own)
             if result := pipeline.process_pair(pair):
                 pipeline.tracker.run_deferred()
                 tracked += 1

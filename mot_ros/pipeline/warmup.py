@@ -10,7 +10,6 @@ from mot_ros.core.types import Array, Detections
 from mot_ros.geometry import depth_image, view
 from mot_ros.pipeline.pipeline import Pipeline
 from mot_ros.pipeline.settings import Settings
-from mot_ros.registration.parallax import measure_parallax
 
 _STEPS = 11
 _WIDTH, _HEIGHT = 12, 32
@@ -34,7 +33,6 @@ def warm_up(settings: Settings) -> None:
         pipeline.process(0.15 * step + 5 * (step >= _STEPS - 3), image, image[..., 1])
     view.warm_up()
     depth_image.warm_up()
-    measure_parallax(_picture(1), _picture(1)[..., 1].copy(), np.array([10.0, 6, 24, 64]))
     # Frames between two runs of the detector reach the optical flow.
     pipeline = Pipeline(pipeline.settings.with_values({"detector": "none"}), pipeline.notices)
     for step in range(1, 5):

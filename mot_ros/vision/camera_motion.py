@@ -17,7 +17,7 @@ _MIN_SPAN = 0.3
 """Of the width. Points that move alike in less are one person before a plain wall."""
 _STILL_PIXELS, _STILL_LEVELS = 0.1, 1
 """What noise and compression alone do to a corner."""
-_STILL_CONTRAST = 0.06
+_STILL_CONTRAST = 0.04
 """Of the range of the 3x3 pixels at a corner: its change in a step of `_STILL_PIXELS`."""
 _CORNER_SECONDS = 1.0
 """How long corners serve before a still camera. A moving one loses them sooner."""

@@ -8,6 +8,7 @@ import cv2
 import numpy as np
 
 from mot_ros.core.jit import kernel
+from mot_ros.core.limits import MIN_IMAGE_SIDE
 from mot_ros.core.types import Array, Frame, size_of
 from mot_ros.vision.imaging import working_grey, working_size
 
@@ -39,8 +40,9 @@ def flow_image(frame: Frame) -> FlowImage:
 
 def shrink_ahead(image: Array) -> dict[Any, Any]:
     """The working copies that every frame makes of its visible image, for a thread that has the time to spare."""
-    frame = Frame(0.0, size_of(image), image if image.dtype == np.uint8 and image.shape[2:] == (3,) else None)
-    FlowImage(frame)
+    if image.dtype != np.uint8 or image.shape[2:] != (3,) or min(size_of(image)) < MIN_IMAGE_SIDE:
+        return {}
+    FlowImage(frame := Frame(0.0, size_of(image), image))
     return frame.working_copies
 
 

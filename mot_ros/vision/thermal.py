@@ -71,7 +71,7 @@ class ThermalRange:
         if previous is None or previous.shape != values.shape:
             self._level, self._spread = median, spread
         else:
-            likeness, gain = _correlation(previous, values), spread / self._last_spread
+            likeness, gain = cv2.compareHist(previous, values, cv2.HISTCMP_CORREL), spread / self._last_spread
             if likeness < -0.5:
                 self._polarity = -self._polarity
             if likeness < -0.5 or not 1 / _GAIN_JUMP < gain < _GAIN_JUMP:
@@ -88,19 +88,6 @@ def _median(values: Array) -> float:
     """NumPy's own takes three times as long, in checks."""
     middle = [(len(values) - 1) // 2, len(values) // 2]
     return sum(np.partition(values, middle)[middle].tolist()) / 2
-
-
-@kernel
-def _correlation(first: Array, second: Array) -> float:
-    first_mean, second_mean, product, first_energy, second_energy = 0.0, 0.0, 0.0, 0.0, 0.0
-    for i in range(len(first)):
-        first_mean += first[i] / len(first)
-        second_mean += second[i] / len(first)
-    for i in range(len(first)):
-        product += (first[i] - first_mean) * (second[i] - second_mean)
-        first_energy += (first[i] - first_mean) ** 2
-        second_energy += (second[i] - second_mean) ** 2
-    return product / max(math.sqrt(first_energy * second_energy), 1e-12)
 
 
 @kernel

@@ -101,10 +101,3 @@ def test_a_camera_that_creeps_from_the_start_is_soon_noticed():
             step / 30, cv2.warpAffine(image, np.array([[1, 0, 0.6 * step], [0, 1, 0]]), image.shape[1::-1])
         )
     assert pipeline.detecting.report()["camera"] == "moving"
-
-
-@pytest.mark.parametrize(("wait", "height"), [("auto", 360), ("always", 540)])
-def test_hog_searches_a_smaller_image_only_while_frames_do_not_wait_for_it(wait, height):
-    pipeline = pipeline_for(detector="auto", detect_wait=wait)
-    pipeline.detecting.go_live(pipeline.settings)
-    assert pipeline.detecting.detector._people.height == height

@@ -72,8 +72,6 @@ class Detecting:
         slow = self.detector is not None and self.detector.is_slow
         offered = {"auto": slow, "always": False, "never": slow or (settings.detector == "topic" and not self.given)}
         self._is_async = offered[settings.detect_wait] and not settings.pairing.lossless
-        if self.detector:
-            self.detector.set_async(self._is_async)
         return self._is_async
 
     def report(self) -> dict[str, str]:

@@ -32,8 +32,6 @@ class Cloud:
 
     def predict(self, elapsed: float, height: float, prior: MotionPrior | None, gamma: float) -> None:
         settings, states = self._settings, self.states
-        noise, scale = self._rng.standard_normal(states.shape), height * math.sqrt(elapsed)
-        _accelerate(states, noise, settings.acceleration * scale)
         if prior is not None:
             # Equation 9. Gamma is the chance of keeping one's velocity for a set time, whatever the frame rate.
             drawn = (self._rng.random(len(states)) > gamma ** (elapsed / _MIXING_SECONDS)).nonzero()[0]
@@ -41,7 +39,8 @@ class Cloud:
                 chosen = states.take(drawn, 0)
                 middles = chosen[:, :2] - (0, height / 2)
                 states[drawn, 2:] = prior.draw(middles, chosen[:, 2:], settings.heading_memory, self._rng)
-        _advance(states, noise, settings.position_noise * scale, elapsed)
+        noise, scale = self._rng.standard_normal(states.shape), height * math.sqrt(elapsed)
+        _advance(states, noise, settings.position_noise * scale, settings.acceleration * scale, elapsed)
 
     def restart(self, box: Array, velocity: Array) -> None:
         """Keep the cloud's shape, but about that place and velocity."""
@@ -101,17 +100,11 @@ def _settle(
 
 
 @kernel
-def _accelerate(states: Array, noise: Array, spread: float) -> None:
+def _advance(states: Array, noise: Array, jitter: float, acceleration: float, elapsed: float) -> None:
     for i in range(len(states)):
-        states[i, 2] += noise[i, 2] * spread
-        states[i, 3] += noise[i, 3] * spread * _VERTICAL_SHARE
-
-
-@kernel
-def _advance(states: Array, noise: Array, spread: float, elapsed: float) -> None:
-    for i in range(len(states)):
-        for axis in range(2):
-            states[i, axis] += states[i, axis + 2] * elapsed + noise[i, axis] * spread
+        for axis, share in enumerate((1.0, _VERTICAL_SHARE)):
+            states[i, axis + 2] += noise[i, axis + 2] * acceleration * share
+            states[i, axis] += states[i, axis + 2] * elapsed + noise[i, axis] * jitter
 
 
 @kernel
