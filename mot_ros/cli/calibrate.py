@@ -44,7 +44,7 @@ def run(options: argparse.Namespace) -> None:
         options.preview = str(Path(options.output).with_suffix("")) + "_floor.png"
     settings, notices = shared.settings_from(options, {}), Notices(shared.warn)
     recording = dataclasses.replace(shared.recording_from(options, notices), transforms=None)
-    (first,) = shared.sampled(Pipeline(settings.with_values({"detector": "topic"}), notices), recording, range(1))
+    (first,) = shared.sampled(Pipeline(settings.with_values({"detector": "topic"}), notices), recording)
     size = first.frame.size
     points, lens = calibration.read_points(options.points, size), _known_lens(options, recording, size, notices)
     try:
@@ -89,7 +89,7 @@ def _people(recording: Recording, settings: Settings, notices: Notices) -> Array
     """The boxes of people who stand clear of each other and of the border."""
     step = max((recording.length or round(_LIVE_SECONDS * recording.rate)) // _FRAMES, 1)
     found = [np.zeros((0, 4))]
-    for result in shared.sampled(Pipeline(settings, notices), recording, range(0, _FRAMES * step, step)):
+    for result in shared.sampled(Pipeline(settings, notices), recording, step=step, count=_FRAMES):
         if seen := result.detections:
             every, size = seen.boxes, np.array(result.frame.size)
             inside = (every[:, :2] > 0.02 * size).all(axis=1) & (every[:, :2] + every[:, 2:] < 0.98 * size).all(axis=1)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
+from collections.abc import Iterable
 
 from mot_ros.cli import shared
 from mot_ros.core.atomic import Outputs
@@ -10,7 +12,7 @@ from mot_ros.core.errors import InputError
 from mot_ros.core.notices import Notices
 from mot_ros.core.types import Array, Camera, size_of
 from mot_ros.io.outputs.video import open_picture
-from mot_ros.io.recording import Recording
+from mot_ros.io.recording import Recording, Shot
 from mot_ros.pipeline import offline
 from mot_ros.pipeline.sync.pairing import PairingSettings
 from mot_ros.registration.automatic import register_images
@@ -40,7 +42,7 @@ def _register(
     recording: Recording, points: str | None, rig: RigSettings, notices: Notices
 ) -> tuple[Registration, Array, Array, str]:
     """The registration, a pair of images to judge it by, and words for the summary."""
-    visible, thermal = _first_images(recording)
+    visible, thermal = _first_images(recording.shots())
     detail = ""
     if points:
         model = "affine" if rig.model == "auto" else rig.model
@@ -51,18 +53,22 @@ def _register(
     else:
         registration = offline.estimate_registration(recording, rig, notices)
         detail = f", time offset {registration.time_offset:.3f} s"
-        for pair in offline.pairs(recording, PairingSettings(), Notices(lambda _: None), registration.time_offset):
-            if pair.visible and pair.thermal:
-                visible, thermal = pair.visible.load(), pair.thermal.load()
-                break
+        pairs = offline.pairs(recording, PairingSettings(), Notices(lambda _: None), registration.time_offset)
+        both = (shot for pair in pairs if pair.visible and pair.thermal for shot in (pair.visible, pair.thermal))
+        with contextlib.suppress(InputError):
+            visible, thermal = _first_images(both)
     return registration, visible, thermal, detail
 
 
-def _first_images(recording: Recording) -> tuple[Array, Array]:
+def _first_images(shots: Iterable[Shot]) -> tuple[Array, Array]:
+    """The first that can be decoded. A bag of H.264 seldom begins with a key frame."""
     first: dict[Camera, Array] = {}
-    for shot in recording.shots():
-        if shot.camera not in first:
+    problem = "check both inputs"
+    for shot in (each for each in shots if each.camera not in first):
+        try:
             first[shot.camera] = shot.load()
+        except InputError as error:
+            problem = str(error)
         if len(first) == 2:
             return first[Camera.VISIBLE], first[Camera.THERMAL]
-    raise InputError("one of the two cameras has no image: check both inputs")
+    raise InputError(f"one of the two cameras has no usable image: {problem}")

@@ -133,17 +133,22 @@ def stoppable(recording: Recording) -> Iterator[threading.Event]:
             signal.signal(number, handler)
 
 
-def sampled(pipeline: Pipeline, recording: Recording, frames: range) -> Iterator[Result]:
-    """The results of only these `frames` of the leading camera, which count from 0."""
+def sampled(
+    pipeline: Pipeline, recording: Recording, first: int = 1, step: int = 1, count: int = 1
+) -> Iterator[Result]:
+    """The results of `count` frames of the leading camera, `step` apart. One that cannot be decoded is passed over."""
 
     def shots() -> Iterator[Shot]:
-        leading = (each for each in recording.shots() if each.camera is recording.lead)
-        chosen = itertools.islice(leading, frames.start, frames.stop, frames.step)
-        if (first := next(chosen, None)) is None:
-            raise InputError(f"the input has no frame {frames.start + 1}: choose an earlier one")
-        yield from itertools.chain([first], chosen)
+        chosen = itertools.islice(
+            (each for each in recording.shots() if each.camera is recording.lead), first - 1, None, step
+        )
+        if (shot := next(chosen, None)) is None:
+            raise InputError(f"the input has no frame {first}: choose an earlier one")
+        yield from itertools.chain([shot], chosen)
 
-    return offline.run(pipeline, dataclasses.replace(recording, shots=shots, cameras=recording.lead, parts=()))
+    thinned = dataclasses.replace(recording, shots=shots, cameras=recording.lead, parts=())
+    with contextlib.closing(offline.run(pipeline, thinned)) as results:
+        yield from itertools.islice(results, count)
 
 
 def say(options: argparse.Namespace, summary: str) -> None:

@@ -11,6 +11,7 @@ from mot_ros.core.atomic import Outputs
 from mot_ros.core.errors import InputError
 from mot_ros.core.notices import Notices
 from mot_ros.core.runtime import share_cores
+from mot_ros.core.types import Camera
 from mot_ros.detection.registry import detector_values
 from mot_ros.io.recording import Recording
 from mot_ros.pipeline import offline
@@ -108,6 +109,8 @@ def _open_writers(
     if options.plot:
         yield writers.PathPlot(outputs, options.plot, pipeline)
     if options.album:
+        if not recording.has_pixels or Camera.VISIBLE not in recording.cameras:
+            raise InputError("--album needs the images of a visible camera: leave it out")
         from mot_ros.cli.faces import Album
 
         yield Album(outputs, options.album, pipeline)

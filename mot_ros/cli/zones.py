@@ -30,7 +30,7 @@ def run(options: argparse.Namespace) -> None:
     recording = shared.recording_from(options, notices := Notices(shared.warn))
     # The pipeline finds the calibration, and with this detector it runs no network.
     pipeline = Pipeline(settings.with_values({"detector": "topic", "detections": ""}), notices)
-    (result,) = shared.sampled(pipeline, recording, range(options.frame - 1, options.frame))
+    (result,) = shared.sampled(pipeline, recording, options.frame)
     image, rules, size = backdrop(result.frame, result.visible), read_rules(settings.zones), result.frame.size
     image = paint_grid(blur_all(image) if settings.blur else image)
     with Outputs() as outputs:

@@ -1,1 +1,1 @@
-"""What everything speaks: types, boxes, errors, notices, limits and settings."""
+"""What every other folder uses: types, boxes, errors, notices, limits and settings."""

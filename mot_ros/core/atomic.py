@@ -47,7 +47,7 @@ def free_name(place: Path, word: str) -> Path:
 
 
 def _new_draft(place: Path, create: Callable[..., None]) -> Path:
-    """Two processes may want the same place, as two nodes that fetch one model do."""
+    """Retries if another process takes the name first, as when two nodes fetch one model."""
     place.parent.mkdir(parents=True, exist_ok=True)
     while True:
         with contextlib.suppress(FileExistsError):
@@ -123,7 +123,7 @@ class Outputs(contextlib.ExitStack):
 
         with writing(path):
             check()
-            # One level down the draft has its final name, after which a bag names its files.
+            # A bag names its files after its folder, so the draft has its final name, inside a temporary folder.
             stage = _new_draft(place, Path.mkdir)
         self._stages.append(stage)
         self._outputs.append(_Output(path, place, stage / place.name, check))

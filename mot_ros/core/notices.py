@@ -21,7 +21,7 @@ class Notice:
     cause: str
     cure: str
     passing: bool = False
-    """It tells of one event, so a node's diagnostics let it lapse."""
+    """It reports a single event, so a node's diagnostics drop it after a while."""
 
 
 class Notices:

@@ -13,9 +13,6 @@ from mot_ros.core.errors import InputError
 Value = TypeVar("Value")
 Group = TypeVar("Group")
 
-RESTARTS = {"restarts": True}
-"""Metadata for a field that holds a group, to mark all of its settings as restarting tracking."""
-
 _TRUTH_WORDS = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
 
 
@@ -110,13 +107,7 @@ def walk(group: Any, prefix: str = "") -> Iterator[tuple[str, Spec, Any]]:
         if "spec" in field.metadata:
             yield prefix + field.name, field.metadata["spec"], value
         else:
-            for name, spec, inner in walk(value, f"{prefix}{field.name}."):
-                yield name, dataclasses.replace(spec, restarts=True) if field.metadata.get("restarts") else spec, inner
-
-
-def restarting(group: Any, changed: Iterable[str]) -> set[str]:
-    """Those of the `changed` settings that are marked as restarting tracking."""
-    return {name for name, spec, _ in walk(group) if spec.restarts}.intersection(changed)
+            yield from walk(value, f"{prefix}{field.name}.")
 
 
 def unknown_setting(name: str, known: Iterable[str]) -> InputError:

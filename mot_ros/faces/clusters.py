@@ -13,7 +13,7 @@ from mot_ros.faces.settings import FaceSettings
 
 # A link may cost 10.6 at the default `start_rate`. Appearance, motion or time alone never forbid a plausible one.
 _APPEARANCE_WEIGHT = 2.5
-_MOTION_SCALE = 0.45  # what one person's links reach, so that the terms weigh alike
+_MOTION_SCALE = 0.45  # typical of one person's links, so that the terms weigh alike
 _TIME_SCALE = 0.9  # likewise
 _GAP_COST = 0.5  # of two links, the shorter wins
 
@@ -31,7 +31,7 @@ def _links(faces: list[Face], settings: FaceSettings) -> tuple[Array, Array, Arr
     if settings.scales == "video":
         costs = ((terms / (terms.std(axis=0) + 1e-6)) ** 2).sum(axis=1) if len(terms) else gaps
     else:
-        # A prediction over a longer gap is allowed to miss by more, and pays for that allowance.
+        # A prediction over a longer gap is less certain: a wider Gaussian, with its log normaliser.
         widening = 1 + terms[:, 2] + 0.3 * gaps
         # Light and pose change on a walk, so appearance is expected to drift, and its cost grows only slowly.
         drift = appearance.TYPICAL_DISTANCE[settings.appearance] * (1 + np.sqrt(gaps))

@@ -46,7 +46,7 @@ BAD_FACES = Notice(
 
 
 @dataclass
-class _Extension:
+class _LocalTrack:
     """A local track that is still growing."""
 
     face: Face
@@ -85,14 +85,14 @@ class FaceCollector:
         self._frames: collections.deque[tuple[float, Array]] = collections.deque(maxlen=_MAX_FRAMES)
         self._latest: dict[Face, float] = {}
         """The last frame's faces, and when each one's run last kept a portrait."""
-        self._open: list[Face] = []
-        self._extensions: list[_Extension] = []
+        self._candidates: list[Face] = []
+        self._local_tracks: list[_LocalTrack] = []
 
     def forget(self, gone: set[Face]) -> None:
         self.faces = [each for each in self.faces if each not in gone]
-        self._open = [each for each in self._open if each not in gone]
+        self._candidates = [each for each in self._candidates if each not in gone]
         self._latest = {each: stamp for each, stamp in self._latest.items() if each not in gone}
-        self._extensions = [each for each in self._extensions if each.face not in gone]
+        self._local_tracks = [each for each in self._local_tracks if each.face not in gone]
         for each in self.faces:
             each.links = [link for link in each.links if link[0] not in gone]
 
@@ -115,7 +115,9 @@ class FaceCollector:
         overlaps = boxes.iou(found.detections.boxes, boxes.stack(each.box for each in previous))
         neighbours = {fresh[row]: previous[column] for row, column in assignment.hungarian(-overlaps, -_NEIGHBOUR_IOU)}
         self._extend_forward(stamp, image, [each for each in previous if each not in neighbours.values()])
-        self._open = [each for each in self._open if self._stays_open(each, stamp)][-_MAX_CANDIDATES:]
+        self._candidates = [each for each in self._candidates if self._is_still_candidate(each, stamp)][
+            -_MAX_CANDIDATES:
+        ]
         latest = {}
         for index, each in enumerate(fresh):
             each.path[stamp] = boxes.centred(each.box)
@@ -124,11 +126,11 @@ class FaceCollector:
             latest[each] = self._latest[neighbours[each]] if each in neighbours else -np.inf
             if stamp - latest[each] >= _PORTRAIT_INTERVAL:
                 latest[each] = stamp
-                self._portray(each, original, image, None if found.landmarks is None else found.landmarks[index])
+                self._keep_portrait(each, original, image, None if found.landmarks is None else found.landmarks[index])
         for each in neighbours.values():
             each.continued = True
         self._latest = latest
-        self._open += fresh
+        self._candidates += fresh
         self.faces += fresh
         self._frames.append((stamp, image))
         while stamp - self._frames[0][0] > settings.track_time and len(self._frames) > 1:
@@ -149,8 +151,8 @@ class FaceCollector:
             self._notices.say(BAD_FACES, most=_MAX_FACES)
         return found.select(kept)
 
-    def _stays_open(self, each: Face, stamp: float) -> bool:
-        """A face with a neighbour in the next frame need not be offered to those that come much later."""
+    def _is_still_candidate(self, each: Face, stamp: float) -> bool:
+        """Whether new faces may link to it. One that was continued in the next frame needs no long links."""
         brief = each.continued and self._settings.local_tracks != "all"
         if each in self._latest or stamp - each.stamp <= (0.1 if brief else self._settings.max_gap):
             return stamp - each.stamp <= self._settings.max_gap
@@ -160,32 +162,34 @@ class FaceCollector:
     def _extend_forward(self, stamp: float, image: Array, ended: list[Face]) -> None:
         settings = self._settings
         for each in {"ends": ended, "all": list(self._latest), "none": []}[settings.local_tracks]:
-            self._extensions.append(
-                _Extension(each, local_tracker.template_at(self._frames[-1][1], *each.path[each.stamp]), each.stamp)
+            self._local_tracks.append(
+                _LocalTrack(each, local_tracker.template_at(self._frames[-1][1], *each.path[each.stamp]), each.stamp)
             )
         limit = min(settings.track_time, settings.max_gap)
-        self._extensions = [
-            each for each in self._extensions if stamp - each.face.stamp <= limit and each.step(stamp, image)
+        self._local_tracks = [
+            each for each in self._local_tracks if stamp - each.face.stamp <= limit and each.step(stamp, image)
         ]
 
     def _extend_backward(self, each: Face, image: Array, neighbour: Face | None) -> None:
         mode = self._settings.local_tracks
         if mode == "all" or (mode == "ends" and neighbour is None):
-            extension = _Extension(each, local_tracker.template_at(image, *each.path[each.stamp]), each.stamp)
+            track = _LocalTrack(each, local_tracker.template_at(image, *each.path[each.stamp]), each.stamp)
             for stamp, earlier in reversed(self._frames):
-                if each.stamp - stamp > self._settings.track_time or not extension.step(stamp, earlier):
+                if each.stamp - stamp > self._settings.track_time or not track.step(stamp, earlier):
                     break
         elif mode == "ends" and neighbour is not None:
             # Its earlier detections give its path, so no search is needed.
             each.path.update((stamp, neighbour.path[stamp]) for stamp in sorted(neighbour.path)[-_HISTORY_POINTS:])
 
     def _link(self, each: Face) -> None:
-        if self._open:
-            descriptors = np.array([earlier.descriptor for earlier in self._open])
-            unlike = appearance.distances(each.descriptor, descriptors, self._settings.appearance).tolist()
-            each.links = [(earlier, d, *face.dissimilarities(earlier, each)) for earlier, d in zip(self._open, unlike)]
+        if self._candidates:
+            descriptors = np.array([earlier.descriptor for earlier in self._candidates])
+            distances = appearance.distances(each.descriptor, descriptors, self._settings.appearance).tolist()
+            each.links = [
+                (earlier, d, *face.dissimilarities(earlier, each)) for earlier, d in zip(self._candidates, distances)
+            ]
 
-    def _portray(self, each: Face, original: Array, image: Array, landmarks: Array | None) -> None:
+    def _keep_portrait(self, each: Face, original: Array, image: Array, landmarks: Array | None) -> None:
         # A face that is partly hidden has a lower score.
         each.quality = face.quality(image, each.box, landmarks) * min(max(each.score, 0.5), 1.0) ** 4
         each.portrait = face.portrait(original, each.box)

@@ -146,7 +146,7 @@ class YuNetFaces:
 
 
 def wants_download(settings: FaceSettings) -> bool:
-    """Whether `create_detector` will turn to the network, which may take seconds to answer at all."""
+    """Whether `create_detector` will download a model, which may take seconds even to begin."""
     if settings.detector not in ("auto", "yunet") or settings.detections or settings.yunet_model or store.is_offline():
         return False
     try:

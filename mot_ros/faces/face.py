@@ -19,7 +19,7 @@ _PORTRAIT = (96, 112)
 _WELL_LIT = 110
 """The grey level beyond which a brighter face is no better."""
 _STRAY_SHARE = 0.15
-"""Fewer of a person's faces than this fall into the box of someone who passes behind."""
+"""A track id on a smaller share of someone's faces is that of a passer-by."""
 _FARTHEST_SECONDS = 0.7
 """A velocity is extrapolated for this long at most, which is about one step."""
 

@@ -23,7 +23,7 @@ _SAME_HEAD_IOU = 0.3  # two heads seldom overlap more
 _MOST_HEADS = 100
 """Bounds the cost of a frame, as in the collector."""
 _THUMBNAIL, _CHANGE = (80, 60), 10
-"""A cell is smaller than the smallest face, and averages enough pixels for this many grey levels to be no noise."""
+"""The scene has changed when a pixel of this thumbnail, which is smaller than a face, moves by this many levels."""
 _STILL_INTERVAL = 2.0
 """Seconds between searches of a scene in which nothing changes."""
 _TILE_GREY = 110
@@ -122,14 +122,14 @@ class HeadTracker:
 
 
 def _without_haze(image: Array) -> Array:
-    """Stray light and infrared lift the blacks, and dark faces drown in that. A bright room has no black to find."""
+    """Subtracts the black level, which stray light lifts. At most half the median, as a bright room has no black."""
     pixels = shrink(image, _THUMBNAIL).reshape(-1, 3)
     black = np.minimum(pixels.min(axis=0), np.median(pixels, axis=0) / 2)
     return cv2.subtract(image, (*black.tolist(), 0))
 
 
 def _brightened(tile: Array) -> Array:
-    """By a power, which does not burn out the surroundings as a gain would."""
+    """By gamma correction, which does not burn out the surroundings as a gain would."""
     middle = slice((TILE - TILE_FACE) // 2, (TILE + TILE_FACE) // 2)
     level = min(max(float(tile[middle, middle].mean()), 8), _TILE_GREY)
     power = np.log(_TILE_GREY / 255) / np.log(level / 255)

@@ -85,7 +85,7 @@ class LiveClusters:
         return gone.id, kept.id
 
     def _recognise(self) -> list[tuple[int, int]]:
-        """Give someone in the window the id of the like person who left it."""
+        """Someone new in the window gets the id of an absent person whose face embedding matches."""
         vectors: dict[Cluster, Array] = {
             person: vector
             for person in self.people.values()
@@ -104,7 +104,7 @@ class LiveClusters:
         return merges
 
     def expire(self, now: float) -> None:
-        """Let faces leave the window, and people the memory."""
+        """Drop old faces from the window, and forget people after `keep_time` or beyond `keep_people`."""
         settings = self._settings
         leaving = {
             each for each in self._collector.faces if now - each.stamp > min(settings.window, settings.keep_time)

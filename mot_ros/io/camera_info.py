@@ -40,7 +40,7 @@ class CameraInfos:
         self._fields: tuple[Any, ...] = ()
         self._has_plausible = False
         self.error = ""
-        """Why the newest message is no calibration, while none has been."""
+        """Why the newest message cannot be used. Empty once there has been a good one."""
 
     def add(self, info: Any) -> None:
         # On some distributions two messages are "equal" when their arrays share any one element.

@@ -66,10 +66,10 @@ def typestore(ros1: bool = False) -> Any:
     from rosbags.typesys import Stores, get_typestore
 
     store = get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_JAZZY)
-    return _taught(store, _TF_FIELDS | PACKET_FIELDS | ({} if ros1 else _DETECTION_FIELDS))
+    return _with_types(store, _TF_FIELDS | PACKET_FIELDS | ({} if ros1 else _DETECTION_FIELDS))
 
 
-def _taught(store: Any, types: dict[str, str]) -> Any:
+def _with_types(store: Any, types: dict[str, str]) -> Any:
     from rosbags.typesys import get_types_from_msg
 
     for name, fields in types.items():
@@ -83,7 +83,7 @@ def image_typestore() -> Any:
     """The two image types alone, which load far sooner than a whole distribution's."""
     from rosbags.typesys import Stores, get_typestore
 
-    return _taught(get_typestore(Stores.EMPTY), _IMAGE_FIELDS)
+    return _with_types(get_typestore(Stores.EMPTY), _IMAGE_FIELDS)
 
 
 @functools.cache

@@ -12,7 +12,7 @@ _MOST_ROWS = 4
 
 
 def without_telemetry(image: Array) -> Array:
-    """Only a raw frame is changed that is a few rows taller than a sensor, and whose extra rows are no picture."""
+    """Crops a raw frame that is a few rows taller than a known sensor, if those rows are unlike the picture."""
     if image.ndim != 2 or image.itemsize == 1:
         return image
     extra = next((rows for rows in range(1, _MOST_ROWS + 1) if len(image) - rows in _SENSOR_HEIGHTS), 0)
@@ -23,9 +23,9 @@ def without_telemetry(image: Array) -> Array:
     low, high = np.percentile(sample, (1, 99))
     margin = (high - low) / 2
 
-    def strangeness(above: int) -> float:
+    def outlier_share(above: int) -> float:
         rows = np.concatenate([image[:above], image[len(image) - extra + above :]])
         return float(((rows < low - margin) | (rows > high + margin) | ((rows == 0) & (low != 0))).mean())
 
-    above = max(range(extra + 1), key=strangeness)
-    return image[above : len(image) - extra + above] if strangeness(above) > 0.5 else image
+    above = max(range(extra + 1), key=outlier_share)
+    return image[above : len(image) - extra + above] if outlier_share(above) > 0.5 else image

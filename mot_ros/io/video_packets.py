@@ -34,15 +34,15 @@ PICTURES_LAG = Notice(
 
 def is_video(message: Any) -> bool:
     """Both standards begin a frame with a start code, as no still image does."""
-    return hasattr(message, "pts") or (hasattr(message, "format") and _starts_a_unit(message.data))
+    return hasattr(message, "pts") or (hasattr(message, "format") and _has_start_code(message.data))
 
 
-def _starts_a_unit(data: Any) -> bool:
+def _has_start_code(data: Any) -> bool:
     return bytes(data[:4]).startswith((b"\0\0\1", b"\0\0\0\1"))
 
 
 def _codec(label: str, data: bytes) -> str | None:
-    if not _starts_a_unit(data):
+    if not _has_start_code(data):
         return None
     if re.search("265|hevc", label, re.IGNORECASE):
         return "hevc"
@@ -71,7 +71,7 @@ class Picture:
         return self.frame is None and not self.failure
 
     def __call__(self) -> Array:
-        frame = self.decoder.stand_in() if self.pending else self.frame
+        frame = self.decoder.newest_frame() if self.pending else self.frame
         if frame is None:
             raise InputError(self.failure or self.decoder.no_key_frame)
         check_image_size(frame.width, frame.height)
@@ -130,11 +130,11 @@ class PacketDecoder:
             picture.failure = self.no_key_frame if self._newest is None else damaged
             return
         self._waiting.append(picture)
-        self._hand_out(frames)
+        self._assign(frames)
         if len(self._waiting) > MAX_REORDERED:
             self._waiting.popleft().failure = self.no_key_frame
 
-    def _hand_out(self, frames: list[Any]) -> None:
+    def _assign(self, frames: list[Any]) -> None:
         """Frames come out in the order of display, and the messages that wait take them in turn."""
         for frame in frames:
             if frame.key_frame or self._newest is None or not self._context.has_b_frames:
@@ -144,7 +144,7 @@ class PacketDecoder:
                 self._waiting.popleft().frame = frame
             self._newest = frame
 
-    def stand_in(self) -> Any:
+    def newest_frame(self) -> Any:
         """For a live node, which cannot wait for the messages to come."""
         context = self._context
         if self._newest is None or context is None or not context.has_b_frames:
@@ -155,7 +155,7 @@ class PacketDecoder:
     def flush(self) -> None:
         if self._context is not None:
             with contextlib.suppress(Exception):
-                self._hand_out(self._context.decode(None))
+                self._assign(self._context.decode(None))
         while self._waiting:
             self._waiting.popleft().failure = self.no_key_frame
         self._context = self._newest = None

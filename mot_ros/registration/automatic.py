@@ -33,8 +33,8 @@ def register_images(visible: Array, thermal: Array, model: str = "auto") -> Regi
 
 
 def _from_figures(visible: Array, thermal: Array, levelled: Array, model: str) -> Registration | None:
-    visibles, warmths, thermals = (
+    visibles, linear_thermals, thermals = (
         [resample(each, working_size(size_of(each), _STILL_PIXELS))] for each in (visible, linear(thermal), levelled)
     )
-    found = register_figures(visibles, warmths, thermals, model)
+    found = register_figures(visibles, linear_thermals, thermals, model)
     return found and found.resized(size_of(visible), size_of(thermal))

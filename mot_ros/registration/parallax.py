@@ -14,8 +14,8 @@ from mot_ros.vision.imaging import crop
 _HEIGHT = 48
 """Cells that a person is tall. Shifts are found to a fraction of one."""
 _REACH = 7
-"""Cells: 25 cm at the person. Measured there, parallax is never more than the distance between the lenses, unless
-the person is far beyond what the rig was registered on."""
+"""Cells: 25 cm at the person. Parallax there is at most the distance between the lenses, unless the person is
+far beyond the distance that the rig was registered at."""
 _MARGIN = 2
 """Cells that a box may miss its person by."""
 _LEAST_PIXELS = 60

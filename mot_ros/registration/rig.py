@@ -36,16 +36,16 @@ _LEAST_WALK = 2.0
 
 
 @dataclasses.dataclass
-class _Kept:
+class _SmallFrame:
     stamp: float
-    lateness: float
+    delay: float
     image: Array
     linear: Array
-    """8-bit, and linear in brightness or warmth. A levelled image of an even room is all noise and one white blob."""
+    """Times `gain`, it is linear in brightness or temperature. `image` is stretched, which burns out warm people."""
     gain: float = 1.0
 
 
-def _packed(values: Array) -> tuple[Array, float]:
+def _as_bytes(values: Array) -> tuple[Array, float]:
     """As signed bytes and their gain. A few stuck pixels do not set the range."""
     gain = max(float(np.percentile(np.abs(sample(values)), 99.8)), 1e-6) / 100
     return np.rint(values / gain).clip(-127, 127).astype(np.int8), gain
@@ -56,7 +56,7 @@ class RigFootage:
 
     def __init__(self, window: float) -> None:
         self._window = window
-        self._frames: dict[Camera, collections.deque[_Kept]] = {
+        self._frames: dict[Camera, collections.deque[_SmallFrame]] = {
             c: collections.deque(maxlen=_MAX_FRAMES) for c in CAMERAS
         }
         self._range = ThermalRange()
@@ -74,9 +74,9 @@ class RigFootage:
         levelled = self._range(image, stamp) if camera is Camera.THERMAL else grey(visible_bgr8(image))
         if levelled is not None:
             small = resample(levelled, working_size(size_of(image), _KEPT_PIXELS))
-            kept = _Kept(stamp, (arrival_ns - stamp_ns) / NANOSECONDS, small, small)
+            kept = _SmallFrame(stamp, (arrival_ns - stamp_ns) / NANOSECONDS, small, small)
             if camera is Camera.THERMAL:
-                kept.linear, kept.gain = _packed(resample(linear(image), size_of(small)))
+                kept.linear, kept.gain = _as_bytes(resample(linear(image), size_of(small)))
             frames.append(kept)
         while frames and stamp - frames[0].stamp > self._window:
             frames.popleft()
@@ -171,29 +171,29 @@ class RigFootage:
     def _from_stills(self, model: str, offset: float) -> Registration | None:
         """For someone who stands still, or a scene that is only faint."""
         visibles, thermals = self._pairs(offset)
-        found = still.register_figures(visibles, self._warmths(offset), thermals, model)
+        found = still.register_figures(visibles, self._linear_thermals(offset), thermals, model)
         found = found or faint.register_faint(visibles[0], thermals[0])
         return found and dataclasses.replace(found, time_offset=offset)
 
-    def _fitted(self, registration: Registration) -> Array:
+    def _small_matrix(self, registration: Registration) -> Array:
         """Its transform between the kept images."""
         return registration.resized(*(size_of(self._frames[camera][0].image) for camera in CAMERAS)).thermal_to_visible
 
     def agreement(self, registration: Registration) -> float:
         """The share of this footage's edges that agree with `registration`."""
-        return agreement(*self._pairs(registration.time_offset), self._fitted(registration))
+        return agreement(*self._pairs(registration.time_offset), self._small_matrix(registration))
 
     def allows(self, registration: Registration) -> bool:
-        """Where edges cannot tell: whether people or faint detail confirm it, or there is nothing at all to see."""
-        (visibles, thermals), matrix = self._pairs(registration.time_offset), self._fitted(registration)
-        warmths = self._warmths(registration.time_offset)
-        by_people = still.confirms(visibles, warmths, matrix)
+        """For a scene with too few edges: whether people or faint detail confirm it, or nothing is in view."""
+        (visibles, thermals), matrix = self._pairs(registration.time_offset), self._small_matrix(registration)
+        linear_thermals = self._linear_thermals(registration.time_offset)
+        by_people = still.confirms(visibles, linear_thermals, matrix)
         if is_blank(thermals[0]):
             return by_people is not False
         return by_people or faint.confirms(visibles[0], thermals[0], matrix)
 
     def measure_offset(self, registration: Registration) -> float | None:
-        return self._motion_offset(self._fitted(registration), self._arrival_offset())
+        return self._motion_offset(self._small_matrix(registration), self._arrival_offset())
 
     def _motion_offset(self, matrix: Array | None, near: float) -> float | None:
         if self.seconds < 1:
@@ -211,21 +211,21 @@ class RigFootage:
         )
         return None if found is None else near + found
 
-    def _warmths(self, offset: float) -> list[Array]:
-        return [each.linear for each in self._instants(offset)[1]]
+    def _linear_thermals(self, offset: float) -> list[Array]:
+        return [each.linear for each in self._best_instants(offset)[1]]
 
     def _arrival_offset(self) -> float:
-        """Clocks that are far apart show in how late each camera's images seem to arrive."""
-        visible, thermal = (np.median([each.lateness for each in self._frames[camera]]) for camera in CAMERAS)
+        """A clock offset of over a second, from the difference between stamps and arrival times. Otherwise 0."""
+        visible, thermal = (np.median([each.delay for each in self._frames[camera]]) for camera in CAMERAS)
         return float(thermal - visible) if abs(thermal - visible) > 1.0 else 0.0
 
     def _stamps(self, camera: Camera) -> Array:
         return np.array([each.stamp for each in self._frames[camera]])
 
-    def _at(self, camera: Camera, stamp: float) -> _Kept:
+    def _at(self, camera: Camera, stamp: float) -> _SmallFrame:
         return self._frames[camera][int(np.abs(self._stamps(camera) - stamp).argmin())]
 
-    def _instants(self, offset: float) -> tuple[list[_Kept], list[_Kept]]:
+    def _best_instants(self, offset: float) -> tuple[list[_SmallFrame], list[_SmallFrame]]:
         """From each stretch of the footage, the instant at which the visible camera sees most."""
         stamps, thermal_stamps = self._stamps(Camera.VISIBLE), self._stamps(Camera.THERMAL) + offset
         shared = np.flatnonzero((stamps >= thermal_stamps[0]) & (stamps <= thermal_stamps[-1]))
@@ -235,13 +235,13 @@ class RigFootage:
         )
         chosen = [part[detail[part].argmax()] for part in np.array_split(shared, min(_POOLED, len(shared)))]
         chosen = sorted((i for i in chosen if detail[i] >= 0.4 * detail[chosen].max()), key=lambda i: -detail[i])
-        # The thermal camera is the slower as a rule, so its frame is picked first.
+        # The thermal camera is usually the slower, so its frame is picked first.
         thermals = [self._at(Camera.THERMAL, stamps[i] - offset) for i in chosen]
         return [self._at(Camera.VISIBLE, each.stamp + offset) for each in thermals], thermals
 
     def _pairs(self, offset: float, with_motion: bool = False) -> tuple[list[Array], list[Array]]:
         result = []
-        for camera, frames in zip(CAMERAS, self._instants(offset)):
+        for camera, frames in zip(CAMERAS, self._best_instants(offset)):
             images = [each.image for each in frames]
             if with_motion:
                 images += [

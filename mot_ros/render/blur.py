@@ -24,7 +24,7 @@ _CELLS = 4
 """Across a covered square, of which a face fills about half."""
 
 
-def _smeared(image: Array, cell: float) -> Array:
+def _coarsened(image: Array, cell: float) -> Array:
     """Averaging over large cells discards the detail, which a Gaussian blur would only weaken."""
     coarse = tuple(max(round(side / cell), 2) for side in size_of(image))
     return cv2.resize(cv2.resize(image, coarse, interpolation=cv2.INTER_AREA), size_of(image))
@@ -32,12 +32,12 @@ def _smeared(image: Array, cell: float) -> Array:
 
 def blur_all(image: Array, cells: int = 32) -> Array:
     """In place, for a picture in which nobody has been looked for."""
-    image[:] = _smeared(image, min(size_of(image)) / cells)
+    image[:] = _coarsened(image, min(size_of(image)) / cells)
     return image
 
 
 def _cover(image: Array, regions: Array) -> None:
-    """Regions that touch are smeared as one, as coarsely as the largest needs, so that no seam runs through a face."""
+    """Regions that touch are blurred as one, as coarsely as the largest needs, so that no seam runs through a face."""
     mask = np.zeros(image.shape[:2], np.uint8)
     for region in regions:
         mask[boxes.window(region, size_of(image))] = 1
@@ -46,7 +46,7 @@ def _cover(image: Array, regions: Array) -> None:
         window, within = boxes.window(bounds, size_of(image)), regions[boxes.covered(regions, bounds)[:, 0] > 0]
         cell = within[:, 2:].min(axis=1).max() / _CELLS
         if cell > 1 and bounds[2:].min() > 1:
-            image[window] = cv2.copyTo(_smeared(image[window], cell), mask[window], image[window].copy())
+            image[window] = cv2.copyTo(_coarsened(image[window], cell), mask[window], image[window].copy())
 
 
 def head_regions(people: Array) -> Array:

@@ -74,7 +74,7 @@ class Backdrop:
         return image
 
 
-def _tab(image: Array, text: str, corner: tuple[int, int], scale: float) -> tuple[int, int, int, int]:
+def _label_box(image: Array, text: str, corner: tuple[int, int], scale: float) -> tuple[int, int, int, int]:
     """The left, top, right and bottom of a label that stands on `corner`, kept inside the image."""
     (width, height), _ = cv2.getTextSize(text, cv2.FONT_HERSHEY_SIMPLEX, scale, max(round(1.8 * scale), 1))
     x, y = max(min(corner[0], image.shape[1] - width - 7), 0), max(min(corner[1], image.shape[0] - 1), height + 6)
@@ -83,7 +83,7 @@ def _tab(image: Array, text: str, corner: tuple[int, int], scale: float) -> tupl
 
 def label(image: Array, text: str, corner: tuple[int, int], colour: tuple[int, ...], scale: float) -> None:
     """`text` on a coloured tab that stands on `corner`."""
-    (left, top, right, bottom), weight = _tab(image, text, corner, scale), max(round(1.8 * scale), 1)
+    (left, top, right, bottom), weight = _label_box(image, text, corner, scale), max(round(1.8 * scale), 1)
     cv2.rectangle(image, (left, top), (right, bottom), colour, cv2.FILLED)
     cv2.putText(image, text, (left + 3, bottom - 3), cv2.FONT_HERSHEY_SIMPLEX, scale, (20, 20, 20), weight, cv2.LINE_AA)
 
@@ -94,10 +94,10 @@ def free_corners(
     """Where each text can stand, near its corner, without covering an earlier one: higher up if there is room."""
     taken = [(round(x), round(y), round(x + width), round(y + height)) for x, y, width, height in avoided]
     for text, corner in wanted:
-        left, top, right, bottom = first = _tab(image, text, corner, scale)
+        left, top, right, bottom = first = _label_box(image, text, corner, scale)
         steps = ((across, down) for across in (0, 1, -1, 2, -2) for down in (0, -1, -2, -3, -4, 1, 2, 3, 4, 5, 6))
         tabs = (
-            _tab(image, text, (left + across * (right - left + 2), bottom + down * (bottom - top + 2)), scale)
+            _label_box(image, text, (left + across * (right - left + 2), bottom + down * (bottom - top + 2)), scale)
             for across, down in steps
         )
         taken.append(next((tab for tab in tabs if not any(_overlap(tab, other) for other in taken)), first))
@@ -137,7 +137,7 @@ class TrackPainter:
         """
         kept = [(window := boxes.window(box, size_of(image)), image[window].copy()) for box in blurred]
         shown = sorted((each for each in tracks if each.state is not TrackState.TENTATIVE), key=lambda each: each.id)
-        # A lidar may hold someone who is beside the picture, whose label would stand on nobody.
+        # A lidar may keep a track alive outside the picture. It gets no label at the edge.
         shown = [each for each in shown if boxes.share_in_image(each.box, size_of(image))[0] > 0]
         labels = []
         self._trails.extend(stamp, {track.id: boxes.feet(track.box) for track in shown})

@@ -106,6 +106,23 @@ def test_register_then_track_and_track_alone(clip):
     assert Registration.load("r.yaml").thermal_to_visible == pytest.approx(np.diag([2, 2, 1]), abs=1e-6)
 
 
+def test_frames_that_cannot_be_decoded_at_the_start_are_passed_over(clip):
+    """As when a bag of H.264 begins between two key frames."""
+    for name in ("v", "t"):
+        (write_folder(clip / name, map(STROLL.visible, times(0, 0.2))) / "0.png").write_bytes(b"no image")
+    (clip / "pairs.txt").write_text("10,10,5,5\n200,10,100,5\n10,200,5,100\n")
+    (clip / "floor.txt").write_text("27,222,7,3\n293,222,7,-3\n284,118,14,-5\n36,118,14,5\n160,148.5,11,0\n")
+    assert run("register v t --fps 15 --points pairs.txt -o r.yaml") == 0
+    assert run("calibrate v --fps 15 --points floor.txt --set detector=background -o c.yaml") == 0
+    assert run("zones v --fps 15 -o grid.png") == 0
+
+
+def test_an_album_without_a_visible_camera_is_refused_before_tracking(clip, capsys):
+    assert run("track --thermal clip --fps 15 -o - --album album") == 2
+    printed = capsys.readouterr()
+    assert "--album needs" in printed.err and not printed.out
+
+
 def test_a_learned_prior_serves_the_tracker(clip):
     assert run("learn-prior clip --fps 15 -o prior.npz --plot prior.png") == 0
     assert cv2.imread("prior.png").shape == (240, 320, 3)

@@ -67,7 +67,7 @@ def test_a_run_ends_while_its_camera_is_down(camera):
 
 
 def test_a_slow_reader_gets_the_newest_frames_and_a_warning(camera, monkeypatch):
-    monkeypatch.setattr(stream, "_TALLY", 2)
+    monkeypatch.setattr(stream, "_JUDGED_FRAMES", 2)
     with contextlib.closing(open_input(camera.address(), notices=(notices := Heard())).shots()) as shots:
         found = seen(shots)
         stamps = [until(int, found)[0] for _ in range(6) if not time.sleep(0.5)]

@@ -119,11 +119,12 @@ class _Reader:
     def _recording(
         self, lead: str, topics: list[str], info_topic: str, maker: Callable[[], Callable[[str, int, Any], Shot]]
     ) -> Recording:
-        """`maker` gives, for each reading of the bag, what makes a shot of a topic, a time and a message."""
+        """Decoders have state, so each reading of the bag calls `maker` for a new function from message to shot."""
         first_info = self._first_good_info(info_topic, is_rectified(lead)) if info_topic else None
 
         def shots() -> Iterator[Shot]:
             make, infos = maker(), CameraInfos(self._notices, is_rectified(lead))
+            # Frames wait here for their camera_info.
             held: collections.deque[tuple[str, int, Any]] = collections.deque()
 
             def release() -> Shot:
@@ -155,7 +156,7 @@ class _Reader:
         )
 
     def _first_good_info(self, topic: str, rectified: bool) -> Any:
-        """Or else the first, whose fault is told when it is used. A driver that has none in a minute never will."""
+        """If the first minute has no good one, the very first, whose fault is reported when it is used."""
         infos = CameraInfos(Notices(lambda _: None), rectified)
         for _, _, message in itertools.islice(self._parsed(topic), 2000):
             infos.add(message)

@@ -41,8 +41,8 @@ class Part:
             if _starts_with(path, _ZSTD):
                 self._file = scratch() / "unpacked"
                 self._unpack()
-            if _starts_with(self._file, bag_salvage.SQLITE) and bag_salvage.needs_mending(self._file):
-                self._file = bag_salvage.mended_sqlite(self._file, scratch())
+            if _starts_with(self._file, bag_salvage.SQLITE) and bag_salvage.needs_repair(self._file):
+                self._file = bag_salvage.repaired_sqlite(self._file, scratch())
         except OSError as error:
             raise InputError(f"cannot read {path} ({error.strerror}): check it, and the room in TMPDIR") from None
         self.counts: collections.Counter[Channel] = collections.Counter()

@@ -130,14 +130,14 @@ def _declared_bytes(path: Path) -> int:
     return int((65536 if page_size == 1 else page_size) * pages)
 
 
-def needs_mending(path: Path) -> bool:
+def needs_repair(path: Path) -> bool:
     """Whether a database is cut short, has messages in a log beside it, or has a name that rosbags takes for a URI."""
     log = Path(f"{path}-wal")
     has_log = log.exists() and log.stat().st_size > 0
     return has_log or _declared_bytes(path) > path.stat().st_size or any(mark in str(path) for mark in "?#%")
 
 
-def mended_sqlite(path: Path, folder: Path) -> Path:
+def repaired_sqlite(path: Path, folder: Path) -> Path:
     copy = folder / "mended"
     for suffix in ("", "-wal"):
         if Path(f"{path}{suffix}").exists():

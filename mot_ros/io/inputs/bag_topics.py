@@ -60,7 +60,7 @@ class Topics:
 
     @functools.cached_property
     def pictures(self) -> list[str]:
-        """What may be a camera. Of one that is there both raw and compressed, the raw topic."""
+        """The topics that may be cameras. Where one is recorded both raw and compressed, only the raw topic."""
         images = self.of(*CAMERA_TYPES)
         own = [topic for topic in images if _TRANSPORT.sub("", topic) not in set(images) - {topic}]
         return [topic for topic in own if not _DERIVED.search(topic) and topic not in self.depths]
@@ -96,7 +96,7 @@ class Topics:
         return None
 
     def _kind(self, topic: str) -> Camera:
-        """NONE for near infrared, which shows what a colour camera does, and the dots of a depth camera's projector."""
+        """NONE for near infrared: it adds nothing to a colour camera, and may show a projector's dots."""
         if _THERMAL.search(topic):
             return Camera.THERMAL
         if _NEAR_INFRARED.search(topic):
@@ -132,7 +132,7 @@ class Topics:
         return chosen
 
     def detections(self) -> str:
-        """For a bag without images."""
+        """The one topic of detections, for a bag without images."""
         path, offered = self._bag.path, self.of(DETECTIONS)
         if not offered:
             raise InputError(f"{path} has no image topic, only {', '.join(sorted(self._bag.types)) or 'nothing'}")
@@ -141,7 +141,7 @@ class Topics:
         return offered[0]
 
     def info_beside(self, topic: str) -> str:
-        """Or, for a lone camera, the one that has its frame."""
+        """The camera_info in the topic's namespace. In a bag with one camera, also the one with its frame_id."""
         beside = _TRANSPORT.sub("", topic).rpartition("/")[0] + "/camera_info"
         if beside in (infos := self.of(CAMERA_INFO)):
             return beside

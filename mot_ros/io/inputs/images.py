@@ -19,7 +19,7 @@ from mot_ros.io.recording import ASSUMED_RATE, Recording, Shot, counted_stamp
 
 IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".pgm", ".ppm", ".webp")
 _STRAY_SHARE = 0.1
-"""So few names with no time, among names with one, are a mask or a preview."""
+"""If no more than this share of the names has no time, those files are masks or previews, and not frames."""
 
 STRAY_IMAGES = Notice(
     "{about}: {count} of its images, such as {name}, have no time in their names and are left out",

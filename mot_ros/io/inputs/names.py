@@ -65,7 +65,7 @@ def is_timed(stem: str) -> bool:
 
 
 def times_in(stems: Sequence[str]) -> list[int] | None:
-    """Each name's time in nanoseconds, if all have one, and together they are a camera's."""
+    """Each name's time in nanoseconds, if all have one, and the steps give a plausible frame rate."""
     if len(stems) < 2:
         return None
     for read in (_clock_reading, _plain_seconds):
@@ -76,7 +76,7 @@ def times_in(stems: Sequence[str]) -> list[int] | None:
         # With no date to go by, 1, 2, 3 and 7.01, 7.02, 7.03 are counters.
         if read is _plain_seconds and (not marks or (len({each[0] for each in readings}) == 1 and readings[0][0])):
             continue
-        if times := _steadiest(readings, marks <= {".", ","}):
+        if times := _most_regular_times(readings, marks <= {".", ","}):
             return times
     return None
 
@@ -86,16 +86,16 @@ def _plain_seconds(stem: str) -> tuple[int, str, str] | None:
     return (int(found[1]), found[2] or "", found[3] or "") if found else None
 
 
-def _steadiest(readings: list[tuple[int, str, str]], may_be_decimal: bool) -> list[int] | None:
-    """After the seconds, "5" is half a second, or a count of small units that was printed with no zeros before it."""
+def _most_regular_times(readings: list[tuple[int, str, str]], may_be_decimal: bool) -> list[int] | None:
+    """After the seconds, "5" may mean 0.5 s or an unpadded 5 ms. The reading with the more even steps wins."""
     width = max(len(digits) for _, _, digits in readings)
     candidates = []
     if may_be_decimal:
         candidates.append([whole * NANOSECONDS + int(digits.ljust(9, "0")) for whole, _, digits in readings])
-    # A count is padded always or never, and a decimal fraction that sheds its last zeros never ends in one.
+    # A count is padded always or never, and a decimal fraction that drops trailing zeros never ends in one.
     half_padded = any(1 < len(digits) < width and digits[0] == "0" for _, _, digits in readings)
-    sheds_zeros = may_be_decimal and width < 9 and not any(digits[1:].endswith("0") for _, _, digits in readings)
-    if width in _UNIT_DIGITS and not (half_padded or sheds_zeros):
+    drops_zeros = may_be_decimal and width < 9 and not any(digits[1:].endswith("0") for _, _, digits in readings)
+    if width in _UNIT_DIGITS and not (half_padded or drops_zeros):
         candidates.append([whole * NANOSECONDS + int(digits or 0) * 10 ** (9 - width) for whole, _, digits in readings])
     best, least = None, np.inf
     for times in candidates:

@@ -33,13 +33,13 @@ CONNECT_SECONDS = 20.0
 STALL_SECONDS = 5.0
 """A connection that is silent for longer is taken to be dead, as when a cable is pulled."""
 _RETRY_SECONDS = 0.5
-_PATIENCE_SECONDS = 1.2
+_WAIT_SECONDS = 1.2
 """The longest that `shots` blocks: above the period of a 1 Hz camera, below the 2 s in which a run must end."""
 _OUTAGE_TICK_SECONDS = 0.25
 """Short, as the other camera of a pair waits this long for one that is down."""
 _BACKLOG = 8
 """Frames kept for a busy tracker: a network's usual burst, and a quarter of a second's delay."""
-_TALLY = 100
+_JUDGED_FRAMES = 100
 """Frames over which losses are judged, so that a slow start is not taken for a slow tracker."""
 _TICK_NS = 1000
 """Keeps apart two stamps that would be equal."""
@@ -62,7 +62,7 @@ def is_stream(path: Path) -> bool:
 
 
 def public_name(location: str) -> str:
-    """What may be shown of an input. Of an address that is the host: cameras take passwords in the path too."""
+    """An input's name for messages. Of an address only the host is kept, as the path may hold a password too."""
     address = _ADDRESS.match(location)
     if not address and (os.path.exists(location) or not re.search(r":.*[@=]|\?.*=", location)):
         return location
@@ -99,14 +99,14 @@ def open_stream(request: Request) -> Recording:
 
 
 def _shots(receiver: _Receiver, request: Request, name: str) -> Iterator[Shot]:
-    """While no frame comes, shots that fail to load say so, and give the caller the chance to stop."""
-    patience, count, skipped = _PATIENCE_SECONDS, 0, 0
+    """During an outage it gives shots that fail to load, so that the caller can warn, and can stop."""
+    timeout, count, skipped = _WAIT_SECONDS, 0, 0
     while True:
-        stamp, arrival, image = receiver.take(patience)
+        stamp, arrival, image = receiver.take(timeout)
         yield Shot(request.camera, stamp, arrival, functools.partial(_pixels, image, name))
-        patience, count = _OUTAGE_TICK_SECONDS if image is None else _PATIENCE_SECONDS, count + 1
-        if count % _TALLY == 0:
-            request.notices.set(FALLING_BEHIND, count > _TALLY and receiver.skipped > skipped, name)
+        timeout, count = _OUTAGE_TICK_SECONDS if image is None else _WAIT_SECONDS, count + 1
+        if count % _JUDGED_FRAMES == 0:
+            request.notices.set(FALLING_BEHIND, count > _JUDGED_FRAMES and receiver.skipped > skipped, name)
             skipped = receiver.skipped
 
 
@@ -123,7 +123,7 @@ class _Receiver:
         self.skipped = 0
         self._address = address
         self._frames: collections.deque[tuple[int, int, Array]] = collections.deque(maxlen=_BACKLOG)
-        self._news, self._closed = threading.Condition(), threading.Event()
+        self._changed, self._closed = threading.Condition(), threading.Event()
         self._last_ns, self._rate = 0, 0.0
         self._failure = ""
         self._process: subprocess.Popen[bytes] | None = None
@@ -131,23 +131,23 @@ class _Receiver:
 
     def first_rate(self, name: str) -> float:
         """Waits for the first frame. An address that has never worked is more likely wrong than down."""
-        with self._news:
-            self._news.wait_for(lambda: self._frames or self._failure)
+        with self._changed:
+            self._changed.wait_for(lambda: self._frames or self._failure)
             if not self._frames:
                 raise InputError(f"cannot read {name}: {self._failure}")
             return self._rate
 
     def take(self, seconds: float) -> tuple[int, int, Array | None]:
         """A frame's stamp, arrival and pixels; or, after `seconds`, the time with no pixels."""
-        with self._news:
-            if self._news.wait_for(lambda: self._frames, seconds):
+        with self._changed:
+            if self._changed.wait_for(lambda: self._frames, seconds):
                 return self._frames.popleft()
             # Only just after the last frame, since those that are held up on the way must still follow it.
             self._last_ns = self._last_ns + _TICK_NS if self._last_ns else time.time_ns()
             return self._last_ns, time.time_ns(), None
 
     def close(self) -> None:
-        with self._news:
+        with self._changed:
             self._closed.set()
             if self._process:
                 self._process.kill()
@@ -160,16 +160,16 @@ class _Receiver:
                     failure = "it is a file, not a live stream; download it first"
             except (InputError, OSError) as error:
                 failure = str(error)
-            with self._news:
+            with self._changed:
                 self._failure = failure
-                self._news.notify_all()
+                self._changed.notify_all()
             if self._closed.wait(_RETRY_SECONDS):
                 return
 
     def _receive(self) -> int | None:
         """One connection, to its end. Gives the exit status of its process."""
         pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
-        with self._news:
+        with self._changed:
             if self._closed.is_set():
                 return None
             # In a session of its own, where the terminal's Ctrl-C does not look like a lost connection.
@@ -194,15 +194,15 @@ class _Receiver:
                 return
             if (stamp := clock.stamp(own, arrival)) is None:
                 continue
-            with self._news:
+            with self._changed:
                 self._last_ns = max(stamp, self._last_ns + _TICK_NS)
                 self.skipped += len(self._frames) == _BACKLOG
                 self._frames.append((self._last_ns, arrival, image))
-                self._news.notify_all()
+                self._changed.notify_all()
 
 
 class _StreamClock:
-    """A stream's own time, which is free of the network's jitter, set by the frame that was least delayed."""
+    """Stamps from the stream's own timing, which has no network jitter, aligned to the least delayed frame."""
 
     def __init__(self) -> None:
         self._own = self._stamp = 0

@@ -22,7 +22,7 @@ from mot_ros.models import store
 _REPLACED: tuple[str, ...] = ("output", "video", "bag", "plot", "preview", "album", "events", "events.file")
 _REPLACED += ("record.bag", "record.video", "node.save_prior")
 _ADDED_TO = ("snapshots", "events.snapshots", "faces.folder")
-"""These two name all that is written. Any other flag or setting is taken to be read, so a new one is safe at once."""
+"""These two list every output. Any other flag or setting counts as an input, so a new one is protected by default."""
 _NO_PATH = re.compile(r"(.*[._])?(command|tracker|detector|follow|format|scene|classes|frame|frame_id|topic|namespace)")
 
 

@@ -79,7 +79,7 @@ class _OpenCvVideo:
             raise OSError("this OpenCV cannot encode it; try a name that ends in .avi")
 
     def add(self, image: Any, time: float) -> None:
-        # Up to a frame of jitter is let pass.
+        # Jitter of up to one frame is ignored.
         behind = time * self._rate - self._count
         for each in [self._last] * int(behind) + [image] * (behind > -1):
             self._writer.write(each)

@@ -125,7 +125,7 @@ class _Splitter:
     def __init__(self, path: str | Path) -> None:
         self._path, self._separator, self._count = path, ",", 0
         self._marks: set[str] = set()
-        self._doubtful = ""
+        self._ambiguous = ""
 
     def split(self, line: str, number: int) -> list[str]:
         if _PLAIN_ROW.fullmatch(line):
@@ -134,23 +134,23 @@ class _Splitter:
                 self._marks.add(".")
         else:
             cells = [self._with_point(cell, number) for cell in self._cells(line)]
-        if number and self._doubtful and len(self._marks) > 1:
+        if number and self._ambiguous and len(self._marks) > 1:
             raise InputError(
-                f"{self._path} {self._doubtful} may hold a mark of thousands: save the numbers without one"
+                f"{self._path} {self._ambiguous} may hold a mark of thousands: save the numbers without one"
             )
         return cells
 
     def _cells(self, line: str) -> list[str]:
         line = _COMMENT.sub("", unicodedata.normalize("NFKC", line).translate(_SPELLINGS)).rstrip(",;\t ")
-        cells = _parted(line, self._separator)
+        cells = _split_at(line, self._separator)
         if len(cells) != self._count or len(cells) < 2:
             # The separator that leaves the most numbers; in a header, the most cells, with blanks as a last resort.
-            tried = {separator: _parted(line, separator) for separator in ";\t, "}
-            merits = {
+            tried = {separator: _split_at(line, separator) for separator in ";\t, "}
+            ranks = {
                 each: (_numeric(cells), min(len(cells), 1.5) if each == " " else len(cells))
                 for each, cells in tried.items()
             }
-            self._separator = max(merits, key=merits.__getitem__)
+            self._separator = max(ranks, key=ranks.__getitem__)
             cells = tried[self._separator]
             self._count = len(cells) if 2 * _numeric(cells) > len(cells) else 0
         # A spreadsheet that took a whole row for one cell quotes it whole.
@@ -162,14 +162,14 @@ class _Splitter:
         if not _is_number(pointed := cell.replace(",", ".")):
             return cell
         self._marks.update(mark for mark in ".," if mark in cell)
-        if _MAY_BE_GROUPED.fullmatch(cell) and not self._doubtful:
-            self._doubtful = f"line {number}: {cell!r}"
+        if _MAY_BE_GROUPED.fullmatch(cell) and not self._ambiguous:
+            self._ambiguous = f"line {number}: {cell!r}"
             # Where commas part the cells, the decimal mark is usually a point.
             self._marks.update("." if self._separator == "," else "")
         return pointed
 
 
-def _parted(line: str, separator: str) -> list[str]:
+def _split_at(line: str, separator: str) -> list[str]:
     if separator == " " and '"' not in line:
         return line.split()
     try:

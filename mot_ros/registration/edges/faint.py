@@ -24,7 +24,7 @@ _LEAST_CONFIRMATION = 4.5
 _PEAK_RADIUS = 5
 """Pixels over which the true peak of the correlation falls off."""
 _MOST_IN_A_THIRD = 0.85
-"""Of the evidence, in any upright third of the view. One person is for the stricter outlines to judge."""
+"""Of the evidence, in any vertical third of the view. More means one person, which `people/` judges more strictly."""
 
 
 def register_faint(visible: Array, thermal: Array) -> Registration | None:

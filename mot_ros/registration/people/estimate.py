@@ -11,7 +11,7 @@ from mot_ros.registration.transform import Registration, disagreement
 WALKING_SUPPORT = 0.3
 """The least share of outlines that must fit in a video. It is low, as a wrong transform seldom fits many frames."""
 PARALLAX = 0.015
-"""Of the visible width: more than the distance of people usually shifts them, and less than a row of bricks."""
+"""Of the visible width: more than the usual parallax of people, and less than a row of bricks."""
 _MOST_ERROR = 0.005
 """Of the visible width: 3 pixels in 640."""
 _RIVAL_SHARE = 0.8

@@ -46,7 +46,7 @@ def _placed(sighting: Sighting, matrix: Array) -> tuple[Array, Array]:
 
 
 def support(sightings: list[Sighting], matrix: Array, dilation: float = 0.0) -> float:
-    """Chance is how often an edge lies as near to the same outline drawn a little wider."""
+    """The share of outline points on an edge, beyond chance. Chance is measured on the outline drawn a bit wider."""
     tolerance, hits, chances = _tolerance(matrix), [], []
     for each in sightings:
         points, normals = _placed(each, matrix)
@@ -87,7 +87,7 @@ def fit_outlines(
 ) -> OutlineFit:
     """Robust least squares on the distances across the outlines, and on the `blocks` of edges that agree.
 
-    A warm body blooms, and hair is cold, so the outlines may also all swell or shrink: the scale does not pay for that.
+    A warm body blooms, and hair is cold, so a common dilation of the outlines is fitted too, apart from the scale.
     """
     motions, tolerance, dilation = _MOTIONS[model], _tolerance(matrix), 0.0
     view = apply(matrix, np.array([(x, y) for x in (0.2, 0.5, 0.8) for y in (0.2, 0.5, 0.8)]) * thermal_size)

@@ -31,10 +31,10 @@ _MOST_PIXELS = 200_000
 """A figure that needs a larger image to be that tall is too small to settle a transform."""
 
 
-def _figures(visibles: list[Array], warmths: list[Array]) -> list[tuple[Sighting, Array]]:
+def _figures(visibles: list[Array], linear_thermals: list[Array]) -> list[tuple[Sighting, Array]]:
     """Each warm figure, largest first within its instant, and that instant's visible image."""
     found = []
-    for visible, thermal in zip(visibles, warmths):
+    for visible, thermal in zip(visibles, linear_thermals):
         if upright := [each for each in outlines(warmth(thermal)) if each.is_figure]:
             edges = Edges(visible)
             found += [(Sighting(each, edges), visible) for each in upright]
@@ -42,10 +42,10 @@ def _figures(visibles: list[Array], warmths: list[Array]) -> list[tuple[Sighting
 
 
 def register_figures(
-    visibles: list[Array], warmths: list[Array], thermals: list[Array], model: str
+    visibles: list[Array], linear_thermals: list[Array], thermals: list[Array], model: str
 ) -> Registration | None:
-    """From the warm figures of still pairs. `warmths` are the `thermals` on a linear scale."""
-    found, size = _figures(visibles, warmths), size_of(thermals[0])
+    """From the warm figures of still pairs. `linear_thermals` are the `thermals` on a linear scale."""
+    found, size = _figures(visibles, linear_thermals), size_of(thermals[0])
     starts = [
         fit_outlines([sighting], start, size, "similarity").matrix
         for sighting, visible in found[:2]
@@ -62,12 +62,12 @@ def _axes_agree(registration: Registration) -> bool:
     return bool(np.linalg.norm(middle - np.array(registration.visible_size) / 2) < _MOST_DIVERGENCE * wider)
 
 
-def confirms(visibles: list[Array], warmths: list[Array], matrix: Array) -> bool | None:
+def confirms(visibles: list[Array], linear_thermals: list[Array], matrix: Array) -> bool | None:
     """Whether a figure in view lies where `matrix` puts it, but for what parallax and timing explain.
 
     None: there is nobody.
     """
-    found, size = _figures(visibles, warmths), size_of(warmths[0])
+    found, size = _figures(visibles, linear_thermals), size_of(linear_thermals[0])
     for sighting, visible in found:
         fit = fit_outlines([sighting], matrix, size, "shift")
         if fit.support > WALKING_SUPPORT and disagreement(fit.matrix, matrix, size) < PARALLAX * visible.shape[1]:

@@ -32,7 +32,7 @@ _TOLERANCE = 0.015
 _LEAST_AGREEING, _LEAST_SHARE = 16, 0.25
 """Of heads and feet. Shadows and wall-coloured coats spoil many, but unrelated walks agree only in passing."""
 _CLOCK_TRUST = 0.9
-"""A steady walk fits any offset with a shift to match, so another than the expected one must fit clearly better."""
+"""A steady walk fits any offset with a matching shift, so the expected offset is kept at this share of the best."""
 
 
 class Foreground:
@@ -114,7 +114,7 @@ def _likely_offsets(
 
 
 def _sightings(visible: Foreground, thermal: Foreground, offset: float) -> list[Sighting]:
-    """Only what moves has edges here, so a brick wall or a tiled floor offers nothing to be mistaken."""
+    """Edges are taken from what moves, so bricks and tiles cannot be matched by mistake."""
     found = []
     for first, second in _instants(visible, thermal, offset, _SIGHTED_INSTANTS):
         if seen := outlines(np.abs(thermal.change(second))):

@@ -36,7 +36,7 @@ FORM_GUESSED = Notice(
 
 
 def converter(form: Form | None, path: Path, notices: Notices, origin: int) -> Callable[[Array, Size | None], None]:
-    """What makes a file's boxes into ours. With no `form` the values decide. Its pixels count from `origin`."""
+    """A function that converts a file's boxes in place. No `form`: it is guessed. Pixels count from `origin`."""
 
     def to_pixels(boxes: Array, size: Size | None) -> None:
         finite = np.isfinite(boxes).all(axis=1)
@@ -62,7 +62,7 @@ def converter(form: Form | None, path: Path, notices: Notices, origin: int) -> C
 
 
 def _guess(boxes: Array, size: Size | None, are_shares: bool) -> tuple[Form, bool]:
-    """The form, and whether another fits too. A corner and a size, the custom, stands unless the values deny it."""
+    """The form, and whether another fits too. It is a corner and a size unless the values show otherwise."""
     if not len(boxes):
         return Form.SIZED, False
     first, second = boxes[:, :2], boxes[:, 2:]

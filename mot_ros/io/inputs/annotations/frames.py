@@ -25,7 +25,7 @@ def frame_numbers(stems: list[str], path: Path, *, from_zero: bool = False, comp
     for folder in _image_folders(path):
         with contextlib.suppress(OSError):
             places = _places(images.list_images(folder))
-            # Images that were saved only where there are labels do not tell which frames lie between them.
+            # A folder that holds only the labelled images has gaps, so their order is not the frame number.
             if stems and places.keys() >= set(stems) and (len(places) > len(stems) or not _has_gaps(stems)):
                 return [places[stem] for stem in stems]
     numbers = _own_numbers(stems)
