@@ -131,6 +131,21 @@ def test_cameras_at_their_own_rates_are_drawn_beside_the_plan_and_blurred(folder
     assert plain.shape[1] > 2 * len(plain) and (cv2.absdiff(plain, hidden)[360:, :480] > 40).sum() > 50
 
 
+def test_a_bags_camera_info_does_not_replace_the_pose_in_the_site_file(folder):
+    drive = ROOM.cameras["cam1"]
+    with write_bag(folder / "bag") as write:
+        for index in range(10):
+            header = messages.header_message(bag_class, stamp_ns := START_NS + index * 10**8, CAMERA_FRAME)
+            write("/camera_info", camera_info(drive.camera, header), stamp_ns)
+            write("/detections", _detections(drive.detections(index / 10), header), stamp_ns)
+    (folder / "posed.yaml").write_text(calibration_text(CAMERAS["cam1"]))
+    (folder / "site.yaml").write_text(
+        yaml.safe_dump({"cameras": {"one": {"input": "bag", "calibration": "posed.yaml"}}})
+    )
+    assert run("site site.yaml -o people.txt") == 0
+    assert len(mot.read_rows("people.txt"))
+
+
 def test_a_robots_front_and_rear_camera_in_one_bag_keep_the_id_through_a_turn(folder):
     scene = turning_robot()
     with write_bag(folder / "bag") as write:
