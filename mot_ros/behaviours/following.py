@@ -28,8 +28,8 @@ _UPRIGHT = 1.3
 
 
 class Following:
-    def __init__(self, takes_nearest: bool = False) -> None:
-        self.takes_nearest = takes_nearest
+    def __init__(self) -> None:
+        self.takes_nearest = False
         """Whether the next person to appear becomes the target. Any choice, stop or drop turns this off for good."""
         self.stopped = False
         """Whether the user's last word was to follow nobody."""
@@ -44,6 +44,10 @@ class Following:
         self._seen: dict[int, float] = {}
         self._tracks: list[Track] = []
         self._origin: Array = np.zeros(3)
+
+    def await_nearest(self, wanted: bool) -> None:
+        """A target that the user has chosen already stays."""
+        self.takes_nearest = wanted and not self.followed
 
     def add(self, identity: int) -> int:
         """Make it the target, and go on following the former one too."""

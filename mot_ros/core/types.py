@@ -185,6 +185,8 @@ class Appearance:
     crop: Array | None = None
     """Kept only for a re-identification network, and only until that has seen it."""
     embedding: Array | None = None
+    source: str = ""
+    """Which of a site's cameras saw it."""
 
 
 @dataclass

@@ -33,7 +33,7 @@ class Embedder:
             raise InputError(f"{path} takes {spelt} and gives {shapes}, not one vector: give a re-identification model")
 
     def evidence(self, views: Sequence[Appearance], kept: Sequence[Appearance]) -> float | None:
-        """On the scorer's scale. None where the visible camera showed neither."""
+        """On the scale of `likeness`. None where the visible camera showed neither."""
         new, old = (
             self._vectors(list(views)[::-1], _NEW_VIEWS),
             self._vectors(kept[:: max(len(kept) // _KEPT_VIEWS, 1)], _KEPT_VIEWS),

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from mot_ros.core.types import Appearance, Array
+from mot_ros.core.types import Appearance
 
 _KEPT, _RECENT = 14, 4
 _PROBATION = 1.2
@@ -19,17 +19,10 @@ class Profile:
         self.kept: list[Appearance] = []
         self.recent: collections.deque[Appearance] = collections.deque(maxlen=_RECENT)
         self._on_probation: list[Appearance] = []
-        self.stature: tuple[float, float] | None = None
-        self.place: Array | None = None
-        """On the ground, in metres, when last seen."""
         self.doubted = -math.inf
         """When they were last missed, or not clearly seen."""
         self.face = 0
         """Its face cluster, or 0."""
-
-    @property
-    def last_viewed(self) -> float:
-        return self.recent[-1].stamp if self.recent else -math.inf
 
     def add(self, view: Appearance) -> None:
         self.recent.append(view)

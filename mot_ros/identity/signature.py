@@ -5,10 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from mot_ros.core.jit import kernel
-from mot_ros.core.types import Array
+from mot_ros.core.types import Array, Camera
 from mot_ros.vision.imaging import with_channels
 
 _BANDS, _LEVELS, _WARMTHS, _TINTS = 8, 8, 5, 3
+COLOUR_BINS = _LEVELS, _WARMTHS, _TINTS
+SIZES = {Camera.VISIBLE: _BANDS * _LEVELS * _WARMTHS * _TINTS, Camera.THERMAL: _BANDS * _LEVELS}
 _ROWS, _COLUMNS, _FLANK = 5, 12, 2
 """Samples of a band: rows, columns within the box, and columns to either side of it."""
 _BACKGROUND_LIKENESS = 0.07

@@ -73,8 +73,7 @@ class SiteNode(ManagedNode):
         with self.lock:
             self._live.wait, self._live.rules = settings.site.wait, rules
             if changed is None or "follow" in changed:
-                following = self._live.following
-                following.takes_nearest = settings.follow == "nearest" and not following.followed
+                self._live.following.await_nearest(settings.follow == "nearest")
 
     def _connect(self, site: Site) -> None:
         for subscription, publisher in zip(self._inputs, self._in_cameras.values()):

@@ -27,7 +27,6 @@ from mot_ros.io.recording import Shot
 from mot_ros.people.metres.world import World
 from mot_ros.people.observations import Observations
 from mot_ros.people.people import People
-from mot_ros.people.reid import Reidentifier
 from mot_ros.pipeline import arguments
 from mot_ros.pipeline.settings import Settings
 from mot_ros.pipeline.steps.decoding import load_images
@@ -86,7 +85,7 @@ class Pipeline:
         self._person_size = PersonSize(settings.geometry.person_height)
         self._timeline, self._preparer = Timeline(self.notices), FramePreparer(self.notices)
         self._tracklet_ids = itertools.count(1)
-        self.people = People(ids or itertools.count(1), Reidentifier(0.0, None), World(0.0))
+        self.people = People(ids)
         self.following = Following()
         self._build(settings, None)()
         self.reset()
@@ -103,7 +102,8 @@ class Pipeline:
             return changed is None or any(name.startswith(prefixes) for name in changed)
 
         notices, size, name, model = self.notices, self._person_size, settings.tracker, settings.identity.model
-        rules, embedder = read_rules(settings.zones), self.people.reid.embedder
+        identities = self.people.identities
+        rules, embedder = read_rules(settings.zones), identities.embedder
         if stale("identity.model"):
             embedder = Embedder(model) if model else None
         from_file = stale("registration") and settings.registration not in ("", "identity")
@@ -129,7 +129,7 @@ class Pipeline:
                 locating.continue_from(self.locating)
             self.tracker, self.locating = tracker or self.tracker, locating or self.locating
             self.settings, self.rules, self.detecting = settings, rules, detecting or self.detecting
-            self.people.reid.remember, self.people.reid.embedder = settings.identity.remember, embedder
+            identities.remember, identities.embedder = settings.identity.remember, embedder
             if stale("geometry.person_height", "geometry.fixed_frame", "geometry.camera_", "geometry.calibration"):
                 size.person_height = settings.geometry.person_height
                 self.people.world = World(size.person_height)
@@ -137,7 +137,7 @@ class Pipeline:
                 self.registration = registration
                 self._preparer.register(registration, aligned=settings.registration == "identity")
             if stale("follow"):
-                self.following.takes_nearest = settings.follow == "nearest" and not self.following.followed
+                self.following.await_nearest(settings.follow == "nearest")
             if changed and "boxes" in changed:
                 self.reset()
 

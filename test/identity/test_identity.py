@@ -1,12 +1,11 @@
 import numpy as np
 import pytest
-from sklearn.kernel_ridge import KernelRidge
 from toy_models import constant_model
 
 from mot_ros import Camera, InputError
 from mot_ros.core.types import Appearance
-from mot_ros.identity import scorer
 from mot_ros.identity.embedder import Embedder
+from mot_ros.identity.likeness import NEUTRAL, evidence, is_unlike
 from mot_ros.identity.profile import Profile
 from mot_ros.identity.signature import signature
 
@@ -35,24 +34,22 @@ def profile_of(vectors):
     return profile
 
 
-def test_leaving_a_profile_out_equals_a_regression_without_it(monkeypatch):
-    monkeypatch.setattr(scorer, "_SWAY", (-99, 99))
+def views_of(shirt, gains=1.0, source=""):
     rng = np.random.default_rng(0)
-    vectors = rng.random((5, 1, 40)) + rng.random((5, 6, 40))
-    vectors = (vectors / np.linalg.norm(vectors, axis=2, keepdims=True)).astype(np.float32)
-    profiles, query = [profile_of(each[:5]) for each in vectors], vectors[2, 5]
-    found = scorer.ReidScorer(profiles).evidence(
-        [Appearance(0, {Camera.VISIBLE: query})], profiles[:4], without=profiles[4]
-    )
-    answers = (
-        KernelRidge(alpha=scorer._RIDGE).fit(vectors[:4, :5].reshape(20, -1), np.eye(4).repeat(5, 0)).predict([query])
-    )
-    likeness, trust = (
-        ((vectors[:4, :5] @ query).max(axis=1) - scorer._SAME) / scorer._SPREAD,
-        scorer._MOST_TRUST * 3 / 5,
-    )
-    distinctness = (answers[0] - scorer._DISTINCT) / scorer._DISTINCT_SPREAD
-    assert found == pytest.approx((1 - trust) * likeness + trust * distinctness, abs=0.01) and found.argmax() == 2
+    images = ((figure(shirt, 170) * gains + rng.normal(0, 6, (100, 90, 3))).clip(0, 255) for _ in range(4))
+    return [Appearance(0, {Camera.VISIBLE: signature(each.astype(np.uint8), BOX)}, source=source) for each in images]
+
+
+def test_another_white_balance_is_allowed_for_between_cameras_alone():
+    red, green, cold = (40, 40, 160), (40, 150, 40), np.array([1.0, 0.8, 0.68])
+    known = views_of(red, source="a")
+    across, within = (evidence(views_of(red, cold, source), known) for source in "ba")
+    assert across > max(within + 0.5, NEUTRAL) and is_unlike(views_of(green, cold, "b"), known)
+
+
+def test_views_of_different_kinds_of_camera_say_nothing():
+    thermal = [Appearance(0, {Camera.THERMAL: signature(figure(200, 90)[..., 0], BOX)})]
+    assert evidence(thermal, views_of((40, 40, 160))) == -np.inf and not is_unlike(thermal, [])
 
 
 def test_a_profile_is_bounded_and_keeps_its_rare_views():

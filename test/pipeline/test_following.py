@@ -126,7 +126,7 @@ def test_the_network_is_asked_only_in_doubt(tmp_path, monkeypatch):
     show(pipeline, 3, 12, blue_alone)
     show(pipeline, 12, 14, lambda time: blue_alone(time) | {GREEN: 100})
     assert not runs
-    show(pipeline, 14, 16, lambda time: blue_alone(time) | {(30, 30, 160): 280})
+    show(pipeline, 14, 16, lambda time: blue_alone(time) | {(30, 30, 140): 280})
     assert 0 < len(runs) < 12
 
 

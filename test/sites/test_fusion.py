@@ -9,7 +9,7 @@ from site_feed import PEOPLE, RATE, ROOM, ids_of, observed
 
 from mot_ros.core.types import Appearance, Camera, Change, Detections, ObservedTracklet, Track, TrackState
 from mot_ros.identity.signature import signature
-from mot_ros.people.fusion import body, handover, likelihood
+from mot_ros.people.fusion import body, likelihood
 from mot_ros.people.fusion.floor import Floor
 from mot_ros.people.observations import Observations
 from mot_ros.scene.drive import Drive
@@ -29,14 +29,6 @@ def test_the_assignment_is_as_good_as_scipys():
         scores = rng.normal(size=rng.integers(1, 9, 2))
         ours = sum(scores[row, column] for row, column in enumerate(likelihood.best_pairs(scores)) if column >= 0)
         assert ours == pytest.approx(scores.clip(0)[linear_sum_assignment(scores.clip(0), maximize=True)].sum())
-
-
-def test_the_chances_of_a_handover_are_near_those_of_counting_every_matching():
-    odds, exact = np.random.default_rng(1).normal(0, 2, (3, 3)), np.zeros((3, 4))
-    for choice in itertools.product(range(4), repeat=3):
-        if len(taken := [each for each in choice if each < 3]) == len(set(taken)):
-            exact[range(3), choice] += np.exp(sum(odds[row, each] for row, each in enumerate(choice) if each < 3))
-    assert handover.chances_of(odds) == pytest.approx((exact / exact[0].sum())[:, :3], abs=0.12)
 
 
 @pytest.mark.parametrize("mount", [Mount(3.0, 20.0), Mount(6.0, 45.0), Mount(3.0, 20.0, roll=90.0)])

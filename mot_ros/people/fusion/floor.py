@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Collection, Sequence
 
@@ -15,10 +16,11 @@ from mot_ros.people.fusion import agreement, body, twins
 from mot_ros.people.fusion.alignment import Alignment
 from mot_ros.people.fusion.association import Association, associate
 from mot_ros.people.fusion.body import STATE, STATURE, WIDTH
-from mot_ros.people.fusion.handover import Handover
+from mot_ros.people.fusion.handover import hand_over
 from mot_ros.people.fusion.likelihood import NONE
 from mot_ros.people.fusion.person import SitePerson
 from mot_ros.people.fusion.source import Everyone, Run, Source
+from mot_ros.people.identities import Identities
 from mot_ros.people.observations import Observations
 
 _AGILITY, _STEADY_SECONDS = 0.22, 4.0
@@ -45,6 +47,8 @@ _OUT_OF_VIEW_SECONDS = 0.4
 """After this long outside every picture, only the handover can bring someone back, as it also asks their appearance."""
 _COME_METRES, _LEFT_METRES = 1.5, 2.5
 """Someone gets an id when they are this near the area, and has left the site when they are this far beyond it."""
+_CROSSING_SECONDS = 20.0
+"""Ids wait at least this long, as the walk from one camera to the next takes longer than passing a pillar."""
 _TURNED_DEGREES, _LATE_SECONDS = 2.0, 0.15
 _NO_BOX, _NO_MOTION, _NO_COVARIANCE = np.zeros(4), np.zeros(2), np.zeros((4, 4))
 
@@ -73,7 +77,8 @@ class Floor:
         area: Array | None = None,
         notices: Notices | None = None,
     ) -> None:
-        self._stature, self._notices, self._handover = stature, notices or Notices(), Handover(remember)
+        self._stature, self._notices = stature, notices or Notices()
+        self._identities: Identities[SitePerson] = Identities(remember and max(remember, _CROSSING_SECONDS))
         self._area = None if area is None else area.astype(float)
         self._anyone = np.zeros((STATE + 2, STATE))
         self._anyone[:STATE] = np.diag(np.square([2.0, 2.0, 0.8, 0.8, 0.07 * stature, 0.08]))
@@ -90,7 +95,7 @@ class Floor:
 
         The ids that are `followed` never end.
         """
-        self._handover.followed = followed
+        self._identities.followed = followed
         batch: dict[str, Observations] = {}
         for name, frame in sorted(frames, key=lambda each: each[1].stamp):
             if name in batch:
@@ -98,8 +103,7 @@ class Floor:
                 batch = {}
             batch[name] = frame
         self._advance(stamp, batch)
-        events, self._handover.events = self._handover.events, []
-        return self._tracks(), events
+        return self._tracks(), self._identities.take_events()
 
     def in_camera(self, name: str) -> list[Track]:
         """That camera's latest boxes, under the site's ids."""
@@ -107,8 +111,8 @@ class Floor:
 
     def reset(self) -> None:
         """Everyone ends. Their ids are not used again."""
-        self._handover.leave(self._people)
-        self._handover.end_absent(self.stamp)
+        for person in list(self._identities.everyone):
+            self._identities.end(person)
         self._sources, self._people = {}, []
         self._beliefs, self._odds = np.zeros((0, STATE + 2, STATE)), np.zeros(0)
 
@@ -133,6 +137,7 @@ class Floor:
 
     def _predict(self, stamp: float) -> None:
         elapsed, self.stamp = min(stamp - self.stamp, 1e3), stamp
+        self._identities.stamp = stamp
         if not self._people or not elapsed:
             return
         kept, transition, noise = math.exp(-elapsed / _STEADY_SECONDS), np.eye(STATE), np.zeros((STATE, STATE))
@@ -161,7 +166,7 @@ class Floor:
     def _correct(self, runs: list[Run]) -> None:
         (found, starts), weight = self._associate(runs), sum(run.weight for run in runs) / len(runs)
         beliefs, now = found.beliefs.copy(), self.stamp
-        self._people += [SitePerson(now, each, now, now, each) for each in beliefs[len(self._people) :]]
+        self._people += [_newcomer(now, each) for each in beliefs[len(self._people) :]]
         named = np.array([each.id != 0 for each in self._people], bool)
         rank = np.minimum(found.odds + weight * found.evidence, _SUREST) + _NAMED_ODDS * named
         inside, split = twins.twins(beliefs, rank, named, found.groups, found.sight, twins.REACH)
@@ -223,29 +228,44 @@ class Floor:
 
     def _name(self) -> None:
         """Give and take ids, and give up those who are gone."""
-        beyond, places = np.zeros(len(self._people)), self._beliefs[:, STATE, :2]
-        if self._area is not None:
-            # OpenCV's polygons are single precision, which is too coarse for a map's coordinates.
-            outline, places = (self._area - self._area[0]).astype(np.float32), places - self._area[0]
-            beyond -= [cv2.pointPolygonTest(outline, place, True) for place in places.tolist()]
-        for row in np.flatnonzero(beyond > _LEFT_METRES).tolist():
-            self._handover.end(self._people[row], self.stamp)
+        identities, now, beyond = self._identities, self.stamp, self._beyond_the_area()
+        for person, metres in zip(self._people, beyond):
+            if metres > _LEFT_METRES and person.id not in identities.followed:
+                # They have walked off the site, and would come back as a new visitor.
+                if person.id:
+                    identities.end(person)
+                person.start_anew(now)
         doubtful = {name for name, each in self._sources.items() if each.agreement.doubtful}
-        vouched = np.array([not each.cameras.keys() <= doubtful for each in self._people], bool)
-        present = (self._odds > _SURE) & (beyond < _COME_METRES) & vouched
-        replaced = self._handover.name(self.stamp, self._people, present.tolist())
+        detected = [
+            each
+            for each, odds, metres in zip(self._people, self._odds.tolist(), beyond)
+            if each.last_seen == now and odds > _SURE and metres < _COME_METRES and each.cameras.keys() - doubtful
+        ]
+        replaced = hand_over(identities, detected)
         kept = [
             odds > _GONE
-            and self.stamp - each.seen <= _COAST_SECONDS
-            and (bool(each.cameras) or self.stamp - each.in_view <= _OUT_OF_VIEW_SECONDS)
+            and now - each.last_seen <= _COAST_SECONDS
+            and (bool(each.cameras) or now - each.in_view <= _OUT_OF_VIEW_SECONDS)
             and each not in replaced
             for each, odds in zip(self._people, self._odds.tolist())
         ]
         if not all(kept):
-            self._handover.leave(each for each, is_kept in zip(self._people, kept) if not is_kept)
-            self._people = [each for each, is_kept in zip(self._people, kept) if is_kept]
+            for person in (each for each, is_kept in zip(self._people, kept) if not is_kept):
+                person.cameras = {}
+                person.profile.trust()
+            self._people = list(itertools.compress(self._people, kept))
             self._beliefs, self._odds = self._beliefs[kept], self._odds[kept]
-        self._handover.forget(self.stamp)
+        tracked = set(self._people)
+        for person in identities.overdue(each for each in identities.everyone if each not in tracked):
+            identities.end(person)
+
+    def _beyond_the_area(self) -> list[float]:
+        """For each person, in metres."""
+        if self._area is None:
+            return [0.0] * len(self._people)
+        # OpenCV's polygons are single precision, which is too coarse for a map's coordinates.
+        outline, places = (self._area - self._area[0]).astype(np.float32), self._beliefs[:, STATE, :2] - self._area[0]
+        return [-cv2.pointPolygonTest(outline, place, True) for place in places.tolist()]
 
     def _tracks(self) -> list[Track]:
         count, states = len(self._people), self._beliefs[:, STATE]
@@ -260,3 +280,7 @@ class Floor:
                 shown = _NO_BOX, _NO_MOTION, _NO_COVARIANCE, existence, self.stamp - person.born, person.label
                 tracks.append(Track(person.id, state, *shown, Camera(bool(person.cameras)), location))
         return tracks
+
+
+def _newcomer(stamp: float, belief: Array) -> SitePerson:
+    return SitePerson(born=stamp, arrived=stamp, last_seen=stamp, first=(stamp, belief), last=belief)

@@ -121,9 +121,10 @@ class Source:
 
     def pass_on_views(self) -> None:
         """Give each person what their tracklet says of their appearance."""
-        for each in self.latest.tracklets if self.latest else ():
+        assert self.latest
+        for each in self.latest.tracklets:
             if each.appearance and (person := self.bonds.get(each.track.id)) and self.name in person.cameras:
-                person.described(self.name, each.appearance)
+                person.described(dataclasses.replace(each.appearance, stamp=self.latest.stamp, source=self.name))
 
     def tracks(self) -> list[Track]:
         """The latest frame's tracklets, under the ids of their people."""

@@ -13,7 +13,7 @@ from mot_ros.people.metres.bodies import VX, VY, Bodies
 from mot_ros.people.metres.ranges import DepthSensor, RangeSensor, ScanSensor, Scenery
 from mot_ros.people.metres.sizes import SizePrior, priors_for
 from mot_ros.people.observations import CameraState, Ground
-from mot_ros.people.person import Person
+from mot_ros.people.person import P, Person
 
 _MEMORY = 15.0
 """Seconds after which an unseen body's place is forgotten: longer than a tracker keeps a tracklet."""
@@ -117,7 +117,7 @@ class World:
             costs[known] += np.clip(np.nan_to_num(np.fmin.reduce(misfits, axis=-1)) / 2 - 2, 0, _MOST_DEPTH_COST)
         return costs
 
-    def update(self, observed: Mapping[Person, ObservedTracklet], state: CameraState) -> None:
+    def update(self, observed: Mapping[P, ObservedTracklet], state: CameraState) -> None:
         self._state = state
         if not (state.view and (bodies := self._bodies)):
             return
@@ -210,12 +210,10 @@ class World:
             for person, feet, velocity, covariance, body, far in zip(known, *parts, bodies, behind)
         }
 
-    def places(self, people: Collection[Person]) -> dict[Person, Array]:
-        """On the ground, in a frame that never jumps. Empty where the camera may have moved unnoticed."""
-        if not (self._state.view and self._bodies) or self._ground is Ground.UNKNOWN:
-            return {}
-        means = self._bodies.filter.means
-        return {person: means[self._known[person].row, :2].copy() for person in people if person in self._known}
+    def place(self, person: Person) -> Array | None:
+        """On the ground, in a frame that never jumps. None where the camera may have moved unnoticed."""
+        known = person in self._known and self._state.view and self._ground is not Ground.UNKNOWN
+        return self._bodies.filter.means[self._known[person].row, :2].copy() if self._bodies and known else None
 
     def stature(self, person: Person) -> tuple[float, float] | None:
         """A measured height and its deviation, in metres."""
