@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from typing import Any
 
 from mot_ros.behaviours.zones.counting import Counting
@@ -9,14 +10,12 @@ from mot_ros.behaviours.zones.instant import Count, Event, Instant
 from mot_ros.behaviours.zones.messages import counts_message, event_message
 from mot_ros.behaviours.zones.settings import ZoneSettings
 from mot_ros.core.errors import InputError
-from mot_ros.core.types import Array
 from mot_ros.geometry.camera import CameraModel
 from mot_ros.msg import CountArray
 from mot_ros.msg import Event as EventMessage
 from mot_ros.pipeline.counting import instant_of
+from mot_ros.pipeline.pictures import CameraPictures
 from mot_ros.pipeline.pipeline import Result
-from mot_ros.render.blur import FaceBlur
-from mot_ros.render.tracks import backdrop
 from mot_ros.render.zones import paint_event
 from mot_ros.ros.node.base import LATCHED, ManagedNode, ros_class
 from mot_ros.ros.settings import NodeSettings
@@ -29,7 +28,7 @@ class EventTopics:
         self._counts = node.create_publisher(CountArray, "counts", LATCHED)
         self._counting = Counting(ZoneSettings(), node.notices)
         self._is_open = False
-        self._blur: FaceBlur | None = None
+        self._pictures: CameraPictures
         self._header: Any = None
         self._published: dict[str, Count] = {}
 
@@ -48,10 +47,11 @@ class EventTopics:
                 raise InputError(f"{settings.zones}: {rule}: a site has no one picture: use 'units: metres'")
         if settings.events.snapshots and not self._of_camera:
             raise InputError("a live site receives no pictures: leave out events.snapshots")
-        hides = settings.blur and settings.events.snapshots
-        blur = (self._blur or FaceBlur(settings.faces, node.notices)) if hides else None
+        # Only snapshots need the face detector that blur loads.
+        hides = settings.blur and bool(settings.events.snapshots)
+        pictures = CameraPictures(dataclasses.replace(settings, blur=hides), node.notices)
         with node.lock:
-            self._blur = blur
+            self._pictures = pictures
             if counting is not self._counting:
                 was_open = self._is_open
                 self.close()
@@ -82,17 +82,7 @@ class EventTopics:
 
     def publish_result(self, header: Any, result: Result, camera: CameraModel | None) -> None:
         """`publish`, for one camera's frame."""
-        frame = result.frame
-
-        def picture() -> Array:
-            image = backdrop(frame, result.visible)
-            if self._blur:
-                self._blur.hide(
-                    image, frame.stamp, result.tracks, result.detections, frame.quarter_turns, result.ignored
-                )
-            return image
-
-        self.publish(header, instant_of(result, result.pair.number, camera, picture))
+        self.publish(header, instant_of(result, result.pair.number, camera, lambda: self._pictures.plain(result)))
 
     def report(self) -> dict[str, str]:
         return self._counting.report()
