@@ -11,7 +11,7 @@ from mot_ros.core.notices import Notice
 from mot_ros.core.types import Array, Camera, Detections, Foreground, Frame, Track, TrackState, size_of
 from mot_ros.detection.background_model import BackgroundModel
 from mot_ros.detection.base import Detector, DetectorContext
-from mot_ros.detection.blobs import lone_people, people_in
+from mot_ros.detection.blobs import people_in
 from mot_ros.detection.settings import DetectorSettings
 from mot_ros.detection.solidity import MARGIN, is_solid
 from mot_ros.vision.imaging import working_copy, working_size
@@ -19,6 +19,8 @@ from mot_ros.vision.imaging import working_copy, working_size
 _SPECK, _GAP, _SPECK_AND_GAP = (np.ones(shape, np.uint8) for shape in ((2, 2), (5, 3), (6, 4)))
 _MAX_BLOBS = 200
 _TRACKED_IOU = 0.3
+_WHOLE_SHARE = 0.35
+"""Of the tallest blob in the frame. A shorter one may be a fragment, and does not teach how large people are."""
 _SMOKE_SHARE, _SMOKE_SECONDS = 0.07, 3.0
 """Of the image: more than a few people cover. Smoke thins and returns within seconds."""
 _MOVING_SECONDS = 1.2
@@ -42,7 +44,7 @@ class BackgroundDetector(Detector):
 
     def reset(self) -> None:
         self._models: dict[Camera, BackgroundModel] = {}
-        self._stamp = self._still = self._smoky_until = -np.inf
+        self._still = self._smoky_until = -np.inf
         self._expected: Array = np.zeros((0, 4))
         self._foreground = Foreground(np.zeros((0, 0), np.uint8), 1.0)
 
@@ -78,9 +80,8 @@ class BackgroundDetector(Detector):
         self._still = self._still if frame.camera_moves and self._models else frame.stamp
         self._notices.set(CAMERA_MOVES, frame.stamp - self._still > _MOVING_SECONDS)
         self._expected = boxes.stack(track.box for track in expected if track.state is not TrackState.TENTATIVE)
-        foreground, elapsed = self.foreground(frame), frame.stamp - self._stamp
-        self._last_bits = self._foreground.mask if elapsed < np.inf else foreground.mask
-        self._stamp, self._foreground = frame.stamp, foreground
+        last, foreground = self._foreground, self.foreground(frame)
+        self._last_bits, self._foreground = last.mask if last.mask.size else foreground.mask, foreground
         least = max(self._settings.min_area * foreground.mask.size, 4)
         outlines = cv2.findContours(foreground.mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]
         # Most outlines are specks.
@@ -90,9 +91,9 @@ class BackgroundDetector(Detector):
         large = blobs[: sum(width * height >= 1.5 * least for _, _, width, height in rectangles)]
         if self._settings.people:
             if self.learns_size:
-                self._person_size.learn(lone_people(large, foreground), frame.size)
+                self._person_size.learn(large[large[:, 3] > _WHOLE_SHARE * large[:, 3].max(initial=0.0)], frame.size)
             if self._person_size.known:
-                return people_in(blobs, foreground, self._person_size, self._expected, elapsed)
+                return people_in(blobs, foreground, self._person_size)
         return Detections(large, foreground=foreground)
 
     def solid(self, frame: Frame, blobs: Detections, thermal_decides: bool) -> Detections:
