@@ -183,6 +183,8 @@ class Pipeline:
             return None
         else:
             frame = self._preparer.prepare(self._timeline.stamp_of(pair), visible, thermal)
+            if pair.visible and frame.visible is visible:
+                frame.working_copies |= pair.visible.working_copies
         self._step(result := Result(pair, frame, [], visible))
         return result
 

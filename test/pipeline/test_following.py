@@ -136,9 +136,9 @@ def test_a_face_cluster_settles_a_doubtful_return():
         before = show(pipeline, 0, 3, two)[RED]
         pipeline.people.note_faces({before: 7}, {})
         show(pipeline, 3, 12, blue_alone)
-        newcomer = show(pipeline, 12, 12.4, lambda time: {(30, 30, 125): 270})[30, 30, 125]
+        newcomer = show(pipeline, 12, 12.4, lambda time: {(30, 30, 133): 270})[30, 30, 133]
         pipeline.people.note_faces({newcomer: face}, {})
-        return show(pipeline, 12.4, 14, lambda time: {(30, 30, 125): 270})[30, 30, 125] == before
+        return show(pipeline, 12.4, 14, lambda time: {(30, 30, 133): 270})[30, 30, 133] == before
 
     assert (returns(7), returns(8)) == (True, False)
 
