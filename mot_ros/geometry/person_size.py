@@ -51,11 +51,6 @@ class PersonSize:
     def heights(self, feet: Array) -> Array:
         return np.maximum(feet @ self.plane[:2] + self.plane[2], self.smallest)
 
-    def boxes_at(self, feet: Array, stature: Array | float = 1.0) -> Array:
-        heights = self.heights(feet) * stature
-        widths = heights * self.aspect
-        return np.stack([feet[..., 0] - widths / 2, feet[..., 1] - heights, widths, heights], axis=-1)
-
     def calibrate(self, camera: CameraModel | None) -> None:
         self._calibrated = False
         if camera is not None and camera.knows_ground:

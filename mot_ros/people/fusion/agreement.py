@@ -16,11 +16,11 @@ _DOUBT = 2.0
 """So many seconds of someone's being found are assumed, so that a moment's bad luck names no camera."""
 _IN_THE_CLEAR = 0.55
 """The least chance of a detection at which a miss counts."""
-_STRAY_METRES, _STRAY_SHARE = 2.0, 0.2
+_SPARE_METRES, _SPARE_SHARE = 2.0, 0.2
 """A box that is nobody's is taken for a missed person's, within this distance plus this share of their range."""
 DISTRUSTED, _TRUSTED_AGAIN = 0.5, 0.2
 """Of `Agreement.misplaced`."""
-_DOUBTFUL, JOLTED = 0.35, 0.55
+_DOUBTFUL, KNOCKED = 0.35, 0.55
 """Of `Agreement.just_now`. It takes two people to pass the second."""
 
 
@@ -30,7 +30,7 @@ class Agreement:
     def __init__(self) -> None:
         self.disagrees = False
         """It has done so for seconds."""
-        self.jolted = False
+        self.just_knocked = False
         """It has just begun to, and is left out before it can drag anyone away."""
         self.just_now = 0.0
         """As `misplaced`, of its last run alone."""
@@ -38,7 +38,7 @@ class Agreement:
 
     @property
     def trusted(self) -> bool:
-        return not (self.disagrees or self.jolted)
+        return not (self.disagrees or self.just_knocked)
 
     @property
     def doubtful(self) -> bool:
@@ -51,22 +51,22 @@ class Agreement:
         return self._misplaced / (self._misplaced + self._found + _DOUBT)
 
     def observe(
-        self, places: Array, weights: Array, chances: Array, found: Array, strays: Array, seconds: float
+        self, places: Array, weights: Array, chances: Array, found: Array, spare_places: Array, seconds: float
     ) -> None:
-        """People whom no other camera holds have no weight. `places` and `strays` are relative to the camera."""
-        agreed, misplaced, tested = _tally(places, weights, np.array(chances), found, strays, UNTRIED)
+        """People whom no other camera holds have no weight. `places` and `spare_places` are relative to the camera."""
+        agreed, misplaced, tested = _tally(places, weights, np.array(chances), found, spare_places, UNTRIED)
         # A mere doubt fades by itself, but a camera that disagrees must be seen to agree again.
         kept = math.exp(-seconds / _SECONDS) if tested or not self.disagrees else 1.0
         self._found = kept * self._found + seconds * agreed
         self._misplaced = kept * self._misplaced + seconds * misplaced
         self.just_now = misplaced / (misplaced + agreed + 1)
         self.disagrees &= self.misplaced > _TRUSTED_AGAIN
-        self.jolted &= self.doubtful
+        self.just_knocked &= self.doubtful
 
 
 @kernel
 def _tally(
-    places: Array, weights: Array, chances: Array, found: Array, strays: Array, untried: float
+    places: Array, weights: Array, chances: Array, found: Array, spare_places: Array, untried: float
 ) -> tuple[float, float, bool]:
     """The weight of those who were found and of those who were put elsewhere, and whether anyone was in the clear."""
     agreed, misplaced, tested = 0.0, 0.0, False
@@ -74,10 +74,10 @@ def _tally(
         if weights[person] > 0 and chances[person] > _IN_THE_CLEAR:
             x, y = places[person]
             # Where it has found people before, there is no wall.
-            elsewhere, reach = chances[person] > untried + 0.02, _STRAY_METRES + _STRAY_SHARE * math.hypot(x, y)
-            for stray in strays:
+            elsewhere, reach = chances[person] > untried + 0.02, _SPARE_METRES + _SPARE_SHARE * math.hypot(x, y)
+            for stray in spare_places:
                 elsewhere |= math.hypot(stray[0] - x, stray[1] - y) < reach
             agreed += weights[person] * found[person]
             misplaced += weights[person] * (elsewhere and not found[person])
             tested = True
-    return agreed, min(misplaced, len(strays)), tested
+    return agreed, min(misplaced, len(spare_places)), tested

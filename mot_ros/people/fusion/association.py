@@ -1,8 +1,8 @@
 """Which box is whose, decided over all cameras at once.
 
 A person's group is their box, or none, in each frame of the step. The most likely grouping is approached by three
-moves: one frame's boxes are dealt out again given all the other frames; boxes that are left over are grouped into
-newcomers; and whole groups are dealt out again among the people.
+moves: one frame's boxes are assigned again given all the other frames; boxes that are left over are grouped into
+newcomers; and whole groups are assigned again among the people.
 
 A belief is a person's covariance, with their mean as one more row and then a row of scratch. Evidence and odds are
 logarithms.
@@ -27,7 +27,7 @@ _BIRTH_DENSITY = 2e-4
 """Of people who are not yet tracked, in 1/m²."""
 _LEAST_ODDS = -6.0
 """A newcomer with lower odds is not worth keeping for another step."""
-_TWIN_METRES, _TWIN_ODDS = 0.4, 30.0
+_DUPLICATE_METRES, _DUPLICATE_ODDS = 0.4, 30.0
 """Detectors repeat a box in every camera at once, so a newcomer this near to someone needs this much more evidence."""
 
 
@@ -47,9 +47,9 @@ class Association:
 
 
 def associate(
-    priors: Array, odds: Array, boxes: Array, starts: Array, views: Sequence[Visibility], anyone: Array
+    priors: Array, odds: Array, boxes: Array, starts: Array, views: Sequence[Visibility], birth_prior: Array
 ) -> Association:
-    """`anyone` is the belief about a newcomer at the origin."""
+    """`birth_prior` is the belief about a newcomer at the origin."""
 
     def look(states: Array, existence: Array) -> Array:
         sight, states = np.empty((len(states), len(views), 3)), np.ascontiguousarray(states)
@@ -59,19 +59,19 @@ def associate(
 
     known, groups = len(priors), np.full((len(priors), len(views)), NONE)
     sight = look(priors[:, STATE], expit(odds))
-    likelihood.deal_boxes(priors, odds, groups, boxes, starts, sight)
-    settled = len(views) == 1 or not likelihood.deal_boxes(priors, odds, groups, boxes, starts, sight)
+    likelihood.assign_boxes(priors, odds, groups, boxes, starts, sight)
+    settled = len(views) == 1 or not likelihood.assign_boxes(priors, odds, groups, boxes, starts, sight)
     beliefs, evidence = likelihood.posteriors(priors, groups, boxes, sight)
     existence = expit(odds + evidence)
 
     taken = np.zeros(len(boxes), bool)
     taken[groups[groups != NONE]] = True
     seeds = np.flatnonzero(~taken)
-    born = np.repeat(anyone[None], len(seeds), axis=0)
-    born[:, STATE, :2] = body.places(boxes[seeds], anyone)
-    birth_odds = math.log(_BIRTH_DENSITY * 2 * math.pi * anyone[0, 0])
+    born = np.repeat(birth_prior[None], len(seeds), axis=0)
+    born[:, STATE, :2] = body.places(boxes[seeds], birth_prior)
+    birth_odds = math.log(_BIRTH_DENSITY * 2 * math.pi * birth_prior[0, 0])
     sight = look(np.concatenate([beliefs[:, STATE], born[:, STATE]]), np.append(existence, np.zeros(len(seeds))))
-    grown = likelihood.grow(born, seeds, taken, boxes, starts, sight[known:], _LEAST_ODDS - birth_odds)
+    grown = likelihood.group_newcomers(born, seeds, taken, boxes, starts, sight[known:], _LEAST_ODDS - birth_odds)
     kept = np.append(np.ones(known, bool), (grown != NONE).any(axis=1))
     priors, groups, sight = np.concatenate([priors, born])[kept], np.concatenate([groups, grown])[kept], sight[kept]
     odds, settled = np.append(odds, np.full(len(priors) - known, birth_odds)), settled and len(priors) == known
@@ -80,13 +80,13 @@ def associate(
         beliefs, evidence = likelihood.posteriors(priors, groups, boxes, sight)
         if len(priors) > known:
             apart = ((beliefs[known:, None, STATE, :2] - beliefs[:known, STATE, :2]) ** 2).sum(axis=2)
-            twinned = (existence * np.exp(-((apart / _TWIN_METRES**2) ** 2))).max(axis=1, initial=0.0)
-            odds[known:] = birth_odds - _TWIN_ODDS * twinned
-        dealt = likelihood.best_pairs(likelihood.group_scores(priors, odds, groups, boxes, sight, beliefs))
-        before, groups = groups, np.where(dealt[:, None] == NONE, NONE, groups[dealt])
+            duplicated = (existence * np.exp(-((apart / _DUPLICATE_METRES**2) ** 2))).max(axis=1, initial=0.0)
+            odds[known:] = birth_odds - _DUPLICATE_ODDS * duplicated
+        assigned = likelihood.best_pairs(likelihood.group_scores(priors, odds, groups, boxes, sight, beliefs))
+        before, groups = groups, np.where(assigned[:, None] == NONE, NONE, groups[assigned])
         if settled and (groups == before).all():
             return Association(beliefs, odds, evidence, groups, sight)
-        sight = sight[np.where(dealt == NONE, np.arange(len(dealt)), dealt)]
-        settled = not likelihood.deal_boxes(priors, odds, groups, boxes, starts, sight)
+        sight = sight[np.where(assigned == NONE, np.arange(len(assigned)), assigned)]
+        settled = not likelihood.assign_boxes(priors, odds, groups, boxes, starts, sight)
     beliefs, evidence = likelihood.posteriors(priors, groups, boxes, sight)
     return Association(beliefs, odds, evidence, groups, sight)

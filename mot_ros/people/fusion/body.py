@@ -18,8 +18,8 @@ X, Y, VX, VY, STATURE, WIDTH, STATE = range(7)
 """A person's state, in metres and seconds, and its length."""
 MIDDLE, HEAD, FEET, BREADTH, PRIOR = range(5)
 """The rows of a box: four measurements, and what is known of it beforehand."""
-GAIN, OWNER, BOND = range(3)
-"""That last row: minus the log density of false boxes like it, whom its tracklet was on, and the log odds that adds."""
+GAIN = 0
+"""The one column of that last row: minus the log density of false boxes like it."""
 VALUE, UPWARD, VARIANCE, COLUMNS = range(STATE, STATE + 4)
 """A measurement is a row: its coefficients on the state, its value, the z of its plane's normal, and its variance.
 A variance of 0 marks the image's border."""
@@ -50,15 +50,15 @@ def measure(camera: CameraModel, boxes: Array, stature: float, delay: float = 0.
 
 
 @kernel
-def places(boxes: Array, anyone: Array) -> Array:
-    """Where someone would stand to give each box. `anyone` is a belief, of which only the size is used."""
+def places(boxes: Array, birth_prior: Array) -> Array:
+    """Where someone would stand to give each box. `birth_prior` is a belief, of which only the size is used."""
     found = np.zeros((len(boxes), 2))
     for box in range(len(boxes)):
         xx, xy, yy, x, y = 1e-12, 0.0, 1e-12, 0.0, 0.0
         for row in boxes[box, :PRIOR]:
             variance, value = row[VARIANCE], row[VALUE]
             for i in (STATURE, WIDTH):
-                variance, value = variance + row[i] ** 2 * anyone[i, i], value - row[i] * anyone[STATE, i]
+                variance, value = variance + row[i] ** 2 * birth_prior[i, i], value - row[i] * birth_prior[STATE, i]
             # A border that cuts a box is a poor guess at its edge, but for someone very near there is no other.
             weight = 1 / variance if row[VARIANCE] > 0 else 0.04
             xx, xy, yy = xx + weight * row[X] ** 2, xy + weight * row[X] * row[Y], yy + weight * row[Y] ** 2

@@ -12,14 +12,14 @@ from scipy.special import expit
 
 from mot_ros.core.notices import Notice, Notices
 from mot_ros.core.types import Array, Camera, Location, PersonEvent, Track, TrackState
-from mot_ros.people.fusion import agreement, body, twins
+from mot_ros.people.fusion import agreement, body
 from mot_ros.people.fusion.alignment import Alignment
 from mot_ros.people.fusion.association import Association, associate
 from mot_ros.people.fusion.body import STATE, STATURE, WIDTH
 from mot_ros.people.fusion.handover import hand_over
 from mot_ros.people.fusion.likelihood import NONE
 from mot_ros.people.fusion.person import SitePerson
-from mot_ros.people.fusion.source import Everyone, Run, Source
+from mot_ros.people.fusion.source import Estimates, Run, Source
 from mot_ros.people.identities import Identities
 from mot_ros.people.observations import Observations
 
@@ -31,14 +31,8 @@ _GONE, _SURE, _SUREST = -5.5, 2.0, 8.0
 """Log odds of existing: at which someone is given up, at which they get an id, and the most that they can have."""
 _VANISHING = 0.02
 """How often a second someone goes through a door that the site knows nothing of."""
-_CROWDED_ODDS, _SPLIT_ODDS = 3.0, -2.0
-"""What is lost by standing inside someone likelier, and the most that boxes which may be theirs can add."""
-_NAMED_ODDS = 6.0
-"""Of two who may be one person, the one with an id is preferred by this much."""
 _ALONE = 0.5
 """What is taken off the gain of a newcomer's box that no other camera has."""
-_BOND = 1.5
-"""The log odds that a tracklet stays on its person."""
 _COAST_SECONDS, _VAGUE_METRES = 2.5, 0.6
 """Someone undetected is predicted for so long, and is shown while their deviation is below this."""
 _HOLD_SECONDS = 1.2
@@ -80,9 +74,9 @@ class Floor:
         self._stature, self._notices = stature, notices or Notices()
         self._identities: Identities[SitePerson] = Identities(remember and max(remember, _CROSSING_SECONDS))
         self._area = None if area is None else area.astype(float)
-        self._anyone = np.zeros((STATE + 2, STATE))
-        self._anyone[:STATE] = np.diag(np.square([2.0, 2.0, 0.8, 0.8, 0.07 * stature, 0.08]))
-        self._anyone[STATE, [STATURE, WIDTH]] = stature, body.USUAL_WIDTH
+        self._birth_prior = np.zeros((STATE + 2, STATE))
+        self._birth_prior[:STATE] = np.diag(np.square([2.0, 2.0, 0.8, 0.8, 0.07 * stature, 0.08]))
+        self._birth_prior[STATE, [STATURE, WIDTH]] = stature, body.USUAL_WIDTH
         self._sources: dict[str, Source] = {}
         self._people: list[SitePerson] = []
         self._beliefs, self._odds = np.zeros((0, STATE + 2, STATE)), np.zeros(0)
@@ -119,7 +113,7 @@ class Floor:
     def restart(self, name: str) -> None:
         """That camera's tracklet ids have started again."""
         if name in self._sources:
-            self._sources[name].bonds = {}
+            self._sources[name].owners = {}
 
     def _advance(self, stamp: float, frames: dict[str, Observations]) -> None:
         self._predict(max(stamp, self.stamp))
@@ -129,11 +123,11 @@ class Floor:
             self._correct(trusted)
         for run in runs:
             if not run.source.agreement.trusted:
-                self._try_out(run)
-        self._judge(runs)
+                self._compare_left_out(run)
+        self._check_cameras(runs)
         for source in sources:
-            source.pass_on_views()
-        self._name()
+            source.describe_people()
+        self._manage_tracks()
 
     def _predict(self, stamp: float) -> None:
         elapsed, self.stamp = min(stamp - self.stamp, 1e3), stamp
@@ -156,28 +150,22 @@ class Floor:
 
     def _associate(self, runs: list[Run]) -> tuple[Association, Array]:
         """With where each run's boxes start."""
-        rows: dict[SitePerson | None, int] = {person: row for row, person in enumerate(self._people)}
         boxes, starts = np.concatenate([run.boxes for run in runs]), np.cumsum([0] + [len(run.boxes) for run in runs])
-        owners = [rows.get(run.source.bonds.get(each or 0), NONE) for run in runs for each in run.tracklets]
-        boxes[:, body.PRIOR, body.OWNER], boxes[:, body.PRIOR, body.BOND] = owners, _BOND
         views = [run.source.visibility for run in runs]
-        return associate(self._beliefs, self._odds, boxes, starts, views, self._anyone), starts
+        return associate(self._beliefs, self._odds, boxes, starts, views, self._birth_prior), starts
 
     def _correct(self, runs: list[Run]) -> None:
         (found, starts), weight = self._associate(runs), sum(run.weight for run in runs) / len(runs)
         beliefs, now = found.beliefs.copy(), self.stamp
         self._people += [_newcomer(now, each) for each in beliefs[len(self._people) :]]
         named = np.array([each.id != 0 for each in self._people], bool)
-        rank = np.minimum(found.odds + weight * found.evidence, _SUREST) + _NAMED_ODDS * named
-        inside, split = twins.twins(beliefs, rank, named, found.groups, found.sight, twins.REACH)
-        evidence = np.where(split, np.minimum(found.evidence, _SPLIT_ODDS), found.evidence)
-        boxes = np.concatenate([run.boxes for run in runs])
+        evidence, boxes = found.evidence, np.concatenate([run.boxes for run in runs])
         for row in np.flatnonzero(~named & ((found.groups != NONE).sum(axis=1) == 1)).tolist():
             # A false box that stays fits itself as well as a person's does, so only its score can speak for it.
             missed = np.log(1 - found.sight[row, found.groups[row] == NONE, 0]).sum()
             evidence[row] = min(evidence[row], boxes[found.groups[row].max(), body.PRIOR, body.GAIN] - _ALONE + missed)
         self._beliefs = found.beliefs
-        self._odds = np.minimum(found.odds + weight * evidence, _SUREST) - _CROWDED_ODDS * weight * inside
+        self._odds = np.minimum(found.odds + weight * evidence, _SUREST)
         body.allow_for_posture(self._beliefs, found.groups, boxes, weight)
         groups = np.where(found.groups == NONE, NONE, found.groups - starts[:-1])
         for row in np.flatnonzero(found.sight[:, :, 1].max(axis=1) > 0.1).tolist():
@@ -186,33 +174,33 @@ class Floor:
             self._people[row].detected(now, beliefs[row].copy())
         for column, run in enumerate(runs):
             run.source.note(run, self._people, groups[:, column], now)
-        everyone = self._everyone()
+        everyone = self._estimates()
         for column, run in enumerate(runs):
             chosen = groups[:, column]
             run.source.compare(run, everyone, chosen, chosen != NONE, found.sight[:, column])
 
-    def _try_out(self, run: Run) -> None:
+    def _compare_left_out(self, run: Run) -> None:
         """See whether a camera that is left out would agree again."""
-        chosen, everyone = self._associate([run])[0].groups[: len(self._people), 0], self._everyone()
+        chosen, everyone = self._associate([run])[0].groups[: len(self._people), 0], self._estimates()
         held = np.array([run.source.name in each.cameras for each in self._people], bool)
         run.source.compare(run, everyone, chosen, held, run.source.visibility.of(everyone.states, expit(self._odds)))
 
-    def _everyone(self) -> Everyone:
+    def _estimates(self) -> Estimates:
         facts = [(each.id, len(each.cameras), each.corroborated) for each in self._people]
         ids, holders, corroborated = np.array(facts, int).reshape(-1, 3).T
         states, weights = np.ascontiguousarray(self._beliefs[:, STATE]), np.maximum(0.5 * (ids != 0), corroborated)
-        return Everyone(states, self._odds > _SURE, holders, weights, self._anyone)
+        return Estimates(states, self._odds > _SURE, holders, weights, self._birth_prior)
 
-    def _judge(self, runs: list[Run]) -> None:
+    def _check_cameras(self, runs: list[Run]) -> None:
         """Only the worst camera is left out at a time, as it also makes the others look wrong."""
         trusted = [each.agreement for each in self._sources.values() if each.agreement.trusted]
-        jolted = max(trusted, key=lambda each: each.just_now, default=None)
-        if jolted and len(trusted) > 1 and jolted.just_now > agreement.JOLTED:
-            jolted.jolted = True
+        just_knocked = max(trusted, key=lambda each: each.just_now, default=None)
+        if just_knocked and len(trusted) > 1 and just_knocked.just_now > agreement.KNOCKED:
+            just_knocked.just_knocked = True
         sound = [each for each in self._sources.values() if not each.agreement.disagrees]
         worst = max(sound, key=lambda each: each.agreement.misplaced, default=None)
         if worst and len(sound) > 1 and worst.agreement.misplaced > agreement.DISTRUSTED:
-            worst.agreement.disagrees, worst.alignment, worst.bonds = True, Alignment(), {}
+            worst.agreement.disagrees, worst.alignment, worst.owners = True, Alignment(), {}
             for other in sound:
                 other.agreement = other.agreement if other is worst else agreement.Agreement()
             for row, person in enumerate(self._people):
@@ -226,7 +214,7 @@ class Floor:
             )
             self._notices.set(OUT_OF_STEP, abs(delay) > _LATE_SECONDS, name, seconds=delay)
 
-    def _name(self) -> None:
+    def _manage_tracks(self) -> None:
         """Give and take ids, and give up those who are gone."""
         identities, now, beyond = self._identities, self.stamp, self._beyond_the_area()
         for person, metres in zip(self._people, beyond):

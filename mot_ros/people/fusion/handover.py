@@ -13,6 +13,8 @@ from mot_ros.people.identities import Identities
 
 _LOG_ODDS = 2.5
 """Of one unit of appearance's evidence."""
+_CAUTION = 0.6
+"""In log odds: a new id is better than a wrong one."""
 _LIKELY = -1.8
 """With a better margin than this for someone known, a newcomer gets no id of their own until they have settled."""
 
@@ -50,4 +52,4 @@ def _by_place(new: list[SitePerson], known: list[SitePerson]) -> Array:
     for which in (0, -1):
         left_at, left = map(np.array, zip(*(each[which] for each in ends)))
         odds = np.maximum(odds, odds_of_walks(came, came_at, left, left_at))
-    return odds / _LOG_ODDS - NEUTRAL
+    return (odds - _CAUTION) / _LOG_ODDS - NEUTRAL

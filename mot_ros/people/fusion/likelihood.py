@@ -7,13 +7,12 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
 from mot_ros.core.jit import kernel
 from mot_ros.core.types import Array
-from mot_ros.people.fusion.body import BOND, BREADTH, FEET, GAIN, MIDDLE, OWNER, PRIOR, STATE, VALUE, VARIANCE
+from mot_ros.people.fusion.body import BREADTH, FEET, GAIN, MIDDLE, PRIOR, STATE, VALUE, VARIANCE
 
 NONE = -1
 _GATE = 16.0
@@ -25,7 +24,7 @@ _LEAST_CHANCE = 0.02
 
 
 @kernel
-def _stray(kind: int, residual: float, hidden: float) -> tuple[float, float]:
+def _outlier(kind: int, residual: float, hidden: float) -> tuple[float, float]:
     """How often a measurement has nothing to do with the body, and the density of such a one, in 1/m."""
     if kind == FEET:
         # The box of someone who is partly hidden ends at what hides them, or else takes in that person's feet.
@@ -37,7 +36,7 @@ def _stray(kind: int, residual: float, hidden: float) -> tuple[float, float]:
 
 
 @kernel
-def _absorb(belief: Array, person: int, box: Array, chance: float, hidden: float) -> float:
+def _update(belief: Array, box: Array, chance: float, hidden: float) -> float:
     """Update `belief` with one box, and return the log odds of its being this person's rather than false.
 
     Each measurement counts as far as it is likely to be the body's.
@@ -59,7 +58,7 @@ def _absorb(belief: Array, person: int, box: Array, chance: float, hidden: float
         # What shows of a hidden person is narrower than they are, and off their middle.
         residual += 0.1 * hidden if kind == BREADTH else 0.0
         spread += box[kind, VARIANCE] * 1.2 * hidden**2 if kind == MIDDLE else 0.0
-        share, density = _stray(kind, residual, hidden)
+        share, density = _outlier(kind, residual, hidden)
         fitting = (1 - share) * math.exp(-0.5 * residual**2 / spread) / math.sqrt(2 * math.pi * spread)
         either = fitting + share * density + 1e-30
         weight = fitting / either
@@ -69,11 +68,11 @@ def _absorb(belief: Array, person: int, box: Array, chance: float, hidden: float
             for j in range(STATE):
                 belief[i, j] -= shrink * belief[STATE + 1, i] * belief[STATE + 1, j]
         likelihood *= either
-    return math.log(likelihood) + box[PRIOR, GAIN] + (box[PRIOR, BOND] if box[PRIOR, OWNER] == person else 0.0)
+    return math.log(likelihood) + box[PRIOR, GAIN]
 
 
 @kernel
-def _worth(odds: float) -> float:
+def _log_weight(odds: float) -> float:
     """The log weight of a choice that leaves someone with these odds. They may not exist, and their boxes be false."""
     return max(odds, 0.0) + math.log1p(math.exp(-abs(odds)))
 
@@ -108,12 +107,12 @@ def _any_within_reach(belief: Array, boxes: Array, first: int, end: int) -> bool
 
 
 @kernel
-def _explain(belief: Array, person: int, group: Array, boxes: Array, sight: Array) -> float:
+def _update_by_group(belief: Array, group: Array, boxes: Array, sight: Array) -> float:
     """Update `belief` with a group, and return the evidence that someone is there."""
     evidence, missed = 0.0, 1.0
     for frame in range(len(group)):
         if group[frame] != NONE:
-            evidence += _absorb(belief, person, boxes[group[frame]], sight[frame, 0], sight[frame, 2])
+            evidence += _update(belief, boxes[group[frame]], sight[frame, 0], sight[frame, 2])
         else:
             missed *= 1 - sight[frame, 0]
     return evidence + math.log(missed)
@@ -161,14 +160,14 @@ def posteriors(priors: Array, groups: Array, boxes: Array, sight: Array) -> tupl
     """Each person's belief given their group, and the evidence for their existence."""
     beliefs, evidence = priors.copy(), np.zeros(len(priors))
     for person in range(len(priors)):
-        evidence[person] = _explain(beliefs[person], person, groups[person], boxes, sight[person])
+        evidence[person] = _update_by_group(beliefs[person], groups[person], boxes, sight[person])
     return beliefs, evidence
 
 
 @kernel
-def deal_boxes(priors: Array, odds: Array, groups: Array, boxes: Array, starts: Array, sight: Array) -> bool:
-    """Deal out each frame's boxes in turn, given everyone's boxes in the other frames. Returns whether any moved."""
-    belief, trial, dealt = np.zeros((STATE + 2, STATE)), np.zeros((STATE + 2, STATE)), groups.copy()
+def assign_boxes(priors: Array, odds: Array, groups: Array, boxes: Array, starts: Array, sight: Array) -> bool:
+    """Assign each frame's boxes in turn, given everyone's boxes in the other frames. Returns whether any moved."""
+    belief, trial, assigned = np.zeros((STATE + 2, STATE)), np.zeros((STATE + 2, STATE)), groups.copy()
     for frame in range(len(starts) - 1):
         groups[:, frame] = NONE
         first, end = starts[frame], starts[frame + 1]
@@ -181,18 +180,16 @@ def deal_boxes(priors: Array, odds: Array, groups: Array, boxes: Array, starts: 
         for row, person in enumerate(people):
             _copy(priors[person], belief)
             chance, hidden = sight[person, frame, 0], sight[person, frame, 2]
-            evidence = _explain(belief, person, groups[person], boxes, sight[person])
+            evidence = _update_by_group(belief, groups[person], boxes, sight[person])
             before = odds[person] + evidence
-            missed = _worth(before + math.log(1 - chance))
+            missed = _log_weight(before + math.log(1 - chance))
             for box in range(first, end):
                 if _is_near(belief, boxes, box):
                     _copy(belief, trial)
-                    scores[row, box - first] = (
-                        _worth(before + _absorb(trial, person, boxes[box], chance, hidden)) - missed
-                    )
+                    scores[row, box - first] = _log_weight(before + _update(trial, boxes[box], chance, hidden)) - missed
         for row, column in enumerate(best_pairs(scores)):
             groups[people[row], frame] = NONE if column == NONE else first + column
-    return bool((groups != dealt).any())
+    return bool((groups != assigned).any())
 
 
 @kernel
@@ -204,13 +201,13 @@ def group_scores(priors: Array, odds: Array, groups: Array, boxes: Array, sight:
         missed, x, y = 1.0, priors[person, STATE, 0], priors[person, STATE, 1]
         for frame in range(groups.shape[1]):
             missed *= 1 - sight[person, frame, 0]
-        missed = _worth(odds[person] + math.log(missed))
+        missed = _log_weight(odds[person] + math.log(missed))
         reach = _GATE * min(max(priors[person, 0, 0], priors[person, 1, 1]) + 0.03, 0.5)
         for group in filled:
             if group == person or (beliefs[group, STATE, 0] - x) ** 2 + (beliefs[group, STATE, 1] - y) ** 2 < reach:
                 _copy(priors[person], belief)
-                evidence = _explain(belief, person, groups[group], boxes, sight[group])
-                scores[person, group] = _worth(odds[person] + evidence) - missed
+                evidence = _update_by_group(belief, groups[group], boxes, sight[group])
+                scores[person, group] = _log_weight(odds[person] + evidence) - missed
     return scores
 
 
@@ -218,10 +215,9 @@ def group_scores(priors: Array, odds: Array, groups: Array, boxes: Array, sight:
 def _gather(prior: Array, seed: int, taken: Array, boxes: Array, starts: Array, sight: Array, group: Array) -> float:
     """Fill `group` with the seed box and the best free box of each other frame. Returns the evidence."""
     belief, trial, own = prior.copy(), prior.copy(), 0
-    nobody: Any = np.int64(NONE - 1)  # A plain literal would have numba compile `_absorb` a second time.
     while starts[own + 1] <= seed:
         own += 1
-    evidence = _absorb(belief, nobody, boxes[seed], sight[own, 0], sight[own, 2])
+    evidence = _update(belief, boxes[seed], sight[own, 0], sight[own, 2])
     for frame in range(len(group)):
         chance, hidden = sight[frame, 0], sight[frame, 2]
         group[frame] = seed if frame == own else NONE
@@ -231,17 +227,19 @@ def _gather(prior: Array, seed: int, taken: Array, boxes: Array, starts: Array, 
         for box in range(starts[frame], starts[frame + 1]):
             if not taken[box] and _is_near(belief, boxes, box):
                 _copy(belief, trial)
-                score = _absorb(trial, nobody, boxes[box], chance, hidden)
+                score = _update(trial, boxes[box], chance, hidden)
                 if score > best:
                     best, group[frame] = score, box
         if group[frame] != NONE:
-            _absorb(belief, nobody, boxes[group[frame]], chance, hidden)
+            _update(belief, boxes[group[frame]], chance, hidden)
         evidence += best
     return evidence
 
 
 @kernel
-def grow(priors: Array, seeds: Array, taken: Array, boxes: Array, starts: Array, sight: Array, least: float) -> Array:
+def group_newcomers(
+    priors: Array, seeds: Array, taken: Array, boxes: Array, starts: Array, sight: Array, least: float
+) -> Array:
     """The group of each seed box. The best takes its boxes first, and one with under `least` evidence stays empty."""
     evidence, groups = np.full(len(seeds), np.inf), np.full((len(seeds), len(starts) - 1), NONE)
     group = np.full(len(starts) - 1, NONE)

@@ -50,7 +50,7 @@ class Run(NamedTuple):
         return min(self.seconds / _INDEPENDENT_SECONDS, 1.0)
 
 
-class Everyone(NamedTuple):
+class Estimates(NamedTuple):
     """What a camera is compared with: a row for each person."""
 
     states: Array
@@ -59,14 +59,14 @@ class Everyone(NamedTuple):
     """How many cameras hold them."""
     weights: Array
     """1 if two cameras have ever agreed on them, a half if they only have an id, and else 0."""
-    anyone: Array
+    birth_prior: Array
     """The belief about a newcomer."""
 
 
 class Source:
     def __init__(self, name: str) -> None:
         self.name, self.visibility, self.alignment, self.agreement = name, Visibility(), Alignment(), Agreement()
-        self.bonds: dict[int, SitePerson] = {}
+        self.owners: dict[int, SitePerson] = {}
         """By tracklet id."""
         self.latest: Observations | None = None
         self._last_run = -math.inf
@@ -75,7 +75,7 @@ class Source:
     def measure(self, frame: Observations, stamp: float, stature: float) -> Run | None:
         """None where no detector ran, or the frame cannot be used. `stamp` is that of the step."""
         self.latest, alive = frame, {each.track.id for each in frame.tracklets}
-        self.bonds = {tracklet: person for tracklet, person in self.bonds.items() if tracklet in alive}
+        self.owners = {tracklet: person for tracklet, person in self.owners.items() if tracklet in alive}
         found, camera, delay = frame.detections, frame.camera, stamp - frame.stamp
         if found is None or found.movers_only or camera is None or not camera.knows_ground or delay > _LONGEST_DELAY:
             return None
@@ -90,9 +90,9 @@ class Source:
 
     def note(self, run: Run, people: list[SitePerson], chosen: Array, stamp: float) -> None:
         """Tell each person and each tracklet what became of the run's boxes. `chosen` has each person's."""
-        name, bonds, labels, rows = self.name, self.bonds, run.found.labels, np.flatnonzero(chosen != NONE)
-        for tracklet in run.tracklets if bonds else ():
-            bonds.pop(tracklet or 0, None)
+        name, owners, labels, rows = self.name, self.owners, run.found.labels, np.flatnonzero(chosen != NONE)
+        for tracklet in run.tracklets if owners else ():
+            owners.pop(tracklet or 0, None)
         for person in self._held:
             person.cameras.pop(name, None)
         self._held = [people[row] for row in rows.tolist()]
@@ -100,9 +100,9 @@ class Source:
             person.cameras[name], person.label = stamp, labels[box] or person.label
             person.corroborated = person.corroborated or len(person.cameras) > 1
             if tracklet := run.tracklets[box]:
-                bonds[tracklet] = person
+                owners[tracklet] = person
 
-    def compare(self, run: Run, everyone: Everyone, chosen: Array, held: Array, sight: Array) -> None:
+    def compare(self, run: Run, everyone: Estimates, chosen: Array, held: Array, sight: Array) -> None:
         """Learn where the camera sees, how it is aimed and whether it agrees, from the people that are certain."""
         assert run.camera.position is not None
         states, origin, found = everyone.states, run.camera.position[:2], chosen != NONE
@@ -112,25 +112,25 @@ class Source:
         shared = in_view & (everyone.holders > held)
         spare = run.found.scores >= _SURE_SCORE
         spare[chosen[found & (everyone.weights > 0)]] = False
-        strays = body.places(run.boxes[spare], everyone.anyone) - origin
+        spare_places = body.places(run.boxes[spare], everyone.birth_prior) - origin
         self.agreement.observe(
-            states[:, :2] - origin, everyone.weights * shared, sight[:, 0], found, strays, run.seconds
+            states[:, :2] - origin, everyone.weights * shared, sight[:, 0], found, spare_places, run.seconds
         )
         if self.agreement.trusted and len(rows := np.flatnonzero(shared & found)):
             self.alignment.learn(run.boxes[chosen[rows]], states[rows], run.camera.position, run.weight)
 
-    def pass_on_views(self) -> None:
+    def describe_people(self) -> None:
         """Give each person what their tracklet says of their appearance."""
         assert self.latest
         for each in self.latest.tracklets:
-            if each.appearance and (person := self.bonds.get(each.track.id)) and self.name in person.cameras:
+            if each.appearance and (person := self.owners.get(each.track.id)) and self.name in person.cameras:
                 person.described(dataclasses.replace(each.appearance, stamp=self.latest.stamp, source=self.name))
 
     def tracks(self) -> list[Track]:
         """The latest frame's tracklets, under the ids of their people."""
         shown: dict[int, Track] = {}
         for each in sorted(self.latest.tracklets if self.latest else (), key=lambda each: each.unseen_for):
-            if each.reported and (person := self.bonds.get(each.track.id)) and person.id:
+            if each.reported and (person := self.owners.get(each.track.id)) and person.id:
                 shown.setdefault(person.id, dataclasses.replace(each.track, id=person.id, location=None))
         return list(shown.values())
 
