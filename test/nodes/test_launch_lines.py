@@ -51,14 +51,14 @@ def test_a_recording_replays_as_it_was_and_is_seen(rig, other_rig):
     drive = "player.scene:=drive player.scene_seconds:=2 fixed_frame:=odom follow:=nearest"
     launch(rig, f"{REPLAY} {drive} record:=X record.images:=true record.video:=X.mp4")
     play_to_the_end(rig)
-    assert cv2.VideoCapture("X.mp4").get(cv2.CAP_PROP_FRAME_COUNT) >= 25
+    assert cv2.VideoCapture("X.mp4").get(cv2.CAP_PROP_FRAME_COUNT) == 30
     markers, images = other_rig.listen(MarkerArray, "markers"), other_rig.listen(Image, "image_tracks")
     tf = other_rig.listen(TFMessage, "/tf")
     plan = launch(other_rig, f"{REPLAY} input:=X rviz:=true")
     play_to_the_end(other_rig)
     assert plan.value("visualizer_node", "geometry.fixed_frame") == "odom" and tf
     assert boxes(other_rig.tracks) == boxes(rig.tracks) and any(boxes(rig.tracks))
-    assert 25 <= len(markers) <= 31 and 25 <= len(images) <= 30, "each was recorded, and must not be drawn again"
+    assert 25 <= len(markers) <= 31 and len(images) == 30, "each was recorded, and must not be drawn again"
     assert np.median(decode_message(images[-1])) > 20
 
 
