@@ -35,16 +35,21 @@ def stripes(image: Array, boxes: Array) -> Array:
 
 
 @kernel
+def cosines(views: Array, gallery: Array) -> Array:
+    """Views x gallery. NumPy's product would wake BLAS's threads, which then spin on a robot's few cores."""
+    result = np.empty((len(views), len(gallery)), np.float32)
+    for known in range(len(gallery)):
+        for view in range(len(views)):
+            total = np.float32(0)
+            for i in range(views.shape[1]):
+                total += views[view, i] * gallery[known, i]
+            result[view, known] = total
+    return result
+
+
 def best_cosines(views: Array, gallery: Array) -> Array:
     """For each view, its cosine to the nearest in `gallery`."""
-    best = np.full(len(views), -1.0)
-    for view in range(len(views)):
-        for known in range(len(gallery)):
-            cosine = np.float32(0)
-            for i in range(views.shape[1]):
-                cosine += views[view, i] * gallery[known, i]
-            best[view] = max(best[view], cosine)
-    return best
+    return cosines(views, gallery).max(axis=1, initial=-1.0)
 
 
 @kernel

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from mot_ros.core.jit import kernel
 from mot_ros.core.types import Array
 from mot_ros.trackers.sparse import lasso
 from mot_ros.trackers.sparse.settings import SparseSettings
+from mot_ros.vision.appearance import cosines
 
 _GROWTH = 8
 MOST_TRACKS = 48
@@ -32,7 +32,7 @@ class Dictionary:
 
     def correlate(self, views: Array) -> Array:
         """D'y for each view. This is the only product in the views' own dimensions that a frame needs."""
-        return _correlate(views, self.atoms, self._counts)
+        return cosines(views, self.atoms)
 
     def compare(self, correlations: Array, owners: list[int], allowed: Array) -> tuple[Array, Array]:
         """For each owner and view: the residual error of section 2.2, and the cosine to the owner's nearest atom.
@@ -68,7 +68,8 @@ class Dictionary:
 
     def forget(self, owner: int) -> None:
         if owner in self._blocks:
-            self._counts[self._blocks.pop(owner)] = 0
+            block = self._blocks.pop(owner)
+            self._counts[block] = self.atoms[block * self._block : (block + 1) * self._block] = 0
 
     def _next_slot(self, owner: int) -> int:
         if owner not in self._blocks:
@@ -83,18 +84,3 @@ class Dictionary:
         block = self._blocks[owner]
         self._counts[block] += 1
         return block * self._block + (int(self._counts[block]) - 1) % self._block
-
-
-@kernel
-def _correlate(views: Array, atoms: Array, counts: Array) -> Array:
-    """Slots with no atom give zero, and cost nothing."""
-    result = np.zeros((len(views), len(atoms)), np.float32)
-    for block in range(len(counts)):
-        length = len(atoms) // len(counts)
-        for atom in range(block * length, block * length + min(counts[block], length)):
-            for view in range(len(views)):
-                total = np.float32(0)
-                for i in range(views.shape[1]):
-                    total += views[view, i] * atoms[atom, i]
-                result[view, atom] = total
-    return result
