@@ -37,10 +37,6 @@ def on_compile(callback: Callable[[], object]) -> None:
     numba.core.event.register("numba:compile", type("Listener", (numba.core.event.Listener,), methods)())
 
 
-def _is_cached(value: Any) -> bool:
-    return hasattr(getattr(value, "_cache", None), "_cache_file")
-
-
 def _cached(function: Function) -> Function:
     compiled = numba.njit(cache=True, **_OPTIONS)(function)
     if cache := getattr(compiled, "_cache", None):
@@ -57,10 +53,9 @@ def _cached(function: Function) -> Function:
                 return cache._load_overload(signature, context)
 
         # numba watches only a kernel's own file, yet compiles into it the kernels that it calls from other files.
-        called = [function.__globals__.get(name) for name in function.__code__.co_names]
-        indices = [each._cache._cache_file for each in (compiled, *called) if _is_cached(each)]
-        for own in indices[:1]:
-            own._source_stamp = tuple(each._source_stamp for each in indices)
+        called = [getattr(function.__globals__.get(name), "_cache", None) for name in function.__code__.co_names]
+        with contextlib.suppress(AttributeError):
+            cache._cache_file._source_stamp = [each._cache_file._source_stamp for each in (cache, *called) if each]
         cache.save_overload = save_if_there_is_room
         if hasattr(cache, "_load_overload"):
             cache.load_overload = load_without_the_compiler
