@@ -60,6 +60,9 @@ def test_observations_survive_their_message():
     assert np.allclose(back.camera.to_ground(np.array([[300.0, 300]])), seen.camera.to_ground(np.array([[300.0, 300]])))
     assert back.tracklets[0].appearance.signatures[Camera.VISIBLE] @ signature > 0.999
     assert not observations_from(message, "odom").camera.knows_ground
+    for unusable in ([1] * 959, [0] * 960):
+        message.tracklets[0].visible_signature = unusable
+        assert observations_from(message, "map").tracklets[0].appearance is None
 
 
 def test_a_site_follows_and_counts_while_a_camera_stops_and_restarts(rig, tmp_path):

@@ -14,6 +14,7 @@ from mot_ros.core import boxes, limits
 from mot_ros.core.errors import InputError
 from mot_ros.core.types import NANOSECONDS, Appearance, Camera, Detections, ObservedTracklet, Size, Track, TrackState
 from mot_ros.geometry.camera import CameraModel, pinhole
+from mot_ros.identity.signature import SIZES
 from mot_ros.io import messages
 from mot_ros.msg import Observations as ObservationsMessage
 from mot_ros.msg import ObservedTracklet as TrackletMessage
@@ -91,9 +92,9 @@ def _lens(size: Size, matrix: tuple[float, ...], distortion: tuple[float, ...], 
 def _tracklet_from(message: TrackletMessage, stamp: float) -> ObservedTracklet:
     signatures = {}
     for camera, field in _SIGNATURES.items():
-        if len(levels := getattr(message, field)):
+        if len(levels := getattr(message, field)) == SIZES[camera] and any(levels):
             signature = np.frombuffer(levels, np.uint8).astype(np.float32)
-            signatures[camera] = signature / max(float(np.linalg.norm(signature)), 1.0)
+            signatures[camera] = signature / np.linalg.norm(signature)
     box, state = np.array(message.box, float), TrackState(min(message.state, TrackState.OCCLUDED))
     return ObservedTracklet(
         Track(message.id, state, box, _NO_MOTION, _NO_COVARIANCE, message.confidence, 0.0, message.class_id),
