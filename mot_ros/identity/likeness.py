@@ -13,11 +13,13 @@ import numpy as np
 from mot_ros.core.types import Appearance, Array, Camera
 from mot_ros.identity.signature import COLOUR_BINS
 
-NEUTRAL = -1.3
-"""Views that are this alike are as likely of two people as of one."""
+NEUTRAL, _UNLIKE = -1.3, -1.65
+"""Views that are this alike are as likely of two people as of one, and clearly of two."""
+_FEW_VIEWS = 1.3
+"""A few known views may just show another side, so less likeness is expected of them."""
 _NEAREST = 4
 """Only the known views that are most alike are compared, as the others show another side or another light."""
-_SAME, _SPREAD, _MOST = {Camera.VISIBLE: 2.3, Camera.THERMAL: 3.2}, 0.55, 2.2
+_SAME, _SPREAD, _MOST = {Camera.VISIBLE: 2.5, Camera.THERMAL: 3.4}, 0.55, 1.8
 """The usual -log(1 - cosine) of one person, by how much it varies, and the most evidence: two may dress alike."""
 _SAY = {Camera.VISIBLE: 1.0, Camera.THERMAL: 0.25}
 """Everyone is about equally warm."""
@@ -38,12 +40,12 @@ def evidence(views: Sequence[Appearance], known: Sequence[Appearance]) -> float:
             )
             total += weight * min((-math.log(max(1 - cosine, 1e-6)) - _SAME[camera]) / _SPREAD, _MOST)
             say += weight
-    return total / say if say else -math.inf
+    return total / say + _FEW_VIEWS / math.sqrt(len(known)) if say else -math.inf
 
 
 def is_unlike(views: Sequence[Appearance], known: Sequence[Appearance]) -> bool:
-    """Whether they are clearly of two people. A few known views may just show another side."""
-    return -math.inf < evidence(views, known) < NEUTRAL * (1 + max(len(known), 1) ** -0.5)
+    """Whether they are clearly of two people."""
+    return -math.inf < evidence(views, known) < _UNLIKE
 
 
 def _by_source(views: Sequence[Appearance], camera: Camera) -> dict[str, list[Array]]:

@@ -31,8 +31,8 @@ _SCAN_HOLD_SECONDS = 1.5
 """For so long after they leave the image, a lidar alone keeps someone among the tracks. It keeps a target for ever."""
 _REACH, _SPEED = 1.0, 1.3
 """In heights, and heights a second: a hurried walk."""
-_NEAR_BONUS, _PLACE_SECONDS = 0.6, 4.0
-"""For turning up just where someone went missing, and how soon that stops meaning anything."""
+_REACH_BONUS, _NEAR_BONUS, _PLACE_SECONDS = 0.7, 0.6, 4.0
+"""For turning up within reach of where someone went missing, and just there, and how soon both fade."""
 _DEPTH_HEIGHTS = 4.0
 """How many of their own heights away people usually are."""
 _METRES_PER_HEIGHT = 1.7
@@ -149,7 +149,7 @@ class People:
         return observed
 
     def _identify(self, observed: dict[CameraPerson, ObservedTracklet]) -> None:
-        """Notice a tracklet that has passed to someone else, and a newcomer who is someone known."""
+        """Notice a target's tracklet that has passed to someone else, and a newcomer who is someone known."""
         identities, described = self.identities, []
         for person, each in observed.items():
             if each.missed or each.unclear:
@@ -159,7 +159,8 @@ class People:
                 person.new_since = min(person.new_since, identities.stamp)
                 described.append(person)
         for person in described:
-            if identities.has_switched(person):
+            # On anyone but a target, a change of light is likelier than a switch.
+            if person.id in identities.followed and identities.has_switched(person):
                 former = identities.split(person)
                 former.tracklet, former.present, person.stature = None, False, None
                 self._guidance.switched.add(observed[person].track.id)
@@ -197,7 +198,7 @@ class People:
         if apart > _REACH + _SPEED * away:
             return -math.inf
         bonus = _NEAR_BONUS + 1.5 * TARGET_CAUTION * (old.id in self.identities.followed)
-        return prior + bonus * math.exp(-apart / 2 - away / _PLACE_SECONDS)
+        return prior + (_REACH_BONUS + bonus * math.exp(-apart / 2)) * math.exp(-away / _PLACE_SECONDS)
 
     def _end(self, person: CameraPerson) -> None:
         self.identities.end(person)

@@ -194,9 +194,9 @@ class Floor:
     def _check_cameras(self, runs: list[Run]) -> None:
         """Only the worst camera is left out at a time, as it also makes the others look wrong."""
         trusted = [each.agreement for each in self._sources.values() if each.agreement.trusted]
-        just_knocked = max(trusted, key=lambda each: each.just_now, default=None)
-        if just_knocked and len(trusted) > 1 and just_knocked.just_now > agreement.KNOCKED:
-            just_knocked.just_knocked = True
+        latest = max(trusted, key=lambda each: each.just_now, default=None)
+        if latest and len(trusted) > 1 and latest.just_now > agreement.KNOCKED:
+            latest.just_knocked = True
         sound = [each for each in self._sources.values() if not each.agreement.disagrees]
         worst = max(sound, key=lambda each: each.agreement.misplaced, default=None)
         if worst and len(sound) > 1 and worst.agreement.misplaced > agreement.DISTRUSTED:
