@@ -6,9 +6,10 @@ import pytest
 
 from mot_ros.core import boxes
 from mot_ros.core.types import Camera, Frame
-from mot_ros.trackers.cooperative.backdrop import Backdrop
-from mot_ros.trackers.cooperative.filter import CooperativeFilter
+from mot_ros.trackers.cooperative import correlation
+from mot_ros.trackers.cooperative.background import Background
 from mot_ros.trackers.cooperative.settings import CooperativeSettings
+from mot_ros.trackers.cooperative.single_object import SingleObjectFilter
 from mot_ros.trackers.cooperative.template_model import TemplateModel
 from mot_ros.vision.imaging import crop
 from support import times
@@ -33,18 +34,17 @@ class Follower:
         self.time, self._deferred = 0.0, []
         frame, rng = Frame(0.0, SIZE, visible, thermal), np.random.default_rng(0)
         box = np.array(box, float)
-        self.filter = CooperativeFilter(CooperativeSettings(**settings), frame, box, rng, self._deferred.append, False)
+        self.filter = SingleObjectFilter(CooperativeSettings(**settings), frame, box, rng, self._deferred.append)
 
-    def see(self, time, visible, thermal=None, motion=None, detection=None, coverage=None):
+    def see(self, time, visible, thermal=None, motion=None, coverage=None):
         elapsed, self.time = time - self.time, time
-        self.filter.predict(elapsed, motion)
-        held = self.filter.correct(Frame(time, SIZE, visible, thermal, coverage), detection, elapsed, False)
+        held = self.filter.step(Frame(time, SIZE, visible, thermal, coverage), elapsed, motion, False)
         while self._deferred:
             self._deferred.pop(0)()
         return held
 
     def overlap(self, box):
-        return boxes.iou(self.filter.cloud.box, np.array(box, float))[0, 0]
+        return boxes.iou(self.filter.box, np.array(box, float))[0, 0]
 
 
 def walking(time):
@@ -84,7 +84,7 @@ def test_a_likeness_further_than_the_target_can_have_gone_is_left_alone():
     assert not any(follower.see(time, picture(time, (RED, (400, 250, 28, 36)))) for time in times(2, 3.5))
 
 
-def test_a_stranger_of_the_same_shape_is_not_taken():
+def test_another_thing_of_the_same_shape_is_not_taken():
     follower = after_a_walk()
     assert not any(follower.see(time, picture(time, (BLUE, walking(time)))) for time in times(2, 8))
 
@@ -102,17 +102,6 @@ def test_the_search_looks_at_one_window_a_frame(monkeypatch):
     for time in times(4, 8):
         follower.see(time, picture(time))
     assert len(looks) == len(times(4, 8))
-
-
-@pytest.mark.parametrize("way", ["restart", "detection"])
-def test_a_lost_target_can_be_pointed_out(way):
-    follower, back = after_a_walk(), np.array([400.0, 250, 28, 36])
-    for time in times(2, 4):
-        follower.see(time, picture(time))
-    if way == "restart":
-        follower.filter.cloud.restart_at(boxes.centred(back) * (1, 1, 0.5, 0.5))
-    assert follower.see(4, picture(4, (RED, back)), detection=back if way == "detection" else None)
-    assert follower.overlap(back) > 0.8
 
 
 def test_a_camera_that_does_not_show_the_target_does_not_hold_it_back():
@@ -146,30 +135,26 @@ def test_a_still_thing_is_found_when_the_camera_turns_back_to_it():
     assert follower.overlap((60, 100, 28, 36)) > 0.8
 
 
-def test_the_backdrop_stays_with_the_scene_though_the_cameras_motion_is_misjudged():
-    box, region = np.array([200.0, 150, 20, 28]), np.array([170.0, 110, 96, 96])
-    backdrop = Backdrop(picture(0), box)
+def test_the_background_stays_with_the_scene_as_the_camera_pans():
+    box, region = np.array([200.0, 150, 20, 20]), np.array([170.0, 110, 96, 96])
+    background = Background(picture(0), box)
     for pan in range(2, 82, 2):
-        backdrop.follow_camera(np.array([[1, 0, -2.2], [0, 1, 0.1]]))
+        background.follow_camera(np.array([[1.0, 0, -2], [0, 1, 0]]))
         if pan % 10 == 0:
-            backdrop.learn(picture(pan, pan=pan), None, box[:2], 0.3)
-    backdrop.unmoved = 0.0
-    pixels = crop(picture(0, (RED, box), pan=80), region, (96, 96))
-    novelty = backdrop.compare(pixels, region, np.zeros((96, 96)))[0]
+            background.learn(picture(pan, pan=pan), None, 0.3)
+    background.follow_camera(np.array([[1, 0, 0.4], [0, 1, -0.4]]))  # misjudged
+    foreground = background.subtract(crop(picture(0, (RED, box), pan=80), region, (96, 96)), region, (96, 96))[0]
     on_thing = np.zeros((96, 96), bool)
-    on_thing[40:68, 30:50] = True
-    assert novelty[on_thing].mean() > 0.95 and novelty[~on_thing].mean() < 0.1
+    on_thing[40:60, 30:50] = True
+    assert foreground[on_thing].mean() > 0.95 and foreground[~on_thing].mean() < 0.02
 
 
-def test_learning_from_a_nearby_window_is_as_from_the_targets_own():
-    image, state = picture(0, (RED, (200, 100, 30, 40))), np.array([215.0, 120, 15, 20])
-    later, grid = picture(1, (RED[::-1], (200, 100, 30, 40))), state + np.mgrid[-9:10, -9:10, :1, :1].reshape(4, -1).T
-    scores = []
-    for judged_before in (False, True):
-        model = TemplateModel(image, state, Backdrop(picture(0), np.array([0.0, 0, 30, 40])))
-        if judged_before:
-            model.judge(later, state + (5, -4, 0, 0), grid)
-        model.learn(later, state, 1.0)
-        scores.append(model.judge(later, state, grid).scores)
-    assert scores[0].argmax() == scores[1].argmax() == len(grid) // 2
-    assert np.corrcoef(scores)[0, 1] > 0.98
+def test_the_correlation_filter_is_the_ridge_regression():
+    rng, ridge = np.random.default_rng(0), 20.0
+    cells, peak = rng.standard_normal((3, 13, 9), np.float32), rng.random((9, 7), np.float32)
+    weights = np.zeros((3, 5, 3), np.float32)
+    correlation.train(weights, cells, peak, ridge, 40)
+    placements = np.lib.stride_tricks.sliding_window_view(cells, weights.shape).reshape(peak.size, -1)
+    exact = np.linalg.solve(placements.T @ placements + ridge * np.eye(weights.size), placements.T @ peak.ravel())
+    assert np.allclose(weights.ravel(), exact, atol=1e-4)
+    assert np.allclose(correlation.correlate(cells, weights).ravel(), placements @ exact, atol=1e-3)

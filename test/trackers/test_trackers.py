@@ -7,8 +7,8 @@ import pytest
 from mot_ros import Camera, Detections, InputError, Pipeline, Scene, Settings, TrackState
 from mot_ros.core import boxes
 from mot_ros.evaluation.tracking import score_tracks
+from mot_ros.trackers.cooperative.cooperation import Switch
 from mot_ros.trackers.cooperative.settings import CooperativeSettings
-from mot_ros.trackers.cooperative.switching import Switch
 from support import ROOT, STROLL, Heard, each_tracker, pipeline_for, scene_rows, times
 
 

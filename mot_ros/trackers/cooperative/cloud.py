@@ -12,12 +12,23 @@ from mot_ros.core.types import Array, Frame
 from mot_ros.estimation import particles
 from mot_ros.trackers.cooperative.settings import CooperativeSettings
 
+LEAST_HALF_SIZE = 1.5  # pixels
 _WIDE_SHARE, _WIDE_FACTOR = 0.2, 2.0  # enough particles stray to catch a jolt, and most stay for precision
 _HIDDEN_NOISE = 0.3  # a hidden target's cloud must not spread onto its neighbours
 _DETECTION_DEVIATION = 0.12  # of the size: how much a detector's boxes jitter
 _DETECTED_SIZE_SECONDS = 0.25  # smooths the swing of arms and legs out of a detection's size
 _COASTING_SECONDS = 3.0  # about as long as a walker keeps a course
 _TO_WHOLE_SIZES = np.outer((1, 1, 2, 2), (1, 1, 2, 2)).astype(float)
+
+
+def boxes_of(states: Array) -> Array:
+    return boxes.cornered(states * (1, 1, 2, 2))
+
+
+def square_grid(side: int) -> Array:
+    """Offsets of a state, from -1 to 1 along x and y."""
+    steps = np.linspace(-1, 1, side)
+    return np.array([(x, y, 0.0, 0.0) for y in steps for x in steps])
 
 
 class Cloud:
@@ -60,7 +71,7 @@ class Cloud:
         return _nearness(self.particles, detection, _DETECTION_DEVIATION * self.size)
 
     def estimate(
-        self, frame: Frame, log_weights: Array, detection: Array | None, elapsed: float, confidence: float
+        self, frame: Frame, log_weights: Array, elapsed: float, confidence: float, detection: Array | None = None
     ) -> None:
         """Take the weighted mean, and resample."""
         weights, size = particles.normalised(log_weights), self.state[2:]
@@ -72,7 +83,9 @@ class Cloud:
         self.particles = self.particles.take(chosen, 0)
         # The template's scores do not depend on a particle's size, so they must not move it.
         size = size if self._settings.likelihood == "template" else self.state[2:]
-        self._take_size(frame, size, detection, elapsed)
+        if detection is not None:
+            size = size * (detection[2:] / 2 / size) ** (1 - math.exp(-elapsed / _DETECTED_SIZE_SECONDS))
+        self.resize(*(min(max(half, LEAST_HALF_SIZE), max(frame.size)) for half in size.tolist()))
         if elapsed > 0 and frame.stamp - self.estimated < 2.5 * elapsed:
             memory = min(self._settings.velocity_time, frame.stamp - self._born - elapsed)
             rate = 1 - math.exp(-elapsed / memory) if memory > 1e-6 else 1.0
@@ -80,11 +93,6 @@ class Cloud:
             self.velocity += rate * ((self.state[:2] - self._last_centre) / elapsed - self.velocity)
         self.keep_prediction()
         self.estimated, self.missing = frame.stamp, 0.0
-
-    def _take_size(self, frame: Frame, size: Array, detection: Array | None, elapsed: float) -> None:
-        if detection is not None:
-            size = size * (detection[2:] / 2 / size) ** (1 - math.exp(-elapsed / _DETECTED_SIZE_SECONDS))
-        self.resize(*(min(max(half, 1.5), max(frame.size)) for half in size.tolist()))
 
     def keep_prediction(self) -> None:
         self._last_centre = self.state[:2].copy()
@@ -97,9 +105,8 @@ class Cloud:
         self.covariance = np.cov((self.particles * (1, 1, 2, 2)).T)
 
     def resize(self, half_width: float, half_height: float) -> None:
-        for axis, half in ((2, half_width), (3, half_height)):
-            self.particles[:, axis] *= half / self.state[axis]
-            self.state[axis] = half
+        self.particles[:, 2:] *= (half_width, half_height) / self.state[2:]
+        self.state[2:] = half_width, half_height
 
     def restart_at(self, state: Array) -> None:
         self.state, self.missing = state, 0.0

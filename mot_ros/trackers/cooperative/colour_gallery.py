@@ -1,4 +1,4 @@
-"""The colours that a target has shown. A template knows a shape, which a stranger may share."""
+"""The colours that a target has shown. A template knows a shape, which someone else may share."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from mot_ros.vision import appearance
 
 _VIEWS = 24  # a few sides of the target, each in a few lights
 _NEW = 0.02  # a view that is nearer than this to a known one adds nothing
-_FOREIGN = 0.3  # and one that is further is likelier a stranger than the target in a new light
+_FOREIGN = 0.3  # and one that is further is likelier someone else than the target in a new light
 _WAIT = 1.0  # seconds: as long as two people take to pass each other
 
 
@@ -20,7 +20,7 @@ class ColourGallery:
         self._views: dict[Camera, Array] = {}
         self._waiting: dict[Camera, list[tuple[float, Array]]] = {}
 
-    def unlikeness(self, frame: Frame, boxes: Array, shares: Mapping[Camera, float]) -> Array:
+    def distances(self, frame: Frame, boxes: Array, shares: Mapping[Camera, float]) -> Array:
         """For each box, one less the cosine to the nearest view, averaged over the cameras by their `shares`."""
         result = np.zeros(len(boxes))
         for camera, share in shares.items():
@@ -30,7 +30,7 @@ class ColourGallery:
         return result
 
     def remember(self, camera: Camera, frame: Frame, box: Array) -> None:
-        """A view counts only after a while, or a stranger who slides into the box would vouch for themselves."""
+        """A view counts only after a while, or whoever slides into the box would count as the target."""
         view = appearance.stripes(frame.images[camera], box[None])
         views, waiting = self._views.setdefault(camera, view), self._waiting.setdefault(camera, [])
         if _NEW < 1 - appearance.best_cosines(view, views)[0] < _FOREIGN:

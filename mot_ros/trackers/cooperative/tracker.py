@@ -1,4 +1,4 @@
-"""The `cooperative` tracker: a filter for each detected object. A selected one also has a finer, `single_object`."""
+"""The `cooperative` tracker: a filter for each object. A selected one also has a finer one: `single_object`."""
 
 from __future__ import annotations
 
@@ -43,7 +43,7 @@ class CooperativeTracker(Tracker[CooperativeTracklet]):
         self._resting: set[CooperativeTracklet] = set()
 
     def _start(self, frame: Frame, record: Tracklet) -> CooperativeTracklet:
-        own = CooperativeFilter(self.settings, frame, record.box, self.rng, self.defer, detected=True)
+        own = CooperativeFilter(self.settings, frame, record.box, self.rng, self.defer)
         tracklet = CooperativeTracklet(**vars(record), filter=own)
         tracklet.move_to(own.cloud)
         tracklet.cameras = own.cameras
@@ -57,7 +57,8 @@ class CooperativeTracker(Tracker[CooperativeTracklet]):
             if (motion := tracklet.camera_motion) is not None:
                 # Or the same zoom would be asked for again in each frame, and scatter the particles without bound.
                 tracklet.filter.cloud.resize(*tracklet.filter.cloud.state[2:] * math.hypot(*motion[0, :2]))
-            tracklet.filter.predict(elapsed, motion)
+                tracklet.filter.cloud.follow_camera(motion)
+            tracklet.filter.cloud.predict(min(elapsed, 1.0), hidden=not tracklet.filter.cameras)
             tracklet.box, tracklet.camera_motion = tracklet.filter.cloud.box, None
 
     def _correct(self, frame: Frame, tracklet: CooperativeTracklet, match: Match | None, elapsed: float) -> None:
@@ -71,9 +72,6 @@ class CooperativeTracker(Tracker[CooperativeTracklet]):
         rests = tracklet in self._resting or tracklet in self._selections
         if rests or (detection is None and tracklet.carried_at == frame.stamp):
             own.correct_by_detection(frame, detection, elapsed)
-        elif not own.models:
-            own.correct_by_detection(frame, detection, elapsed)
-            self.defer(lambda: own.meet_new_cameras(frame))
         else:
             own.correct(frame, detection, elapsed, tracklet.hidden > _MAX_HIDDEN_SHARE)
         tracklet.move_to(own.cloud)

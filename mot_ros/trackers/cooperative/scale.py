@@ -1,4 +1,4 @@
-"""What tells a target's size."""
+"""A target's change of size, from its match at three scales."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ _CELLS = 80  # enough for a head, a trunk and legs
 _FIRST_SHARE = 0.2  # of the first view is kept, against a slow shrinking or swelling
 
 
-class Outline:
+class ScaleModel:
     """The target's cells with a little of its surroundings, in one camera."""
 
     def __init__(self, image: Array, state: Array) -> None:
@@ -37,6 +37,6 @@ class Outline:
 
 
 def growth(matches: Array) -> float:
-    """The factor of size at the top of a parabola through `Outline.compare`'s matches, one step at most."""
+    """The factor of size at the top of a parabola through `ScaleModel.compare`'s matches, one step at most."""
     smaller, same, larger = matches.tolist()
     return SCALE_STEP ** min(max((larger - smaller) / (2 * max(2 * same - smaller - larger, 0.01)), -1), 1)
