@@ -69,17 +69,9 @@ def share_in_image(boxes: Array, size: Size) -> Array:
 
 def hidden_shares(boxes: Array, blockers: Array | None = None) -> Array:
     """How much of each box lies behind the others, or behind `blockers`. Lower feet are nearer the camera."""
-    return _hidden(_rows(boxes), _rows(boxes if blockers is None else blockers))
-
-
-@kernel
-def _hidden(boxes: Array, blockers: Array) -> Array:
-    shares, hidden = _overlaps(boxes, blockers, False), np.zeros(len(boxes))
-    for i in range(len(boxes)):
-        for j in range(len(blockers)):
-            if blockers[j, 1] + blockers[j, 3] > boxes[i, 1] + boxes[i, 3]:
-                hidden[i] = min(hidden[i] + shares[i, j], 1.0)
-    return hidden
+    others = boxes if blockers is None else blockers
+    in_front = (others[:, 1] + others[:, 3])[None] > (boxes[:, 1] + boxes[:, 3])[:, None]
+    return np.minimum((covered(boxes, others) * in_front).sum(axis=1), 1.0)
 
 
 def usable(boxes: Array, size: Size) -> Array:

@@ -6,7 +6,6 @@ import cv2
 import numpy as np
 
 from mot_ros.core import boxes
-from mot_ros.core.jit import kernel
 from mot_ros.core.notices import Notice
 from mot_ros.core.types import Array, Camera, Detections, Foreground, Frame, Track, TrackState, size_of
 from mot_ros.detection.background_model import BackgroundModel
@@ -21,6 +20,7 @@ _MAX_BLOBS = 200
 _TRACKED_IOU = 0.3
 _WHOLE_SHARE = 0.35
 """Of the tallest blob in the frame. A shorter one may be a fragment, and does not teach how large people are."""
+_HOLD_MARGIN = (1, 1, 1.5, 1.2)  # arms and feet stick out of a box
 _SMOKE_SHARE, _SMOKE_SECONDS = 0.07, 3.0
 """Of the image: more than a few people cover. Smoke thins and returns within seconds."""
 _MOVING_SECONDS = 1.2
@@ -52,7 +52,8 @@ class BackgroundDetector(Detector):
         size = working_size(frame.size, self._settings.pixels)
         scale = size[0] / frame.size[0]
         held, bits = np.zeros((2, size[1], size[0]), np.uint8)
-        _mark(held, self._expected * scale)
+        for box in boxes.cornered(boxes.centred(self._expected) * _HOLD_MARGIN) * scale:
+            held[boxes.window(box, size)] = 1
         coverage = None if frame.coverage is None else cv2.resize(frame.coverage, size, interpolation=cv2.INTER_NEAREST)
         for camera in frame.images:
             image = working_copy(frame, camera, size)
@@ -113,15 +114,6 @@ class BackgroundDetector(Detector):
                 for camera in cameras
             )
         return blobs.select(keep)
-
-
-@kernel
-def _mark(held: Array, tracked: Array) -> None:
-    """With a margin, as arms and feet stick out of a box."""
-    for i in range(len(tracked)):
-        left, top, width, height = tracked[i]
-        rows = held[max(round(top - 0.1 * height), 0) : max(round(top + 1.1 * height), 0)]
-        rows[:, max(round(left - 0.25 * width), 0) : max(round(left + 1.25 * width), 0)] = 1
 
 
 def _is_smoky(bits: Array, coverage: Array | None, strictness: float) -> bool:

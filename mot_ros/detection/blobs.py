@@ -46,7 +46,7 @@ def _split(mask: Array, blob: list[float], plane: Array, aspect: float) -> Array
     """The people in a blob. The top of a person is a narrow head: that of a car or a door is flat."""
     left, top, width, height = map(int, blob)
     pixels = mask[top : top + height, left : left + width] != 0
-    tall = max(plane @ (left + width / 2, top + height, 1), 6.0)
+    tall = max(float(plane @ (left + width / 2, top + height, 1)), 6.0)
     if pixels[int(0.05 * tall) : int(0.1 * tall) + 1].mean() > _FLAT_FILL:
         return np.zeros((0, 4))
     return _split_at_heads(pixels, plane + (0, 0, plane[:2] @ (left, top)), aspect) + (left, top, 0, 0)

@@ -78,16 +78,10 @@ class ThermalRange:
                 self._level, self._spread = median, spread
             else:
                 rate = 1 - math.exp(-max(stamp - self._stamp, 0.0) / _SETTLING_SECONDS)
-                self._level += _median(values - previous)
+                self._level += float(np.median(values - previous))
                 self._level += rate * (median - self._level)
                 self._spread += rate * (spread - self._spread)
         self._previous, self._last_spread, self._stamp = values, spread, stamp
-
-
-def _median(values: Array) -> float:
-    """NumPy's own takes three times as long, in checks."""
-    middle = [(len(values) - 1) // 2, len(values) // 2]
-    return sum(np.partition(values, middle)[middle].tolist()) / 2
 
 
 @kernel

@@ -61,7 +61,7 @@ class Observation:
 @kernel
 def _count(image: Array, box: Array, samples: Array, histograms: Array) -> None:
     """Fill a histogram for each channel."""
-    (height, width, channels), total = image.shape, 1e-9
+    (height, width, channels), total = image.shape, np.float32(1e-9)
     left, top, wide, tall = box[0], box[1], box[2], box[3]
     for i in range(len(samples)):
         x, y, weight = left + samples[i, 0] * wide, top + samples[i, 1] * tall, np.float32(samples[i, 2])
@@ -71,7 +71,7 @@ def _count(image: Array, box: Array, samples: Array, histograms: Array) -> None:
                 histograms[channel, np.uint8(image[np.uint32(y), np.uint32(x), channel] >> 5)] += weight
     for channel in range(channels):
         for each in range(_BINS):
-            histograms[channel, each] *= np.float32(1 / total)
+            histograms[channel, each] /= total
 
 
 @kernel

@@ -101,7 +101,7 @@ def _reliabilities(points: Array, robustness: Array, box: Array, shared: Array, 
 
 
 @kernel
-def _sub_region(point: Array, box: Array, grid: tuple[int, int]) -> tuple[int, int]:
+def _sub_region(point: Array, box: Array, grid: tuple[int, ...]) -> tuple[int, int]:
     column, row = int((point[0] - box[0]) / box[2] * grid[0]), int((point[1] - box[1]) / box[3] * grid[1])
     return min(max(column, 0), grid[0] - 1), min(max(row, 0), grid[1] - 1)
 
@@ -111,7 +111,8 @@ def _spread_out(points: Array, order: Array, box: Array, room: Array, kept: Arra
     """Those of `order` whose sub-region still has room, and that are not beside a kept or an earlier one."""
     chosen, count = np.empty(len(order), np.int64), 0
     for other in range(len(kept)):
-        room[_sub_region(kept[other], box, room.shape)] -= 1
+        home = _sub_region(kept[other], box, room.shape)
+        room[home] -= 1
     for index in order:
         home = _sub_region(points[index], box, room.shape)
         is_free = room[home] > 0
