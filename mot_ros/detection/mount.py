@@ -116,15 +116,14 @@ def _turned_boxes(given: Array, size: Size, turns: int) -> Array:
 class Mount:
     """How the camera is mounted: from the settings, else from TF, corrected by what a detector finds each way up."""
 
-    def __init__(self, settings: DetectorSettings, notices: Notices, trial_interval: float = 2.5) -> None:
-        """`trial_interval` is the seconds between trials of each way up, while that is in doubt."""
-        self._settings, self._notices, self._trial_interval = settings, notices, trial_interval
+    def __init__(self, settings: DetectorSettings, notices: Notices) -> None:
+        self._settings, self._notices = settings, notices
         self._is_free = settings.auto_rotate and not settings.rotate
         self.reset()
 
     def reset(self) -> None:
         self._expected = self._settings.rotate // 90 % 4
-        self._trials = Trials([_HEAD_START, 0, 0, 0], self._trial_interval, settled_interval=30.0)
+        self._trials = Trials([_HEAD_START, 0, 0, 0], doubtful_interval=2.5, settled_interval=30.0)
         self._crop, self._halves_compared = self._settings.crop, -math.inf
         for notice in (TURNED, TWO_VIEWS):
             self._notices.clear(notice)

@@ -56,8 +56,7 @@ class Detecting:
         self._is_async = False
         self._runs = 0
         self._pending: tuple[float, Future[tuple[Detections, float]]] | None = None
-        # Where only the user's boxes matter the detector mostly rests, and trials would be most of its runs.
-        self._mount = Mount(settings, self._notices, 10.0) if settings.boxes else Mount(settings, self._notices)
+        self._mount = Mount(settings, self._notices)
         self.reset()
 
     def reset(self) -> None:
