@@ -48,7 +48,8 @@ class TemplateModel:
         aspect = np.sqrt(np.clip(state[2] / state[3], 1 / 6, 6))
         self._extent = across * np.array([aspect, 1 / aspect])
         """The target's width and height in cells."""
-        half_width, half_height = (int(side / 2) for side in self._extent)
+        # The coarse filter is rounded outwards, or its few cells would miss the outline.
+        half_width, half_height = (int(side / 2 + (0 if background else 0.5)) for side in self._extent)
         self._reach = reach = round(_REACH * across)
         self._grid = 2 * (half_width + reach) + 1, 2 * (half_height + reach) + 1
         self._on_target = np.s_[reach:-reach, reach:-reach]
