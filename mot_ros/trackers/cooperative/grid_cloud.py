@@ -13,7 +13,7 @@ from mot_ros.trackers.cooperative.settings import CooperativeSettings
 
 # Lengths are in sizes of the target.
 _REACH, _LEAST_REACH, _MOST_REACH = 8.0, 0.6, 1.2  # deviations, within what a jolt needs and a template's window shows
-_TAIL = 6.0  # degrees of freedom of the prior: people turn and cameras jolt more often than a Gaussian allows
+_TAIL = 12.0  # degrees of freedom of the prior: people turn and cameras jolt more often than a Gaussian allows
 _MOST_DEVIATION = 0.5  # beyond it, looking is the search's job
 _PLACE = 0.04  # the error of a good match: under half a cell
 _WALK = 0.35  # the share of `position_noise` that is the sway of a gait, and changes no velocity
