@@ -57,7 +57,7 @@ class CooperativeFilter:
         holders = [camera for camera, match in matches.items() if match >= least and shares[camera] > _LEAST_SHARE]
         self.cameras = Camera(sum(holders or (shares if detection is not None else ())))
         held = bool(shares) and self.confidence >= least
-        log_weights = verdict.log_weights * (min(self.confidence, 1.0) if held else 0.0)
+        log_weights: Array = verdict.log_weights * (min(self.confidence, 1.0) if held else 0.0)
         if detection is not None:
             log_weights = _WEIGHT_BESIDE_DETECTION * log_weights + cloud.nearness(detection)
         if held or detection is not None:

@@ -74,8 +74,9 @@ class SingleObjectFilter:
         """Returns whether a camera holds the target. Nothing is learned of one that is `hidden`."""
         cloud = self.cloud
         if camera_motion is not None:
-            for each in (cloud, *self._backgrounds.values()):
-                each.follow_camera(camera_motion)
+            cloud.follow_camera(camera_motion)
+            for background in self._backgrounds.values():
+                background.follow_camera(camera_motion)
         cloud.predict(min(elapsed, 1.0), hidden=not self.cameras)
         if not self._cooperation.models:
             self._add_models(frame)
