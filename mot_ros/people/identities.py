@@ -18,7 +18,7 @@ from mot_ros.identity.embedder import Embedder
 from mot_ros.identity.likeness import NEUTRAL, evidence, is_unlike
 from mot_ros.people.person import P
 
-TARGET_CAUTION = 0.7
+TARGET_CAUTION = 0.3
 """More evidence is asked for a target: following a stranger is worse than waiting."""
 _NEW_SECONDS = 10.0
 """For so long a newcomer may turn out to be someone known."""

@@ -17,6 +17,8 @@ from mot_ros.core.types import Array, Camera, Frame, Track
 from mot_ros.trackers.life.tracklet import Estimate, Tracklet
 
 _AGREEING_IOU = 0.55  # just over what counts as the same box
+_STRIDE = 1.4
+"""A walker's detections widen and narrow by this factor with each step, which is no disagreement."""
 _TAKEN_IOU = 0.4
 """A box that overlaps someone else's tracklet by more is as likely theirs."""
 _OWN_SHARE = 0.5  # the single-object tracker and the detector are about equally exact
@@ -133,4 +135,7 @@ class Selection:
         return self._resembles
 
     def _agrees(self, box: Array) -> bool:
-        return self.tracker is not None and self.holds and boxes.iou(self.tracker.box, box)[0, 0] > _AGREEING_IOU
+        if self.tracker is None or not self.holds:
+            return False
+        wider = min(max(self.tracker.box[2], box[2] / _STRIDE), box[2] * _STRIDE) - box[2]
+        return bool(boxes.iou(self.tracker.box, box + (-wider / 2, 0, wider, 0))[0, 0] > _AGREEING_IOU)
