@@ -17,15 +17,15 @@ from mot_ros.core.types import Array, Camera, Frame, Track
 from mot_ros.trackers.life.tracklet import Estimate, Tracklet
 
 _AGREEING_IOU = 0.55  # just over what counts as the same box
-_STRIDE = 1.4
-"""A walker's detections widen and narrow by this factor with each step, which is no disagreement."""
+_STRIDE, _TALLER = 1.4, 1.3
+"""A walker's detections widen by the first factor with each step. Heights further apart than the second disagree."""
 _TAKEN_IOU = 0.4
 """A box that overlaps someone else's tracklet by more is as likely theirs."""
 _OWN_SHARE = 0.5  # the single-object tracker and the detector are about equally exact
 _CHECK_INTERVAL = 0.2  # seconds: about as often as the detector runs
 _RESIZED = 1.2
 """A template does not follow a larger change of size."""
-_LEAST_CREDIT, _PROVED_CREDIT, _FULL_CREDIT = -2, 3, 8
+_LEAST_CREDIT, _PROVED_CREDIT, _FULL_CREDIT = -2, 5, 8
 """Credit is the detector's runs that found the object, less those that missed it. A second of misses uses it up."""
 
 
@@ -135,7 +135,7 @@ class Selection:
         return self._resembles
 
     def _agrees(self, box: Array) -> bool:
-        if self.tracker is None or not self.holds:
+        if self.tracker is None or not self.holds or not 1 / _TALLER < box[3] / self.tracker.box[3] < _TALLER:
             return False
         wider = min(max(self.tracker.box[2], box[2] / _STRIDE), box[2] * _STRIDE) - box[2]
         return bool(boxes.iou(self.tracker.box, box + (-wider / 2, 0, wider, 0))[0, 0] > _AGREEING_IOU)
