@@ -47,7 +47,7 @@ def _cached(function: Function) -> Function:
                 save(*arguments)
 
         def load_without_the_compiler(signature: Any, context: Any) -> Any:
-            """numba's own first imports all that it could ever compile, and much of SciPy: a third of a second."""
+            """numba's own loader first imports its whole compiler and much of SciPy: a third of a second."""
             numba.core.runtime.rtsys.initialize(context)
             with contextlib.suppress(OSError):
                 return cache._load_overload(signature, context)

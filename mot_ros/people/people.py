@@ -114,10 +114,10 @@ class People:
         undescribed = [each for each in absent if not each.profile.kept and each.id not in identities.followed]
         for person in dict.fromkeys(identities.overdue(absent) + undescribed):
             self._end(person)
-        tracks = self._held_by_scan(observations.size)
-        tracks = {
-            person: self._track(person, each.track) for person, each in observed.items() if each.reported
-        } | tracks
+        tracks: dict[Person, Track] = {
+            key: self._track(key, each.track) for key, each in observed.items() if each.reported
+        }
+        tracks |= self._held_by_scan(observations.size)
         for located, location in self.world.locations(tracks).items():
             tracks[located].location = location
         return sorted(tracks.values(), key=lambda track: track.id), identities.take_events()

@@ -127,7 +127,7 @@ class MqttPublisher:
                 time.sleep(_POLL)
 
     def _new_client(self) -> Any:
-        # paho-mqtt 2 must be published which form its callbacks have. Ours take either.
+        # paho-mqtt 2 must be told which form its callbacks have. Ours take either.
         version = [self._paho.CallbackAPIVersion.VERSION2] if hasattr(self._paho, "CallbackAPIVersion") else []
         client = self._paho.Client(*version, client_id="motros" + uuid.uuid4().hex[:16])
         client.will_set(self._topics.status, "offline", qos=1, retain=True)
@@ -139,7 +139,7 @@ class MqttPublisher:
         return client
 
     def _serve(self, client: Any) -> None:
-        """One connection. It ends well only when published to stop."""
+        """One connection. It ends well only when told to stop."""
         answers: list[Any] = []
         acknowledged: list[int] = []
         retained: set[int] = set()

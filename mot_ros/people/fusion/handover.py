@@ -29,7 +29,9 @@ def hand_over(identities: Identities[SitePerson], detected: list[SitePerson]) ->
             absent = identities.split(person)
             absent.cameras, absent.clear, (absent.last_seen, absent.last) = {}, [], person.clear[0]
             person.first, person.clear = (stamp, person.last), []
-    new = [each for each in detected if identities.is_new(each)]
+    # Once someone has settled, only a new description can change the answer.
+    changed = (each for each in detected if not each.id or each.just_described or each.first[0] == stamp)
+    new = [each for each in changed if identities.is_new(each)]
     known = [each for each in identities.everyone if not each.cameras] if new else []
     margins = identities.margins(new, known, _by_place(new, known)) if known else np.zeros((len(new), 0))
     pairs = assignment.hungarian(-margins, 0.0)
