@@ -19,6 +19,7 @@ from mot_ros.pipeline.pipeline import Pipeline
 from mot_ros.pipeline.settings import Settings
 from mot_ros.pipeline.steps.locating import CALIBRATION_MISFIT
 from mot_ros.pipeline.steps.preparing import THERMAL_LEFT_OUT
+from mot_ros.pipeline.warmup import warm_up
 from mot_ros.trackers.motion_prior.prior import PRIOR_MISFIT
 
 
@@ -26,6 +27,9 @@ def run(options: argparse.Namespace) -> None:
     settings, notices = _settings(options), Notices(shared.warn)
     recording = shared.recording_from(options, notices)
     pipeline = Pipeline(_with_source_of_detections(settings, options, recording), notices)
+    if recording.is_live:
+        # Compiling in mid-run would leave a gap in every output.
+        warm_up(settings)
     shared.say(options, track(pipeline, recording, options))
 
 
